@@ -1,0 +1,30 @@
+//! The Gram matrix of a dense matrix, formed panel by panel.
+
+use std::ops::Range;
+
+use ndarray::{Array2, ArrayViewMut2, s};
+
+use crate::{Result, Scalar, blas, memory, split};
+
+/// The vectors in a panel: enough for SYRK to reach its full rate.
+const PANEL: usize = 384;
+
+/// Writes some of the vectors as the columns of a panel.
+type Fill<'f, T> = &'f (dyn Fn(Range<usize>, ArrayViewMut2<'_, T>) + Sync);
+
+/// The upper triangle of `Σ p pᴴ` over `count` vectors `p` of length `side`.
+pub(crate) fn gram<T: Scalar>(count: usize, side: usize, fill: Fill<'_, T>) -> Result<Array2<T>> {
+    // A piece has its own sum, so it takes several times as many vectors as that has columns.
+    let piece = (count / split::PIECES).max(8 * side).max(4 * PANEL);
+    let leaf = |range: Range<usize>| {
+        let mut sum = memory::block(side, side)?;
+        let mut buffer = memory::block(side, PANEL.min(range.len()))?;
+        for part in split::ranges(range.len(), PANEL) {
+            let mut panel = buffer.slice_mut(s![.., ..part.len()]);
+            fill(range.start + part.start..range.start + part.end, panel.view_mut());
+            blas::add_outer_products(panel.view(), &mut sum);
+        }
+        Ok(sum)
+    };
+    split::reduce(count, piece, &leaf, &split::sum)
+}

@@ -1,0 +1,364 @@
+//! Thin dense products that pack nothing of the matrix.
+//!
+//! The matrix is a few contiguous *lines*, its rows or its columns. Registers run along the lines,
+//! so any number of vectors fills them, and the mean is subtracted as each entry is loaded.
+#![allow(clippy::needless_range_loop)] // The counted loops are the register tiles.
+
+use ndarray::{ArrayView2, ArrayViewMut2};
+use pulp::{Simd, WithSimd};
+
+use super::{Real, prefetch};
+
+/// The vectors in a register tile.
+pub const GROUP: usize = 4;
+
+/// What to subtract from the lines.
+#[derive(Clone, Copy)]
+pub enum Shift<'a, R> {
+    /// Nothing.
+    None,
+    /// The same line from each.
+    Along(&'a [R]),
+    /// From each line its own number, given as the [`PATTERN`] entries that repeat along it.
+    PerLine(&'a [[R; PATTERN]]),
+}
+
+/// The lanes of the widest register.
+pub const PATTERN: usize = 16;
+
+const PLAIN: u8 = 0;
+const ALONG: u8 = 1;
+const PER_LINE: u8 = 2;
+
+/// Memory to fetch for the next call, a little with each step of this one.
+#[derive(Clone, Copy)]
+pub struct Ahead {
+    /// Where it starts. It is never read.
+    pub start: *const u8,
+    /// Its length.
+    pub bytes: usize,
+}
+
+impl Ahead {
+    /// Nothing to fetch.
+    pub const NONE: Self = Self { start: std::ptr::null(), bytes: 0 };
+}
+
+/// Walks through an [`Ahead`] in even steps.
+struct Fetcher {
+    next: *const u8,
+    step: usize,
+}
+
+impl Fetcher {
+    #[inline(always)]
+    fn new(ahead: Ahead, idle: *const u8, steps: usize) -> Self {
+        let next = if ahead.bytes == 0 { idle } else { ahead.start };
+        Self { next, step: ahead.bytes.div_ceil(steps.max(1)).min(64) }
+    }
+
+    #[inline(always)]
+    fn fetch(&mut self, times: usize) {
+        for _ in 0..times {
+            prefetch(self.next);
+            self.next = self.next.wrapping_add(self.step);
+        }
+    }
+}
+
+/// `out[r][c] += Σⱼ (lines[r][j] − shift) x[c][j]`
+pub struct Dots<'a, R> {
+    /// The matrix, a line to a row.
+    pub lines: ArrayView2<'a, R>,
+    /// What to subtract from it.
+    pub shift: Shift<'a, R>,
+    /// The vectors, one to a row.
+    pub x: ArrayView2<'a, R>,
+    /// The products, lines × vectors by rows.
+    pub out: &'a mut [R],
+    /// What to fetch meanwhile.
+    pub ahead: Ahead,
+}
+
+/// `z[c][j] += Σᵣ y[r][c] (lines[r][j] − shift)`
+pub struct Sums<'a, R> {
+    /// The matrix, a line to a row.
+    pub lines: ArrayView2<'a, R>,
+    /// What to subtract from it.
+    pub shift: Shift<'a, R>,
+    /// The coefficients, lines × vectors by rows.
+    pub y: &'a [R],
+    /// The sums, one to a row.
+    pub z: ArrayViewMut2<'a, R>,
+    /// What to fetch meanwhile.
+    pub ahead: Ahead,
+}
+
+/// The operands of either kernel, with their sizes checked.
+#[derive(Clone, Copy)]
+struct Operands<R> {
+    lines: *const R,
+    stride: isize,
+    count: usize,
+    length: usize,
+    shift: *const R,
+    /// `x` or `z`.
+    long: *mut R,
+    long_stride: isize,
+    /// `out` or `y`.
+    short: *mut R,
+    width: usize,
+}
+
+impl<R: Real> Operands<R> {
+    #[inline(always)]
+    fn new(lines: ArrayView2<R>, shift: Shift<R>, long: ArrayView2<R>, short: *mut [R]) -> (Self, u8) {
+        let ((count, length), width) = (lines.dim(), long.nrows());
+        assert!(length <= 1 || count == 0 || width == 0 || (lines.strides()[1] == 1 && long.strides()[1] == 1));
+        assert!(long.ncols() == length && short.len() == count * width);
+        let (mode, shift) = match shift {
+            Shift::None => (PLAIN, lines.as_ptr()),
+            Shift::Along(line) => (ALONG, line[..length].as_ptr()),
+            Shift::PerLine(patterns) => (PER_LINE, patterns[..count].as_ptr().cast()),
+        };
+        let operands = Self {
+            lines: lines.as_ptr(),
+            stride: lines.strides()[0],
+            count,
+            length,
+            shift,
+            long: long.as_ptr().cast_mut(),
+            long_stride: long.strides()[0],
+            short: short.cast(),
+            width,
+        };
+        (operands, mode)
+    }
+
+    /// Entries `j..j + n` of line `r`, less their shift.
+    ///
+    /// # Safety
+    /// `r < count` and `j + n <= length`, with `n` at most a register's lanes.
+    #[inline(always)]
+    unsafe fn entries<S: Simd, const MODE: u8>(self, simd: S, r: usize, j: usize, n: usize) -> R::Vector<S> {
+        // SAFETY: the caller keeps `r` and `j` in range, and `new` checked the shift's length.
+        unsafe {
+            let entries = load(simd, self.lines.offset(r as isize * self.stride).add(j), n);
+            match MODE {
+                ALONG => R::difference(simd, entries, load(simd, self.shift.add(j), n)),
+                PER_LINE if lanes::<S, R>() == 1 => {
+                    R::difference(simd, entries, load(simd, self.shift.add(r * PATTERN + j % 2), n))
+                }
+                PER_LINE => R::difference(simd, entries, load(simd, self.shift.add(r * PATTERN), n)),
+                _ => entries,
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn vector(self, c: usize, j: usize) -> *mut R {
+        self.long.wrapping_offset(c as isize * self.long_stride).wrapping_add(j)
+    }
+}
+
+#[inline(always)]
+const fn lanes<S: Simd, R: Real>() -> usize {
+    size_of::<R::Vector<S>>() / size_of::<R>()
+}
+
+/// # Safety
+/// `from` points to `n` values.
+#[inline(always)]
+unsafe fn load<S: Simd, R: Real>(simd: S, from: *const R, n: usize) -> R::Vector<S> {
+    // SAFETY: exactly `n` values are read, without regard to alignment.
+    unsafe {
+        if n == lanes::<S, R>() {
+            from.cast::<R::Vector<S>>().read_unaligned()
+        } else {
+            R::load_part(simd, std::slice::from_raw_parts(from, n))
+        }
+    }
+}
+
+/// # Safety
+/// `to` points to `n` values that may be written.
+#[inline(always)]
+unsafe fn store<S: Simd, R: Real>(simd: S, to: *mut R, n: usize, value: R::Vector<S>) {
+    // SAFETY: exactly `n` values are written, without regard to alignment.
+    unsafe {
+        if n == lanes::<S, R>() {
+            to.cast::<R::Vector<S>>().write_unaligned(value);
+        } else {
+            R::store_part(simd, std::slice::from_raw_parts_mut(to, n), value);
+        }
+    }
+}
+
+/// Calls `$tile::<S, R, $size, C, MODE>` with the group's width and the mode as constants.
+macro_rules! tile {
+    ($tile:ident, $size:literal, $width:expr, $mode:expr, $arguments:tt) => {
+        match $mode {
+            ALONG => tile!(@ $tile, $size, $width, ALONG, $arguments),
+            PER_LINE => tile!(@ $tile, $size, $width, PER_LINE, $arguments),
+            _ => tile!(@ $tile, $size, $width, PLAIN, $arguments),
+        }
+    };
+    (@ $tile:ident, $size:literal, $width:expr, $mode:ident, $arguments:tt) => {
+        match $width {
+            1 => $tile::<S, R, $size, 1, $mode> $arguments,
+            2 => $tile::<S, R, $size, 2, $mode> $arguments,
+            3 => $tile::<S, R, $size, 3, $mode> $arguments,
+            _ => $tile::<S, R, $size, GROUP, $mode> $arguments,
+        }
+    };
+}
+
+impl<R: Real> WithSimd for Dots<'_, R> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (on, mode) = Operands::new(self.lines, self.shift, self.x, self.out);
+        let steps = on.count * on.width.div_ceil(GROUP) * (on.length / lanes::<S, R>());
+        let mut fetcher = Fetcher::new(self.ahead, on.lines.cast(), steps);
+        for first in (0..on.width).step_by(GROUP) {
+            if S::REGISTER_COUNT >= 32 {
+                tile!(dots, 6, on.width - first, mode, (simd, on, first, &mut fetcher));
+            } else {
+                tile!(dots, 3, on.width - first, mode, (simd, on, first, &mut fetcher));
+            }
+        }
+    }
+}
+
+/// The products of all lines, `L` at a time, with the `C` vectors from `first` on.
+#[inline(always)]
+fn dots<S: Simd, R: Real, const L: usize, const C: usize, const MODE: u8>(
+    simd: S,
+    on: Operands<R>,
+    first: usize,
+    fetcher: &mut Fetcher,
+) {
+    let (lanes, zero) = (lanes::<S, R>(), R::splat(simd, R::zero()));
+    assert!(first + C <= on.width);
+    for top in (0..on.count).step_by(L) {
+        let mut sums = [[zero; C]; L];
+        macro_rules! step {
+            ($j:expr, $n:expr) => {
+                let mut entries = [zero; L];
+                for r in 0..L {
+                    // SAFETY: a short last tile repeats its last line, and `j + n <= length`.
+                    entries[r] = unsafe { on.entries::<S, MODE>(simd, (top + r).min(on.count - 1), $j, $n) };
+                }
+                for c in 0..C {
+                    // SAFETY: `first + c < width`, and each vector is as long as a line.
+                    let x = unsafe { load(simd, on.vector(first + c, $j), $n) };
+                    for r in 0..L {
+                        sums[r][c] = R::multiply_add(simd, entries[r], x, sums[r][c]);
+                    }
+                }
+            };
+        }
+        let mut j = 0;
+        while j + lanes <= on.length {
+            fetcher.fetch(L);
+            step!(j, lanes);
+            j += lanes;
+        }
+        if j < on.length {
+            step!(j, (on.length - j) % lanes);
+        }
+        for r in 0..L {
+            if top + r < on.count {
+                for c in 0..C {
+                    // SAFETY: `out` has `count × width` entries.
+                    unsafe { *on.short.add((top + r) * on.width + first + c) += R::total(simd, sums[r][c]) };
+                }
+            }
+        }
+    }
+}
+
+impl<R: Real> WithSimd for Sums<'_, R> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        let y = std::ptr::from_ref(self.y).cast_mut();
+        let (mut on, mode) = Operands::new(self.lines, self.shift, self.z.view(), y);
+        on.long = self.z.as_mut_ptr();
+        let steps = on.count * on.width.div_ceil(GROUP) * (on.length / lanes::<S, R>());
+        let mut fetcher = Fetcher::new(self.ahead, on.lines.cast(), steps);
+        for first in (0..on.width).step_by(GROUP) {
+            if S::REGISTER_COUNT >= 32 {
+                tile!(sums, 4, on.width - first, mode, (simd, on, first, &mut fetcher));
+            } else {
+                tile!(sums, 3, on.width - first, mode, (simd, on, first, &mut fetcher));
+            }
+        }
+    }
+}
+
+/// Adds all lines to the `C` sums from `first` on, `J` registers of each at a time.
+#[inline(always)]
+fn sums<S: Simd, R: Real, const J: usize, const C: usize, const MODE: u8>(
+    simd: S,
+    on: Operands<R>,
+    first: usize,
+    fetcher: &mut Fetcher,
+) {
+    let (lanes, mut j) = (lanes::<S, R>(), 0);
+    assert!(first + C <= on.width);
+    // SAFETY: each call's registers end at or before `length`.
+    unsafe {
+        while j + J * lanes <= on.length {
+            sums_at::<S, R, J, C, MODE>(simd, on, first, j, lanes, fetcher);
+            j += J * lanes;
+        }
+        while j < on.length {
+            sums_at::<S, R, 1, C, MODE>(simd, on, first, j, lanes.min(on.length - j), fetcher);
+            j += lanes;
+        }
+    }
+}
+
+/// # Safety
+/// `first + C <= width`, and `J` registers of `n` entries from `j` on end within `length`.
+#[inline(always)]
+unsafe fn sums_at<S: Simd, R: Real, const J: usize, const C: usize, const MODE: u8>(
+    simd: S,
+    on: Operands<R>,
+    first: usize,
+    j: usize,
+    n: usize,
+    fetcher: &mut Fetcher,
+) {
+    let zero = R::splat(simd, R::zero());
+    // SAFETY: the caller keeps the registers in range, and `y` has `count × width` entries.
+    unsafe {
+        let mut sums = [[zero; J]; C];
+        for c in 0..C {
+            for v in 0..J {
+                sums[c][v] = load(simd, on.vector(first + c, j + v * n), n);
+            }
+        }
+        for r in 0..on.count {
+            fetcher.fetch(J);
+            let mut entries = [zero; J];
+            for v in 0..J {
+                entries[v] = on.entries::<S, MODE>(simd, r, j + v * n, n);
+            }
+            for c in 0..C {
+                let y = R::splat(simd, *on.short.add(r * on.width + first + c));
+                for v in 0..J {
+                    sums[c][v] = R::multiply_add(simd, y, entries[v], sums[c][v]);
+                }
+            }
+        }
+        for c in 0..C {
+            for v in 0..J {
+                store(simd, on.vector(first + c, j + v * n), n, sums[c][v]);
+            }
+        }
+    }
+}

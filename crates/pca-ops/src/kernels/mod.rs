@@ -1,0 +1,59 @@
+//! Vector kernels, written once and compiled for each instruction set.
+//!
+//! All are real. A complex matrix is read as a real one with interleaved parts, at no extra cost.
+
+pub(crate) mod dense;
+mod real;
+pub(crate) mod sparse;
+#[cfg(test)]
+mod tests;
+
+use std::sync::LazyLock;
+
+use pulp::Arch;
+
+pub use real::Real;
+
+/// The kernel sets that this processor can run, fastest first.
+pub(crate) fn available() -> Vec<(&'static str, Arch)> {
+    let sets = [
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        pulp::x86::V4::try_new().map(|simd| ("avx512", Arch::V4(simd))),
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        pulp::x86::V3::try_new().map(|simd| ("avx2", Arch::V3(simd))),
+        #[cfg(target_arch = "aarch64")]
+        pulp::aarch64::Neon::try_new().map(|simd| ("neon", Arch::Neon(simd))),
+        Some(("portable", Arch::Scalar)),
+    ];
+    sets.into_iter().flatten().collect()
+}
+
+static CHOSEN: LazyLock<(&str, Arch)> = LazyLock::new(|| {
+    let (sets, wanted) = (available(), std::env::var("PCA_KERNEL").unwrap_or_default());
+    *sets.iter().find(|(name, _)| *name == wanted).unwrap_or(&sets[0])
+});
+
+/// The vector kernels in use: `avx512`, `avx2`, `neon` or `portable`.
+///
+/// They are the fastest that the processor can run, unless the environment variable `PCA_KERNEL`
+/// names another set that it can run.
+pub fn kernel() -> &'static str {
+    CHOSEN.0
+}
+
+/// The instruction set of [`kernel`].
+pub fn arch() -> Arch {
+    CHOSEN.1
+}
+
+/// Asks for the cache line at `address`, which need not be valid.
+#[inline(always)]
+fn prefetch<P>(address: *const P) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: SSE is part of x86-64, and a prefetch never faults.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}

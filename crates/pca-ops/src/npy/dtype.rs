@@ -1,0 +1,108 @@
+//! NumPy's number types, and their conversion to ours.
+
+use num_complex::Complex64;
+
+use crate::{Scalar, ScalarType};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Bool,
+    Signed,
+    Unsigned,
+    Float,
+    Complex,
+    /// Text, in which SciPy names a sparse format.
+    Text,
+}
+
+/// How one value is stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Dtype {
+    pub kind: Kind,
+    pub size: usize,
+    /// Whether its byte order is not this machine's.
+    swapped: bool,
+}
+
+const NATIVE: char = if cfg!(target_endian = "little") { '<' } else { '>' };
+
+impl Dtype {
+    /// `T` as it lies in memory.
+    pub fn of<T: Scalar>() -> Self {
+        Self { kind: if T::PARTS == 2 { Kind::Complex } else { Kind::Float }, size: size_of::<T>(), swapped: false }
+    }
+
+    /// NumPy's name for `T` as it lies in memory.
+    pub fn name<T: Scalar>() -> String {
+        format!("{NATIVE}{}{}", if T::PARTS == 2 { 'c' } else { 'f' }, size_of::<T>())
+    }
+
+    /// Reads a name such as `<f8`.
+    pub fn parse(name: &str) -> Option<Self> {
+        let swapped = name.starts_with(['<', '>']) && !name.starts_with(NATIVE);
+        let mut rest = name.strip_prefix(['<', '>', '|', '=']).unwrap_or(name).chars();
+        let (letter, size) = (rest.next()?, rest.as_str().parse().ok()?);
+        let (kind, size) = match (letter, size) {
+            ('b', 1) => (Kind::Bool, size),
+            ('i', 1 | 2 | 4 | 8) => (Kind::Signed, size),
+            ('u', 1 | 2 | 4 | 8) => (Kind::Unsigned, size),
+            ('f', 2 | 4 | 8) => (Kind::Float, size),
+            ('c', 8 | 16) => (Kind::Complex, size),
+            ('S', 1..64) => (Kind::Text, size),
+            ('U', 1..64) => (Kind::Text, 4 * size),
+            _ => return None,
+        };
+        Some(Self { kind, size, swapped })
+    }
+
+    /// The type in which such values are solved.
+    pub fn scalar_type(self) -> ScalarType {
+        ScalarType::new(
+            self.kind == Kind::Complex,
+            matches!((self.kind, self.size), (Kind::Float, 4) | (Kind::Complex, 8)),
+        )
+    }
+
+    /// Fills `out` from as many stored values.
+    pub fn decode<T: Scalar>(self, bytes: &[u8], out: &mut [T]) {
+        macro_rules! each {
+            ($stored:ty, $real:expr) => {
+                for (out, value) in out.iter_mut().zip(bytes.as_chunks().0) {
+                    *out = T::real($real(<$stored>::from_ne_bytes(self.ordered(*value))));
+                }
+            };
+        }
+        macro_rules! pairs {
+            ($part:ty) => {
+                for (out, pair) in out.iter_mut().zip(bytes.as_chunks().0.as_chunks::<2>().0) {
+                    let [re, im] = pair.map(|part| f64::from(<$part>::from_ne_bytes(self.ordered(part))));
+                    *out = T::narrow(Complex64::new(re, im));
+                }
+            };
+        }
+        match (self.kind, self.size) {
+            (Kind::Bool, _) => each!(u8, |value| f64::from(value != 0)),
+            (Kind::Signed, 1) => each!(i8, f64::from),
+            (Kind::Signed, 2) => each!(i16, f64::from),
+            (Kind::Signed, 4) => each!(i32, f64::from),
+            (Kind::Signed, _) => each!(i64, |value| value as f64),
+            (Kind::Unsigned, 1) | (Kind::Text, _) => each!(u8, f64::from),
+            (Kind::Unsigned, 2) => each!(u16, f64::from),
+            (Kind::Unsigned, 4) => each!(u32, f64::from),
+            (Kind::Unsigned, _) => each!(u64, |value| value as f64),
+            (Kind::Float, 2) => each!(half::f16, f64::from),
+            (Kind::Float, 4) => each!(f32, f64::from),
+            (Kind::Float, _) => each!(f64, f64::from),
+            (Kind::Complex, 8) => pairs!(f32),
+            (Kind::Complex, _) => pairs!(f64),
+        }
+    }
+
+    #[inline(always)]
+    fn ordered<const N: usize>(self, mut bytes: [u8; N]) -> [u8; N] {
+        if self.swapped {
+            bytes.reverse();
+        }
+        bytes
+    }
+}

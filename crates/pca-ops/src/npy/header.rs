@@ -1,0 +1,122 @@
+//! The header of a `.npy` file, in versions 1, 2 and 3.
+
+use std::io::{ErrorKind, Read};
+use std::path::Path;
+
+use py_literal::Value;
+
+use super::dtype::{Dtype, Kind};
+use crate::{Error, Result, Scalar};
+
+pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
+
+/// The longest header. A plain array's is about a hundred bytes.
+const LONGEST: usize = 1 << 16;
+
+/// What a header says.
+#[derive(Clone, Debug)]
+pub struct Header {
+    pub(crate) dtype: Dtype,
+    pub(crate) by_columns: bool,
+    pub(crate) shape: Vec<usize>,
+    /// The bytes of the header itself.
+    #[cfg_attr(not(feature = "io"), allow(dead_code))]
+    pub(crate) length: u64,
+    /// The bytes of the values.
+    pub(crate) data_length: u64,
+}
+
+/// The header of an array of this shape that lies by rows.
+pub fn header_bytes<T: Scalar>(shape: &[usize]) -> Vec<u8> {
+    let sides: String = shape.iter().map(|side| format!("{side}, ")).collect();
+    let text = format!("{{'descr': '{}', 'fortran_order': False, 'shape': ({sides}), }}", Dtype::name::<T>());
+    let width = (10 + text.len() + 1).next_multiple_of(64) - 11;
+    [MAGIC, &[1, 0], &(width as u16 + 1).to_le_bytes(), format!("{text:width$}\n").as_bytes()].concat()
+}
+
+impl Header {
+    /// Reads up to the first value.
+    pub fn read(source: &mut dyn Read, path: &Path) -> Result<Self> {
+        let mut take = |count: usize| {
+            let mut bytes = vec![0; count];
+            source.read_exact(&mut bytes).map(|()| bytes).map_err(|error| match error.kind() {
+                ErrorKind::UnexpectedEof => Error::format(path, "the file is cut short inside its .npy header"),
+                _ => Error::io(path)(error),
+            })
+        };
+        let start = take(8)?;
+        if !start.starts_with(MAGIC) {
+            return Err(Error::format(path, "it does not begin as a .npy file does"));
+        }
+        let width = match start[6] {
+            1 => 2,
+            2 | 3 => 4,
+            version => {
+                return Err(Error::format(path, format!(".npy version {version} is unknown: 1 to 3 can be read")));
+            }
+        };
+        let length = take(width)?.iter().rev().fold(0, |length, &byte| length << 8 | usize::from(byte));
+        if length > LONGEST {
+            return Err(Error::format(path, format!("its .npy header claims {length} bytes; the limit is {LONGEST}")));
+        }
+        Self::parse(&String::from_utf8_lossy(&take(length)?), (8 + width + length) as u64)
+            .map_err(|cause| Error::format(path, cause))
+    }
+
+    fn parse(text: &str, length: u64) -> Result<Self, String> {
+        let damaged = || "its .npy header is damaged".to_string();
+        if text.contains('[') {
+            return Err("it holds records with named fields: save a plain array of numbers".into());
+        }
+        // The parser's time doubles with each level of nesting, and a plain array has two.
+        if text.matches(['(', '{']).count() > 2 || text.trim().len() > 1024 {
+            return Err(damaged());
+        }
+        // Python 2 wrote long integers as `3L`.
+        let Ok(Value::Dict(fields)) = text.trim().replace('L', "").parse() else { return Err(damaged()) };
+        let field = |name: &str| {
+            fields.iter().find(|(key, _)| key.as_string().is_some_and(|key| key == name)).map(|field| &field.1)
+        };
+        let (Some(Value::String(name)), Some(&Value::Boolean(by_columns)), Some(Value::Tuple(sides))) =
+            (field("descr"), field("fortran_order"), field("shape"))
+        else {
+            return Err(damaged());
+        };
+        let dtype = Dtype::parse(name).ok_or_else(|| {
+            format!("its values have the type {name:?}: booleans, integers, floats of 16 to 64 bits and complex numbers can be read")
+        })?;
+        let overflow = || "the shape in its .npy header is negative or overflows".to_string();
+        let side = |side: &Value| isize::try_from(side.as_integer()?).ok()?.try_into().ok();
+        let shape: Vec<usize> = sides.iter().map(side).collect::<Option<_>>().ok_or_else(overflow)?;
+        let data_length = shape
+            .iter()
+            .try_fold(dtype.size as i64, |bytes, &side| bytes.checked_mul(side as i64))
+            .ok_or_else(overflow)?;
+        Ok(Self { dtype, by_columns, shape, length, data_length: data_length as u64 })
+    }
+
+    /// The rows and columns. A vector is one column.
+    pub(crate) fn matrix_shape(&self, path: &Path) -> Result<(usize, usize)> {
+        match self.shape[..] {
+            _ if self.dtype.kind == Kind::Text => Err(Error::format(path, "it holds text, not numbers")),
+            [rows] => Ok((rows, 1)),
+            [rows, columns] => Ok((rows, columns)),
+            _ => {
+                Err(Error::format(path, format!("the array has shape {:?}: reshape it to rows × columns", self.shape)))
+            }
+        }
+    }
+
+    /// Checks the number of bytes that follow the header.
+    pub(crate) fn check_length(&self, found: u64, path: &Path) -> Result<()> {
+        let fault = match found.cmp(&self.data_length) {
+            std::cmp::Ordering::Equal => return Ok(()),
+            std::cmp::Ordering::Less => "the file is cut short",
+            std::cmp::Ordering::Greater => "the file goes on after its array",
+        };
+        Err(Error::format(
+            path,
+            format!("{fault}: shape {:?} takes {} bytes, and there are {found}", self.shape, self.data_length),
+        ))
+    }
+}
