@@ -1,1 +1,55 @@
+//! Fast PCA and truncated SVD of any matrix, with the accuracy of every result stated.
+//!
+//! ```
+//! use pca_core::Pca;
+//!
+//! let data = ndarray::Array2::from_shape_fn((200, 30), |(i, j)| ((i * j) as f64 / 900.0).sin());
+//! let model = Pca::new(3).scale(true).fit(&data)?;
+//! let scores = model.transform(&data)?;
+//! assert_eq!(scores.dim(), (200, 3));
+//! assert_eq!(model.report().converged(), Some(true));
+//! # Ok::<(), pca_core::Error>(())
+//! ```
+//!
+//! | To find | Use | It gives |
+//! |---|---|---|
+//! | principal components | [`Pca`] | [`PcaModel`] |
+//! | singular triplets | [`TruncatedSvd`] | [`Svd`] |
+//! | eigenpairs of a covariance or kernel matrix | [`TruncatedEigen`] | [`Eigenpairs`] |
+//!
+//! Each takes any [`Operator`]: an ndarray array or view, a sprs matrix, a [`MatrixFree`] pair of
+//! closures, a file, or rows spread over MPI ranks, in `f32`, `f64` or either complex type. Each
+//! result has a [`Report`] with residuals that were measured on the vectors returned.
+//!
+//! Threads come from the current rayon pool. This crate leaves the BLAS's own thread count alone:
+//! set `OPENBLAS_NUM_THREADS=1` for the best speed and for the same bits on every run.
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `openblas-system` (default) | links the system's OpenBLAS; without it, link any BLAS and LAPACK |
+//! | `io` | the module `io`: file readers, and matrices streamed from disk |
+//! | `mpi` | `Distributed`, a matrix whose rows are spread over MPI ranks |
+//! | `cli` | the `pca` command |
 
+mod accuracy;
+mod dense;
+mod matrix;
+mod model;
+mod solvers;
+
+pub use accuracy::{ErrorBound, Report, estimate_norm};
+pub use dense::PivotedQr;
+pub use matrix::Progress;
+pub use model::{Pca, PcaModel, saved_scalar_type};
+#[cfg(feature = "mpi")]
+pub use pca_ops::Distributed;
+#[cfg(feature = "io")]
+pub use pca_ops::io;
+pub use pca_ops::{
+    Adjoint, ColumnStatistics, Error, MatrixFree, Operator, Partial, Processes, Residual, Result, Scalar, ScalarType,
+    Standardized, Variates, check_adjoint, kernel,
+};
+pub use solvers::{Blanczos, Eigenpairs, FiveStep, Method, Modified, SixStep, Svd, TruncatedEigen, TruncatedSvd};
+
+#[doc(hidden)]
+pub use model::Stage;

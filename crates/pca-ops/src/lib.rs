@@ -56,12 +56,12 @@ pub mod internal {
     #[cfg(feature = "mpi")]
     pub use crate::distributed::Channel;
     pub use crate::kernels::arch;
-    pub use crate::operator::check_blocks;
+    pub use crate::operator::{Alone, check_blocks};
     pub use crate::processes::Transport;
     pub use crate::random::Random;
     pub use crate::scalar::{Element, norm, normalizer};
     pub use crate::statistics::{Moments, check_weights};
-    pub use crate::storage::{Layout, identity_columns};
+    pub use crate::storage::{Layout, identity_columns, to_dense};
 
     pub mod memory {
         pub use crate::memory::{block, converted, copy, row_major, small};

@@ -76,3 +76,23 @@ pub fn converted<T: Scalar, U: Scalar>(values: ArrayView2<'_, T>) -> Result<Arra
 pub fn small<T: Scalar>(rows: usize, columns: usize) -> Array2<T> {
     Array2::zeros((rows, columns).f())
 }
+
+/// An empty vector with room for `count` values if that can be had. Pages are touched only when
+/// used, so a count that a file merely claims costs nothing.
+#[cfg(feature = "io")]
+pub fn with_room<P: Pod>(count: usize) -> Vec<P> {
+    let mut values = Vec::<P>::new();
+    if values.try_reserve_exact(count).is_ok() {
+        ask_for_huge_pages(values.as_mut_ptr().cast(), count * size_of::<P>());
+    }
+    values
+}
+
+/// Appends `more`, or fails if there is no memory for it.
+#[cfg(feature = "io")]
+pub fn extend<P: Pod>(values: &mut Vec<P>, more: &[P]) -> Result<()> {
+    let refusal = |_| Error::TooLarge("cannot allocate memory for the matrix: set a memory budget to stream it".into());
+    values.try_reserve(more.len()).map_err(refusal)?;
+    values.extend_from_slice(more);
+    Ok(())
+}

@@ -163,3 +163,20 @@ pub fn check_blocks(a: (usize, usize), x: (usize, usize), y: (usize, usize)) -> 
         a.0, a.1, a.1, a.0, x.0, x.1, y.0, y.1
     )))
 }
+
+/// One process's rows, as a matrix of their own.
+pub struct Alone<A>(pub A);
+
+impl<A: Operator> Operator for Alone<A> {
+    type Scalar = A::Scalar;
+
+    fn shape(&self) -> (usize, usize) {
+        self.0.shape()
+    }
+
+    delegate_products!(this => this.0);
+
+    fn storage(&self) -> Storage<'_, Self::Scalar> {
+        self.0.storage()
+    }
+}

@@ -135,3 +135,18 @@ impl<T: Scalar> Operator for Block<'_, T> {
         })
     }
 }
+
+/// Every entry, laid out by columns.
+pub fn to_dense<T: Scalar>(a: &dyn Operator<Scalar = T>) -> Result<Array2<T>> {
+    let mut dense = memory::block(a.shape().0, a.shape().1)?;
+    for_each_tile(a, &mut |row, column, tile| {
+        let (rows, columns) = tile.shape();
+        let place = dense.slice_mut(ndarray::s![row..row + rows, column..column + columns]);
+        match tile {
+            Block::Dense(tile) => split::assign(place, tile),
+            Block::Sparse(tile) => split::assign(place, tile.columns(&Vec::from_iter(0..columns))?.view()),
+        }
+        Ok(())
+    })?;
+    Ok(dense)
+}

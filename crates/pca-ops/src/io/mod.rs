@@ -1,1 +1,33 @@
-//! Readers.
+//! Matrices from files: `.npy`, `.npz`, Matrix Market and text tables, plain or gzipped.
+//!
+//! The format is told from the contents, never from the name. A matrix that would not fit the
+//! memory allowed is streamed from disk instead, and is the same [`Operator`](crate::Operator).
+//!
+//! ```
+//! use pca_ops::{Operator, io::Reader};
+//!
+//! # let folder = tempfile::tempdir().unwrap();
+//! # let path = folder.path().join("soil.csv");
+//! std::fs::write(&path, "site;pH;Zn\nnorth;6,5;20\nsouth;7,25;31\n").unwrap();
+//! let data = Reader::new().read::<f64>(&path)?;
+//! assert_eq!(data.shape(), (2, 2));
+//! assert_eq!(data.column_names().unwrap(), ["pH", "Zn"]);
+//! assert_eq!(data.as_array().unwrap()[[1, 0]], 7.25);
+//! # Ok::<(), pca_ops::Error>(())
+//! ```
+
+mod data;
+mod formats;
+mod held;
+mod input;
+mod labels;
+mod limits;
+mod reader;
+mod table;
+mod text;
+
+pub use data::Data;
+pub use labels::Labels;
+#[doc(hidden)]
+pub use limits::available_memory;
+pub use reader::{Reader, Source};

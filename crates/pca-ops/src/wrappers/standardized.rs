@@ -11,7 +11,7 @@ use super::tile::Tile;
 use crate::operator::check_blocks;
 use crate::scalar::{Element, normalizer};
 use crate::statistics::check_weights;
-use crate::storage::{Block, Layout, Storage};
+use crate::storage::{Block, Storage};
 use crate::{Error, Operator, Processes, Result, Scalar, dense, memory, split};
 
 /// `√W (A − 1 μᵀ) S⁻¹` for column means `μ`, column scales `S` and row weights `W`, never formed.
@@ -36,6 +36,8 @@ pub struct Standardized<A: Operator> {
     column_factors: Option<Vec<f64>>,
     weight_roots: Option<Vec<f64>>,
     gain: f64,
+    /// Whether there will be enough products to pay for a transposed copy of a sparse matrix.
+    many: bool,
     centring: OnceLock<Centring<A::Scalar>>,
 }
 
@@ -54,6 +56,7 @@ impl<T: Scalar, A: Operator<Scalar = T>> Standardized<A> {
             column_factors: None,
             weight_roots: None,
             gain: 1.0,
+            many: true,
             centring: OnceLock::new(),
         }
     }
@@ -109,10 +112,10 @@ impl<T: Scalar, A: Operator<Scalar = T>> Standardized<A> {
         self
     }
 
-    /// How the matrix inside is stored.
+    /// Prepares for a single product.
     #[doc(hidden)]
-    pub fn layout(&self) -> Layout {
-        self.inner.storage().layout()
+    pub fn once(self) -> Self {
+        Self { many: false, ..self }
     }
 
     /// The same matrix for blocks in single precision, where that makes a pass cheaper and nothing is copied.
@@ -127,6 +130,7 @@ impl<T: Scalar, A: Operator<Scalar = T>> Standardized<A> {
             column_factors: self.column_factors.clone(),
             weight_roots: self.weight_roots.clone(),
             gain: 1.0,
+            many: true,
             centring: OnceLock::new(),
         }))
     }
@@ -173,7 +177,7 @@ impl<T: Scalar, A: Operator<Scalar = T>> Standardized<A> {
         if let Some(centring) = self.centring.get() {
             return Ok(centring);
         }
-        let centring = Centring::new(&self.inner, self.mean.as_deref(), true)?;
+        let centring = Centring::new(&self.inner, self.mean.as_deref(), self.many)?;
         Ok(self.centring.get_or_init(|| centring))
     }
 

@@ -1,0 +1,164 @@
+//! Eigenpairs of a Hermitian matrix: syevr or heevr for a few, syevd or heevd for many.
+
+use lapack_sys::{cheevd_, cheevr_, dsyevd_, dsyevr_, ssyevd_, ssyevr_, zheevd_, zheevr_};
+use ndarray::{Array2, ArrayView2, s};
+use pca_ops::internal::{Element, memory};
+use pca_ops::{Processes, Result, Scalar};
+
+use super::agreed;
+use super::lapack::{call, check, check_finite, int, letter, sides, with_workspace};
+
+/// Eigenvalues in falling order, and their vectors.
+pub struct SmallEigen<T> {
+    pub values: Vec<f64>,
+    pub vectors: Array2<T>,
+}
+
+impl<T: Scalar> SmallEigen<T> {
+    /// The first process's pairs.
+    pub fn agreed(mut self, processes: Processes<'_>) -> Result<Self> {
+        processes.agree(&mut self.values)?;
+        Ok(Self { values: self.values, vectors: agreed(processes, self.vectors)? })
+    }
+
+    /// The last `count` of the pairs that LAPACK gives in rising order.
+    fn falling(values: &[T::Part], vectors: ArrayView2<'_, T>, count: usize) -> Result<Self> {
+        Ok(Self {
+            values: values.iter().rev().take(count).map(|value| value.widen().re).collect(),
+            vectors: memory::copy(vectors.slice(s![.., vectors.ncols() - count..;-1]))?,
+        })
+    }
+}
+
+/// The `count` greatest eigenpairs of the Hermitian matrix with this upper triangle.
+pub fn leading_eigenpairs<T: Scalar>(upper: ArrayView2<'_, T>, count: usize) -> Result<SmallEigen<T>> {
+    // syevr can fail, or return too few pairs, when the range cuts through a tight cluster.
+    if 6 * count <= upper.nrows()
+        && let Some(pairs) = some_pairs(memory::copy(upper)?, count)?
+    {
+        return Ok(pairs);
+    }
+    all_pairs(memory::copy(upper)?, count)
+}
+
+fn some_pairs<T: Scalar>(mut a: Array2<T>, count: usize) -> Result<Option<SmallEigen<T>>> {
+    check_finite(&a)?;
+    let (side, (n, _, lda)) = (a.nrows(), sides(&a)?);
+    let (mut values, mut vectors) = (vec![T::Part::real(0.0); side], memory::block::<T>(side, count)?);
+    let (mut reals, mut integers, mut support) = (values.repeat(24), vec![0; 10 * side], vec![0; 2 * side]);
+    let (lrwork, liwork, first, unused) = (int(reals.len())?, int(integers.len())?, n - int(count)? + 1, 0.0_f64);
+    let (job, range, part, zero) = (letter(c"V"), letter(c"I"), letter(c"U"), &raw const unused);
+    let (pa, pw, pz, mut found) = (a.as_mut_ptr(), values.as_mut_ptr(), vectors.as_mut_ptr(), 0);
+    let (rwork, iwork, support) = (reals.as_mut_ptr(), integers.as_mut_ptr(), support.as_mut_ptr());
+    let info = with_workspace::<T>(|work, lwork| {
+        let mut info = 0;
+        // SAFETY: every array has the routine's type and its documented size. `zero` is zero in both precisions.
+        unsafe {
+            call!(
+                T,
+                [ssyevr_, dsyevr_](
+                    job,
+                    range,
+                    part,
+                    &n,
+                    pa.cast(),
+                    &lda,
+                    zero.cast(),
+                    zero.cast(),
+                    &first,
+                    &n,
+                    zero.cast(),
+                    &mut found,
+                    pw.cast(),
+                    pz.cast(),
+                    &lda,
+                    support,
+                    work.cast(),
+                    lwork,
+                    iwork,
+                    &liwork,
+                    &mut info
+                ),
+                [cheevr_, zheevr_](
+                    job,
+                    range,
+                    part,
+                    &n,
+                    pa.cast(),
+                    &lda,
+                    zero.cast(),
+                    zero.cast(),
+                    &first,
+                    &n,
+                    zero.cast(),
+                    &mut found,
+                    pw.cast(),
+                    pz.cast(),
+                    &lda,
+                    support,
+                    work.cast(),
+                    lwork,
+                    rwork.cast(),
+                    &lrwork,
+                    iwork,
+                    &liwork,
+                    &mut info
+                )
+            );
+        }
+        info
+    })?;
+    check("syevr", info.min(0))?;
+    let whole = info == 0 && found as usize == count && check_finite(&vectors).is_ok();
+    whole.then(|| SmallEigen::falling(&values[..count], vectors.view(), count)).transpose()
+}
+
+fn all_pairs<T: Scalar>(mut a: Array2<T>, count: usize) -> Result<SmallEigen<T>> {
+    check_finite(&a)?;
+    let (side, (n, _, lda)) = (a.nrows(), sides(&a)?);
+    let (lrwork, liwork) = (int(1 + 6 * side + 2 * side * side)?, int(3 + 5 * side)?);
+    let mut reals = memory::block::<T::Part>(if T::PARTS == 2 { lrwork as usize } else { 1 }, 1)?;
+    let (mut values, mut integers) = (vec![T::Part::real(0.0); side], vec![0; liwork as usize]);
+    let (job, part, pa, pw) = (letter(c"V"), letter(c"U"), a.as_mut_ptr(), values.as_mut_ptr());
+    let (rwork, iwork) = (reals.as_mut_ptr(), integers.as_mut_ptr());
+    let info = with_workspace::<T>(|work, lwork| {
+        let mut info = 0;
+        // SAFETY: every array has the routine's type and the size that its documentation asks for.
+        unsafe {
+            call!(
+                T,
+                [ssyevd_, dsyevd_](
+                    job,
+                    part,
+                    &n,
+                    pa.cast(),
+                    &lda,
+                    pw.cast(),
+                    work.cast(),
+                    lwork,
+                    iwork,
+                    &liwork,
+                    &mut info
+                ),
+                [cheevd_, zheevd_](
+                    job,
+                    part,
+                    &n,
+                    pa.cast(),
+                    &lda,
+                    pw.cast(),
+                    work.cast(),
+                    lwork,
+                    rwork.cast(),
+                    &lrwork,
+                    iwork,
+                    &liwork,
+                    &mut info
+                )
+            );
+        }
+        info
+    })?;
+    check("syevd", info)?;
+    SmallEigen::falling(&values, a.view(), count)
+}

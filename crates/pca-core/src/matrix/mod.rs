@@ -1,0 +1,177 @@
+//! A matrix as the solvers see it: products that are counted, checked and summed over processes.
+
+mod passes;
+mod space;
+
+use ndarray::{Array2, ArrayView2, s};
+use pca_ops::internal::{Layout, memory};
+use pca_ops::{Error, Operator, Processes, Result, Scalar};
+
+pub use passes::{Callback, Passes, Progress};
+pub use space::Space;
+
+use crate::dense::{LARGEST_SIDE, column_norms, entries};
+
+/// The shape and the storage of a matrix, of which all processes hold the same view.
+#[derive(Clone, Copy)]
+pub struct Frame<'a> {
+    /// Where `A x` lies.
+    pub rows: Space<'a>,
+    /// Where `x` lies.
+    pub columns: Space<'a>,
+    /// Of the process with the most.
+    pub layout: Layout,
+    /// The rows of the process with the most.
+    pub most_rows: usize,
+}
+
+impl<'a> Frame<'a> {
+    pub fn of<T: Scalar>(a: &'a dyn Operator<Scalar = T>) -> Result<Self> {
+        let ((length, columns), all, ours) = (a.shape(), a.processes(), a.storage().layout());
+        if length.max(columns) > LARGEST_SIDE {
+            return Err(Error::TooLarge(format!(
+                "the matrix is {length} × {columns}, but LAPACK's 32-bit integers allow a side of at most {LARGEST_SIDE}"
+            )));
+        }
+        let lengths = all.gather(length)?;
+        let most = |value: usize| Ok::<_, Error>(all.gather(value)?.into_iter().max().unwrap_or(value));
+        let any = |flag: bool| Ok::<_, Error>(most(usize::from(flag && length > 0))? == 1);
+        let layout = Layout {
+            entries: Some(most(ours.entries.unwrap_or(usize::MAX))?).filter(|&entries| entries < usize::MAX),
+            dense: most(usize::from(!ours.dense))? == 0,
+            streamed: any(ours.streamed)?,
+            fused: !any(!ours.fused)?,
+            resident: most(ours.resident)?,
+        };
+        let (first, dimension) = (lengths[..all.rank()].iter().sum(), lengths.iter().sum());
+        Ok(Self {
+            rows: Space { length, first, dimension, sharing: all, all },
+            columns: Space { length: columns, first: 0, dimension: columns, sharing: Processes::default(), all },
+            layout,
+            most_rows: lengths.into_iter().max().unwrap_or(length),
+        })
+    }
+
+    pub fn shape(&self) -> (usize, usize) {
+        (self.rows.dimension, self.columns.dimension)
+    }
+
+    pub fn short_side(&self) -> usize {
+        self.rows.dimension.min(self.columns.dimension)
+    }
+
+    pub fn processes(&self) -> Processes<'a> {
+        self.rows.all
+    }
+
+    pub fn is_sparse(&self) -> bool {
+        self.layout.entries.is_some() && !self.layout.dense
+    }
+
+    /// Whether the adjoint's products cost no more than the matrix's own.
+    pub fn can_turn(&self) -> bool {
+        self.processes().count() == 1 && !self.layout.streamed
+    }
+}
+
+/// An operator or its adjoint.
+#[derive(Clone, Copy)]
+pub struct Matrix<'a, T> {
+    operator: &'a dyn Operator<Scalar = T>,
+    /// Of the operator itself, even when this is its adjoint.
+    pub frame: Frame<'a>,
+    pub passes: &'a Passes,
+    turned: bool,
+}
+
+impl<'a, T: Scalar> Matrix<'a, T> {
+    pub fn new(operator: &'a dyn Operator<Scalar = T>, frame: Frame<'a>, passes: &'a Passes) -> Self {
+        Self { operator, frame, passes, turned: false }
+    }
+
+    pub fn adjoint(self) -> Self {
+        Self { turned: !self.turned, ..self }
+    }
+
+    pub fn is_turned(&self) -> bool {
+        self.turned
+    }
+
+    /// Where `A x` lies.
+    pub fn range(&self) -> Space<'a> {
+        if self.turned { self.frame.columns } else { self.frame.rows }
+    }
+
+    /// Where `x` lies.
+    pub fn domain(&self) -> Space<'a> {
+        self.adjoint().range()
+    }
+
+    /// `A X`
+    pub fn forward(&self, x: ArrayView2<'_, T>) -> Result<Array2<T>> {
+        let mut y = memory::block(self.range().length, x.ncols())?;
+        self.write_product(x, &mut y)?;
+        self.passes.count_one()?;
+        Ok(y)
+    }
+
+    /// `Aᴴ Y`
+    pub fn backward(&self, y: ArrayView2<'_, T>) -> Result<Array2<T>> {
+        self.adjoint().forward(y)
+    }
+
+    /// `Aᴴ(A X)`, in one pass, with `A X` written to `kept` if that is given.
+    pub fn normal(&self, x: ArrayView2<'_, T>, kept: Option<&mut Array2<T>>) -> Result<Array2<T>> {
+        let mut z = memory::block(self.domain().length, x.ncols())?;
+        if self.turned {
+            let mut scratch;
+            let y = match kept {
+                Some(y) => y,
+                None => {
+                    // The sparse kernels read and write blocks by rows.
+                    let allocate = if self.frame.is_sparse() { memory::row_major } else { memory::block };
+                    scratch = allocate(self.range().length, x.ncols())?;
+                    &mut scratch
+                }
+            };
+            self.write_product(x, y)?;
+            self.adjoint().write_product(y.view(), &mut z)?;
+        } else {
+            self.operator.apply_normal(x, kept.map(|y| y.view_mut()), z.view_mut())?;
+            self.check(&z)?;
+            self.frame.processes().sum(entries(&mut z))?;
+        }
+        self.passes.count_one()?;
+        Ok(z)
+    }
+
+    /// `A X` for a square matrix, whole on every process.
+    pub fn square(&self, x: ArrayView2<'_, T>) -> Result<Array2<T>> {
+        let (ours, rows) = (self.forward(x)?, self.frame.rows);
+        if rows.all.count() == 1 {
+            return Ok(ours);
+        }
+        let mut whole = memory::block(rows.dimension, x.ncols())?;
+        whole.slice_mut(s![rows.first..rows.first + rows.length, ..]).assign(&ours);
+        rows.all.sum(entries(&mut whole))?;
+        Ok(whole)
+    }
+
+    fn write_product(&self, x: ArrayView2<'_, T>, y: &mut Array2<T>) -> Result<()> {
+        if !self.turned {
+            self.operator.apply(x, y.view_mut())?;
+            return self.check(y);
+        }
+        self.operator.apply_adjoint(x, y.view_mut())?;
+        self.check(y)?;
+        self.frame.processes().sum(entries(y))
+    }
+
+    /// Stored entries were checked at the start; a caller's code is checked at each product.
+    fn check(&self, product: &Array2<T>) -> Result<()> {
+        if self.frame.layout.entries.is_some() || column_norms(product.view()).iter().all(|norm| norm.is_finite()) {
+            return Ok(());
+        }
+        Err(Error::Operator("a product holds NaN or infinity".into()))
+    }
+}

@@ -1,0 +1,150 @@
+//! Replacing a set of files in a folder all at once, beside files that are not ours.
+//!
+//! The new files are written to `.pca-staging`. Renaming that to `.pca-commit` is the moment of the
+//! change. They are then moved into place, and a reader prefers whatever is still in `.pca-commit`.
+//! So a kill at any point leaves either the earlier set or the new one, whole.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::{BufWriter, ErrorKind, Read, Write};
+use std::path::{Path, PathBuf};
+
+use pca_ops::{Error, Result};
+
+const STAGING: &str = ".pca-staging";
+const COMMIT: &str = ".pca-commit";
+
+/// The CRC-32 of each file, by name.
+pub type Checksums = BTreeMap<String, u32>;
+
+/// A folder that no other save is changing, where the file system can lock.
+pub struct Folder {
+    path: PathBuf,
+    handle: Option<File>,
+}
+
+impl Folder {
+    pub fn to_read(path: &Path) -> Self {
+        let handle = File::open(path).ok().filter(|handle| handle.lock_shared().is_ok());
+        Self { path: path.into(), handle }
+    }
+
+    /// Where the present version of a file is.
+    pub fn locate(&self, name: &str) -> PathBuf {
+        let pending = self.path.join(COMMIT).join(name);
+        if pending.exists() { pending } else { self.path.join(name) }
+    }
+
+    /// Moves the files of a committed set into place.
+    fn finish(&self) -> Result<()> {
+        let commit = self.path.join(COMMIT);
+        let entries = match fs::read_dir(&commit) {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
+            entries => entries.and_then(Iterator::collect::<std::io::Result<Vec<_>>>).map_err(Error::io(&commit))?,
+        };
+        for entry in entries {
+            let place = self.path.join(entry.file_name());
+            fs::rename(entry.path(), &place).map_err(Error::io(&place))?;
+        }
+        self.flush();
+        fs::remove_dir(&commit).map_err(Error::io(&commit))
+    }
+
+    /// Some file systems cannot flush a folder, and order their renames without it.
+    fn flush(&self) {
+        let _ = self.handle.as_ref().map(File::sync_all);
+    }
+}
+
+/// A new set of files on its way. Dropping it leaves the folder as it was.
+pub struct Stage {
+    folder: Folder,
+    created: bool,
+    earlier: Checksums,
+    written: Checksums,
+}
+
+impl Stage {
+    /// `earlier` lists the files that the last save wrote.
+    pub(super) fn begin(path: &Path, earlier: impl FnOnce(&Folder) -> Checksums) -> Result<Self> {
+        let created = !path.exists();
+        fs::create_dir_all(path).map_err(Error::io(path))?;
+        let handle = File::open(path).ok();
+        let _ = handle.as_ref().map(File::lock);
+        let folder = Folder { path: path.into(), handle };
+        folder.finish()?;
+        let staging = path.join(STAGING);
+        // What a killed save left behind.
+        let _ = fs::remove_dir_all(&staging);
+        let this = Self { earlier: earlier(&folder), folder, created, written: Checksums::new() };
+        fs::create_dir(&staging).map_err(Error::io(path))?;
+        Ok(this)
+    }
+
+    /// Adds a file, whose bytes `contents` gives to its argument.
+    pub fn write(
+        &mut self,
+        name: &str,
+        contents: impl FnOnce(&mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()>,
+    ) -> Result<()> {
+        let place = self.folder.path.join(name);
+        if place.symlink_metadata().is_ok_and(|found| found.is_dir() || !self.earlier.contains_key(name)) {
+            let cause = "it is not part of a saved model, so it is not replaced: move it, or choose another folder";
+            return Err(Error::io(&place)(std::io::Error::new(ErrorKind::AlreadyExists, cause)));
+        }
+        let failed = Error::io(&place);
+        let mut file = BufWriter::new(File::create(self.folder.path.join(STAGING).join(name)).map_err(failed)?);
+        let mut hasher = crc32fast::Hasher::new();
+        contents(&mut |bytes| {
+            hasher.update(bytes);
+            file.write_all(bytes).map_err(failed)
+        })?;
+        file.flush().and_then(|()| file.get_ref().sync_all()).map_err(failed)?;
+        self.written.insert(name.into(), hasher.finalize());
+        Ok(())
+    }
+
+    pub(super) fn written(&self) -> &Checksums {
+        &self.written
+    }
+
+    pub(super) fn commit(mut self) -> Result<()> {
+        let path = &self.folder.path;
+        let _ = File::open(path.join(STAGING)).and_then(|staging| staging.sync_all());
+        fs::rename(path.join(STAGING), path.join(COMMIT)).map_err(Error::io(path))?;
+        self.created = false;
+        self.folder.flush();
+        self.folder.finish()?;
+        // A file of the earlier set would now mislead. One that has been edited is no longer ours.
+        for (name, &checksum) in &self.earlier {
+            let place = path.join(name);
+            let plain_name = Path::new(name).file_name().is_some_and(|last| last == name.as_str());
+            if plain_name
+                && !self.written.contains_key(name)
+                && checksum_of(&place).is_ok_and(|found| found == checksum)
+            {
+                fs::remove_file(&place).map_err(Error::io(&place))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Stage {
+    fn drop(&mut self) {
+        let _ = fs::remove_dir_all(self.folder.path.join(STAGING));
+        if self.created {
+            let _ = fs::remove_dir(&self.folder.path);
+        }
+    }
+}
+
+fn checksum_of(path: &Path) -> std::io::Result<u32> {
+    let (mut file, mut hasher, mut buffer) = (File::open(path)?, crc32fast::Hasher::new(), vec![0; 1 << 16]);
+    loop {
+        match file.read(&mut buffer)? {
+            0 => return Ok(hasher.finalize()),
+            count => hasher.update(&buffer[..count]),
+        }
+    }
+}

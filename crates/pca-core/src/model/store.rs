@@ -1,0 +1,150 @@
+//! A model as a folder: `model.json` and three `.npy` files.
+
+use std::path::Path;
+
+use ndarray::{Array1, Array2, ArrayView2, Axis};
+use pca_ops::internal::npy;
+use pca_ops::{Error, Result, Scalar, ScalarType};
+use serde::{Deserialize, Serialize};
+
+use super::PcaModel;
+use super::folder::{Checksums, Folder, Stage};
+use super::record::{Description, FORMAT_VERSION, SCALAR_NAMES, check_scalar, check_version, scalar_name};
+
+const MANIFEST: &str = "model.json";
+const FORMAT: &str = "pca-model";
+
+#[derive(Serialize, Deserialize)]
+struct Manifest {
+    format: String,
+    format_version: u32,
+    scalar: String,
+    #[serde(flatten)]
+    model: Description,
+    checksum: u32,
+    files: Checksums,
+}
+
+fn read(path: &Path) -> Result<Vec<u8>> {
+    // A device or a pipe in a file's place would never end.
+    if !path.metadata().map_err(Error::io(path))?.is_file() {
+        return Err(Error::format(path, "it is not a file"));
+    }
+    std::fs::read(path).map_err(Error::io(path))
+}
+
+impl Manifest {
+    fn read(folder: &Folder) -> Result<Self> {
+        let path = folder.locate(MANIFEST);
+        let damaged = |cause: serde_json::Error| Error::format(&path, format!("the model is damaged: {cause}"));
+        let fields: serde_json::Value = serde_json::from_slice(&read(&path)?).map_err(damaged)?;
+        if let Some(version) = fields["format_version"].as_u64() {
+            check_version(version).map_err(|cause| Error::format(&path, cause))?;
+        }
+        let this = Self::deserialize(fields).map_err(damaged)?;
+        if this.format != FORMAT || this.checksum != this.model.checksum() {
+            return Err(Error::format(&path, "the model is damaged: its checksum does not match"));
+        }
+        Ok(this)
+    }
+
+    /// The files of the model in this folder, as far as they can be told, whatever its version.
+    fn files_in(folder: &Folder) -> Checksums {
+        let text = read(&folder.locate(MANIFEST)).unwrap_or_default();
+        if !String::from_utf8_lossy(&text[..text.len().min(64)]).contains(FORMAT) {
+            return Checksums::new();
+        }
+        let listed = serde_json::from_slice::<serde_json::Value>(&text)
+            .and_then(|fields| Checksums::deserialize(&fields["files"]));
+        let mut files = listed.unwrap_or_default();
+        files.insert(MANIFEST.into(), 0);
+        files
+    }
+
+    fn array<T: Scalar>(&self, folder: &Folder, name: &str) -> Result<Array2<T>> {
+        let path = folder.locate(name);
+        let bytes = read(&path)?;
+        if self.files.get(name) != Some(&crc32fast::hash(&bytes)) {
+            return Err(Error::format(&path, "the model is damaged: this file is not the one that was saved"));
+        }
+        npy::read_matrix(&bytes, &path)
+    }
+}
+
+/// The scalar type of the model saved in a folder: the `T` for [`PcaModel::load`].
+///
+/// # Errors
+/// As for [`PcaModel::load`].
+pub fn saved_scalar_type(folder: impl AsRef<Path>) -> Result<ScalarType> {
+    let name = Manifest::read(&Folder::to_read(folder.as_ref()))?.scalar;
+    let known = SCALAR_NAMES.into_iter().find(|(_, known)| *known == name);
+    known
+        .map(|(scalar, _)| scalar)
+        .ok_or_else(|| Error::format(&folder.as_ref().join(MANIFEST), format!("the type {name:?} is unknown")))
+}
+
+impl<T: Scalar> PcaModel<T> {
+    /// Saves the model in a folder, which is made if need be. Every later release will open it.
+    ///
+    /// A kill or a full disk leaves the earlier model there whole. Files that no save wrote are
+    /// never deleted or replaced.
+    ///
+    /// # Errors
+    /// [`Error::Io`], also when a file of someone else's has one of the model's names.
+    ///
+    /// ```
+    /// use pca_core::{Pca, PcaModel};
+    ///
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let model = Pca::new(1).fit(&ndarray::array![[0.0, 1.0], [2.0, 5.0]])?;
+    /// model.save(&folder)?;
+    /// assert_eq!(PcaModel::<f64>::load(&folder)?, model);
+    /// # Ok::<(), pca_core::Error>(())
+    /// ```
+    pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
+        self.save_with(folder.as_ref(), |_| Ok(()))
+    }
+
+    /// Saves the model together with the files that `more` writes.
+    #[doc(hidden)]
+    pub fn save_with(&self, folder: &Path, more: impl FnOnce(&mut Stage) -> Result<()>) -> Result<()> {
+        fn write<U: Scalar>(stage: &mut Stage, name: &str, shape: &[usize], rows: ArrayView2<'_, U>) -> Result<()> {
+            stage.write(name, |put| put(&npy::header_bytes::<U>(shape)).and_then(|()| put(&npy::encode(rows))))
+        }
+        let (mut stage, (rank, columns)) = (Stage::begin(folder, Manifest::files_in)?, self.components.dim());
+        write(&mut stage, "components.npy", &[rank, columns], self.components())?;
+        write(&mut stage, "mean.npy", &[columns], self.mean().insert_axis(Axis(1)))?;
+        write(&mut stage, "scale.npy", &[columns], self.scale().insert_axis(Axis(1)))?;
+        more(&mut stage)?;
+        let manifest = Manifest {
+            format: FORMAT.into(),
+            format_version: FORMAT_VERSION,
+            scalar: scalar_name::<T>().into(),
+            model: self.description.clone(),
+            checksum: self.description.checksum(),
+            files: stage.written().clone(),
+        };
+        let text = serde_json::to_string_pretty(&manifest).map_err(|cause| Error::format(folder, cause))? + "\n";
+        stage.write(MANIFEST, |put| put(text.as_bytes()))?;
+        stage.commit()
+    }
+
+    /// Opens a model that [`save`](Self::save) or `pca fit --out` wrote.
+    ///
+    /// # Errors
+    /// [`Error::Io`], and [`Error::Format`] for an unknown version, a damaged file or another scalar
+    /// type than `T` (see [`saved_scalar_type`]).
+    pub fn load(folder: impl AsRef<Path>) -> Result<Self> {
+        fn vector<U: Scalar>(column: Array2<U>) -> Array1<U> {
+            column.into_iter().collect()
+        }
+        let path = folder.as_ref();
+        let folder = Folder::to_read(path);
+        let manifest = Manifest::read(&folder)?;
+        check_scalar::<T>(&manifest.scalar).map_err(|cause| Error::format(path, cause))?;
+        let components = manifest.array(&folder, "components.npy")?;
+        let (mean, scale) =
+            (vector(manifest.array(&folder, "mean.npy")?), vector(manifest.array(&folder, "scale.npy")?));
+        Self::assemble(components, mean, scale, manifest.model).map_err(|cause| Error::format(path, cause))
+    }
+}

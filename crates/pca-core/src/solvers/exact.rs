@@ -1,0 +1,88 @@
+//! The exact route: the leading eigenvectors of the short side's Gram matrix.
+
+use ndarray::{Array2, s};
+use pca_ops::internal::{identity_columns, memory, split};
+use pca_ops::{Error, Result, Scalar};
+
+use super::Problem;
+use super::lanczos::Estimate;
+use crate::dense::{entries, leading_eigenpairs};
+
+/// The largest Gram matrix: beyond it LAPACK's workspace nears the end of its 32-bit integers.
+const LARGEST: usize = 16_384;
+/// Operations below which the Gram matrix is too quick for single precision to be worth its error.
+const WORTH_SINGLE: f64 = 5e8;
+/// Columns of the identity per pass, for a matrix that is known by its products.
+const PROBES: usize = 64;
+
+pub struct Side {
+    pub length: usize,
+    /// Whether it is the row side.
+    turned: bool,
+}
+
+/// The side to work on, if its Gram matrix is within the limits.
+pub fn side<T: Scalar>(problem: &Problem<'_, T>) -> Result<Side> {
+    let (rows, columns) = problem.frame.shape();
+    let turned = rows < columns && problem.frame.can_turn();
+    let length = if turned { rows } else { columns };
+    if length > LARGEST {
+        return Err(Error::TooLarge(format!(
+            "the exact route takes a side of up to {LARGEST}, not {length}: use lanczos"
+        )));
+    }
+    // The Gram matrix in double precision, its copy, and the eigensolver's workspace or the threads' sums.
+    let (squares, rank) = (5 * length * size_of::<T::Double>() / size_of::<T>(), problem.goal.count().unwrap_or(1));
+    let probes = if problem.frame.layout.dense { 0 } else { PROBES.min(length) };
+    let (own, other) = (squares.max(4 * rank), probes.max(4 * rank));
+    if turned { problem.budget.check(own, other) } else { problem.budget.check(rank, own) }?;
+    Ok(Side { length, turned })
+}
+
+/// Whether the Gram matrix is first formed in single precision, at twice the speed.
+pub fn tries_single<T: Scalar>(problem: &Problem<'_, T>, side: usize) -> bool {
+    let layout = problem.frame.layout;
+    let work = layout.entries.unwrap_or(0) as f64 * side as f64;
+    layout.dense && work > WORTH_SINGLE && problem.goal.count().is_some() && problem.goal.tolerance >= 1e-5
+}
+
+pub fn estimate<T: Scalar>(problem: &Problem<'_, T>) -> Result<Estimate<T>> {
+    let side = side(problem)?;
+    if tries_single(problem, side.length) {
+        let found = in_precision::<T, T::Single>(problem, &side)?;
+        // The bound is for the worst case; the measured residuals have the last word.
+        if problem.goal.allows_squaring::<T::Single>(found.values[0], 4.0 * found.values[found.values.len() - 1]) {
+            return Ok(found);
+        }
+    }
+    in_precision::<T, T::Double>(problem, &side)
+}
+
+fn in_precision<T: Scalar, U: Scalar>(problem: &Problem<'_, T>, side: &Side) -> Result<Estimate<T>> {
+    let (goal, processes) = (&problem.goal, problem.frame.processes());
+    // Processes may differ in what they can do with their rows, and must all take the same way.
+    let stored = if problem.frame.layout.dense { problem.operator.gram::<U>(side.turned)? } else { None };
+    let gram = match stored {
+        Some(mut gram) => {
+            processes.sum(entries(&mut gram))?;
+            problem.passes.count_one()?;
+            gram
+        }
+        None => by_products(problem, side)?,
+    };
+    let pairs = leading_eigenpairs(gram.view(), goal.count().unwrap_or(goal.most))?.agreed(processes)?;
+    let mut values: Vec<f64> = pairs.values.iter().map(|square| square.max(0.0).sqrt()).collect();
+    values.truncate(goal.rank::<T>(&values).unwrap_or(goal.most));
+    let vectors = memory::converted(pairs.vectors.slice(s![.., ..values.len()]))?;
+    Ok(Estimate { vectors, values, turned: side.turned })
+}
+
+fn by_products<T: Scalar, U: Scalar>(problem: &Problem<'_, T>, side: &Side) -> Result<Array2<U>> {
+    let a = if side.turned { problem.matrix().adjoint() } else { problem.matrix() };
+    let mut gram = memory::block(side.length, side.length)?;
+    for columns in split::ranges(side.length, PROBES) {
+        let part = a.normal(identity_columns(side.length, columns.clone())?.view(), None)?;
+        split::update(gram.slice_mut(s![.., columns]), part.view(), |_, value| value.convert());
+    }
+    Ok(gram)
+}

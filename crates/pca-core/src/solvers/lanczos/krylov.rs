@@ -1,0 +1,191 @@
+//! A block Krylov space, and the matrix's projection on it.
+
+use std::ops::Range;
+
+use ndarray::{Array2, ArrayView2, s};
+use pca_ops::internal::{Element, Random, memory, norm, product};
+use pca_ops::{Error, Result, Scalar};
+
+use super::basis::Basis;
+use crate::dense::{adjoint, column_norms, leading_eigenpairs, svd};
+use crate::matrix::Matrix;
+
+/// What the space is built with.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Form {
+    /// `AᴴA`: one basis and one pass per step, but a squared condition number.
+    Normal,
+    /// `A` and `Aᴴ` in turn, after Golub and Kahan: a basis on each side.
+    TwoSided,
+    /// A positive semidefinite `A` itself.
+    Hermitian,
+}
+
+/// The best approximations within the space, in falling order.
+pub struct Ritz<T> {
+    /// Singular values, or eigenvalues of a Hermitian matrix.
+    pub values: Vec<f64>,
+    /// Estimates, from the recurrence.
+    pub residuals: Vec<f64>,
+    right: Array2<T>,
+    left: Option<Array2<T>>,
+}
+
+/// The basis `V` has been multiplied up to `done`; the rest is the next block, `N`. With `H` the
+/// projection and `C` the coupling, `AᴴA V = V H + N [0 C]`, or `A V = U H` and `AᴴU = V Hᴴ + N [0 C]`.
+pub struct Krylov<'a, T> {
+    a: Matrix<'a, T>,
+    form: Form,
+    right: Basis<'a, T>,
+    left: Basis<'a, T>,
+    done: usize,
+    /// On each side, the first vector that the next product has a part along.
+    recent: (usize, usize),
+    /// Its upper triangle.
+    projection: Array2<T>,
+    coupling: Array2<T>,
+}
+
+impl<'a, T: Scalar> Krylov<'a, T> {
+    pub fn new(a: Matrix<'a, T>, form: Form, start: Array2<T>, room: usize) -> Result<Self> {
+        let (right, left, empty) = (Basis::new(a.domain()), Basis::new(a.range()), memory::small(0, 0));
+        let mut this =
+            Self { a, form, right, left, done: 0, recent: (0, 0), projection: empty.clone(), coupling: empty };
+        this.reserve(room.max(2 * start.ncols()))?;
+        this.right.start(start)?;
+        Ok(this)
+    }
+
+    /// The vectors that have been multiplied.
+    pub fn size(&self) -> usize {
+        self.done
+    }
+
+    /// The vectors in the next block: none once the space is exhausted.
+    pub fn width(&self) -> usize {
+        self.right.len() - self.done
+    }
+
+    /// The Ritz values that there are.
+    pub fn count(&self) -> usize {
+        if self.form == Form::TwoSided { self.left.len() } else { self.done }
+    }
+
+    pub fn reserve(&mut self, room: usize) -> Result<()> {
+        let room = room.min(self.a.domain().dimension);
+        self.right.reserve(room)?;
+        self.left.reserve(if self.form == Form::TwoSided { room } else { 0 })?;
+        let old = self.projection.nrows();
+        if room > old {
+            let mut larger = memory::block(room, room)?;
+            larger.slice_mut(s![..old, ..old]).assign(&self.projection);
+            self.projection = larger;
+        }
+        Ok(())
+    }
+
+    /// Multiplies the next block, and makes the one after it.
+    pub fn step(&mut self, random: &mut Random) -> Result<()> {
+        let (block, left_before) = (self.done..self.right.len(), self.left.len());
+        self.reserve(block.end + block.len())?;
+        let next = self.right.view(block.clone());
+        let image = match self.form {
+            Form::Normal => self.a.normal(next, None)?,
+            Form::Hermitian => self.a.square(next)?,
+            Form::TwoSided => {
+                let coordinates = self.left.extend(self.a.forward(next)?, self.recent.1, random)?;
+                self.projection.slice_mut(s![..self.left.len(), block.clone()]).assign(&coordinates);
+                self.recent.0 = block.start;
+                match self.left.view(left_before..self.left.len()) {
+                    exhausted if exhausted.ncols() == 0 => memory::small(next.nrows(), 0),
+                    new => self.a.backward(new)?,
+                }
+            }
+        };
+        let coordinates = self.right.extend(image, self.recent.0, random)?;
+        if self.form != Form::TwoSided {
+            self.projection.slice_mut(s![..block.end, block.clone()]).assign(&coordinates.slice(s![..block.end, ..]));
+        }
+        if self.form == Form::Hermitian {
+            self.check_hermitian(coordinates.view(), block.clone())?;
+        }
+        self.coupling = memory::copy(coordinates.slice(s![block.end.., ..]))?;
+        (self.done, self.recent) = (block.end, (block.start, left_before));
+        Ok(())
+    }
+
+    fn check_hermitian(&self, coordinates: ArrayView2<'_, T>, block: Range<usize>) -> Result<()> {
+        let own = coordinates.slice(s![block, ..]);
+        let size =
+            self.projection.diag().fold(norm(coordinates.iter().copied()), |size, value| size.max(value.magnitude()));
+        if norm((adjoint(own)? - own).iter().copied()) > T::ROUNDING.sqrt() * size {
+            return Err(Error::Data("the matrix is not symmetric or Hermitian".into()));
+        }
+        Ok(())
+    }
+
+    /// At least the `count` leading Ritz values, with their residuals.
+    pub fn ritz(&self, count: usize) -> Result<Ritz<T>> {
+        let (processes, projection) =
+            (self.a.frame.processes(), self.projection.slice(s![..self.count(), ..self.done]));
+        let (mut values, right, left) = if self.form == Form::TwoSided {
+            let found = svd(projection)?.agreed(processes)?;
+            (found.values, found.v, Some(found.u))
+        } else {
+            let projection = memory::converted::<T, T::Double>(projection)?;
+            let found = leading_eigenpairs(projection.view(), count)?.agreed(processes)?;
+            let least = projection.diag().fold(found.values[count - 1], |least, value| least.min(value.widen().re));
+            if self.form == Form::Hermitian && least < -T::ROUNDING.sqrt() * found.values[0].abs() {
+                return Err(Error::Data(
+                    "the matrix is not positive semidefinite: it has a negative eigenvalue".into(),
+                ));
+            }
+            (found.values, memory::converted(found.vectors.view())?, None)
+        };
+        let coupled = left.as_ref().unwrap_or(&right);
+        let last_rows = coupled.slice(s![coupled.nrows() - self.coupling.ncols().., ..]);
+        let mut residuals = column_norms(product(self.coupling.view(), last_rows)?.view());
+        processes.agree(&mut residuals)?;
+        for (value, residual) in values.iter_mut().zip(&mut residuals) {
+            *value = value.max(0.0);
+            if self.form == Form::Normal {
+                *value = value.sqrt();
+                *residual /= value.max(f64::MIN_POSITIVE.sqrt());
+            }
+        }
+        Ok(Ritz { values, residuals, right, left })
+    }
+
+    /// The thick restart: keeps the `keep` leading Ritz vectors and the next block.
+    pub fn restart(&mut self, ritz: &Ritz<T>, keep: usize) -> Result<()> {
+        self.right.mix(0, ritz.right.slice(s![.., ..keep]))?;
+        if let Some(left) = &ritz.left {
+            self.left.mix(0, left.slice(s![.., ..keep]))?;
+        }
+        self.projection.fill(T::zero());
+        for (j, &value) in ritz.values[..keep].iter().enumerate() {
+            self.projection[[j, j]] = T::real(if self.form == Form::Normal { value * value } else { value });
+        }
+        (self.done, self.recent) = (keep, (0, 0));
+        Ok(())
+    }
+
+    /// Drops from the next block, down to `least` vectors, directions that add less than
+    /// `negligible` to any residual. Earlier Ritz vectors thus resume with a narrow block.
+    pub fn narrow(&mut self, least: usize, negligible: f64) -> Result<()> {
+        if self.width() <= least {
+            return Ok(());
+        }
+        let directions = svd(self.coupling.view())?.agreed(self.a.frame.processes())?;
+        let keep = directions.values.iter().filter(|&&value| value > negligible).count().next_multiple_of(4).max(least);
+        if keep < self.width() {
+            self.right.mix(self.done, directions.u.slice(s![.., ..keep]))?;
+        }
+        Ok(())
+    }
+
+    /// The `count` leading Ritz vectors on the side that `A` is applied to.
+    pub fn vectors(&self, ritz: &Ritz<T>, count: usize) -> Result<Array2<T>> {
+        product(self.right.view(0..self.done), ritz.right.slice(s![.., ..count]))
+    }
+}

@@ -1,0 +1,46 @@
+//! The algorithms of Rokhlin, Szlam and Tygert, "A randomized algorithm for principal component
+//! analysis", as printed. The paper's `A` is m × n with m ≤ n; a tall matrix goes through its adjoint.
+
+mod blanczos;
+mod five_step;
+mod modified;
+mod plan;
+mod six_step;
+mod steps;
+
+use pca_ops::internal::Random;
+use pca_ops::{Result, Scalar};
+
+pub use blanczos::Blanczos;
+pub use five_step::FiveStep;
+pub use modified::Modified;
+pub use six_step::SixStep;
+
+use super::Method;
+use super::sizes::Budget;
+use crate::accuracy::{Triplets, fix_signs};
+use crate::matrix::Matrix;
+
+pub fn solve<T: Scalar>(
+    method: Method,
+    a: Matrix<'_, T>,
+    rank: usize,
+    budget: &Budget,
+    random: &mut Random,
+) -> Result<Triplets<T>> {
+    let (rows, columns) = a.frame.shape();
+    let (wide, job) =
+        (if rows <= columns { a } else { a.adjoint() }, plan::Job { rank, short_side: rows.min(columns), budget });
+    let found = match method {
+        Method::FiveStep(method) => method.run(wide, job, random),
+        Method::SixStep(method) => method.run(wide, job, random),
+        Method::Modified(method) => method.run(wide, job, random),
+        Method::Blanczos(method) => method.run(wide, job, random),
+        Method::Auto | Method::Lanczos | Method::Exact => unreachable!("the adaptive methods have their own driver"),
+    }?;
+    let mut found = if wide.is_turned() { steps::of_adjoint(found) } else { found };
+    let mut phases = fix_signs(found.v.view_mut());
+    a.frame.processes().agree(&mut phases)?;
+    pca_ops::internal::split::map(found.u.view_mut(), |_, j, value| value * phases[j]);
+    Ok(found)
+}

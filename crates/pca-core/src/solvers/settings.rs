@@ -1,0 +1,153 @@
+//! The settings that all builders share.
+
+use std::sync::Arc;
+
+use ndarray::Array2;
+use num_complex::Complex64;
+use pca_ops::internal::memory;
+use pca_ops::{Error, Result, Scalar};
+
+use super::Method;
+use crate::matrix::{Callback, Frame, Passes};
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub tolerance: f64,
+    pub max_passes: usize,
+    pub seed: u64,
+    pub method: Method,
+    pub memory: Option<usize>,
+    /// Earlier vectors, one to a column.
+    pub start: Option<Arc<Array2<Complex64>>>,
+    pub callback: Option<Callback>,
+    pub measure_residuals: bool,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            tolerance: 1e-4,
+            max_passes: 2000,
+            seed: 0,
+            method: Method::Auto,
+            memory: None,
+            start: None,
+            callback: None,
+            measure_residuals: true,
+        }
+    }
+}
+
+impl Settings {
+    /// Checks the settings, and starts counting passes.
+    pub fn begin(&self, frame: &Frame<'_>) -> Result<Passes> {
+        if !(0.0..1.0).contains(&self.tolerance) {
+            return Err(Error::Parameter(format!(
+                "the tolerance must be at least 0 and below 1, not {}",
+                self.tolerance
+            )));
+        }
+        if self.max_passes == 0 {
+            return Err(Error::Parameter("the limit on passes must be at least 1".into()));
+        }
+        if let Some(start) = &self.start {
+            let (found, wanted) = (start.nrows(), frame.columns.dimension);
+            if found != wanted {
+                return Err(Error::Shape(format!(
+                    "the warm start is for {found} columns, but the matrix has {wanted}"
+                )));
+            }
+            if !start.iter().all(|value| value.is_finite()) {
+                return Err(Error::Parameter("the warm start holds NaN or infinity".into()));
+            }
+            if !self.method.is_adaptive() {
+                return Err(Error::Parameter(format!("{} takes no warm start: use lanczos", self.method.name())));
+            }
+        }
+        Ok(Passes::new(self.max_passes, self.callback.clone()))
+    }
+
+    /// Up to `most` of the earlier vectors.
+    pub fn start<T: Scalar>(&self, most: usize) -> Result<Option<Array2<T>>> {
+        let start = self.start.as_deref().filter(|start| !start.is_empty());
+        start.map(|start| memory::converted(start.slice(ndarray::s![.., ..most.min(start.ncols())]))).transpose()
+    }
+
+    /// Makes the processes compare all that steers a solver, and the caller's `own` settings too.
+    pub fn check_alike(&self, frame: &Frame<'_>, own: std::fmt::Arguments<'_>) -> Result<()> {
+        if frame.processes().count() == 1 {
+            return Ok(());
+        }
+        let start = self.start.as_ref().map(|start| start.dim());
+        let ours = (self.tolerance, self.max_passes, self.seed, self.method, start, self.measure_residuals);
+        let marks = frame.processes().gather(crc32fast::hash(format!("{ours:?}{own}").as_bytes()) as usize)?;
+        match marks.iter().position(|&mark| mark != marks[0]) {
+            Some(rank) => Err(Error::Process { rank, message: "its settings differ from those of rank 0".into() }),
+            None => Ok(()),
+        }
+    }
+}
+
+/// The setters of every builder with a field `settings`.
+macro_rules! solver_setters {
+    () => {
+        /// The relative residual to reach: each component gets `‖Aᴴu − σv‖ ≤ tolerance · σ + 50 ε σ₁`,
+        /// where ε is the scalar type's precision. From 0 to below 1; the default is 1e-4. Values
+        /// that stand apart from the rest of the spectrum are right to about its square.
+        #[must_use]
+        pub fn tolerance(mut self, tolerance: f64) -> Self {
+            self.settings.tolerance = tolerance;
+            self
+        }
+
+        /// The most passes over the matrix; the default is 2,000. Reaching it is
+        /// [`Error::NotConverged`](crate::Error::NotConverged). The two or three passes that check
+        /// the data and measure the residuals are made even when the limit is lower.
+        #[must_use]
+        pub fn max_passes(mut self, passes: usize) -> Self {
+            self.settings.max_passes = passes;
+            self
+        }
+
+        /// The seed of the random vectors; the default is 0. The same seed gives the same bits on
+        /// any number of threads.
+        #[must_use]
+        pub fn seed(mut self, seed: u64) -> Self {
+            self.settings.seed = seed;
+            self
+        }
+
+        /// A budget, in bytes, for the matrix or its read buffers and the solver's vectors
+        /// together. Blocks narrow to fit; if none would, the fit is
+        /// [`Error::Memory`](crate::Error::Memory). The default is no budget.
+        #[must_use]
+        pub fn memory(mut self, bytes: usize) -> Self {
+            self.settings.memory = Some(bytes);
+            self
+        }
+
+        /// Calls `callback` after each pass. `ControlFlow::Break` ends the fit with
+        /// [`Error::Cancelled`](crate::Error::Cancelled).
+        #[must_use]
+        pub fn progress(
+            mut self,
+            callback: impl Fn($crate::Progress) -> std::ops::ControlFlow<()> + Send + Sync + 'static,
+        ) -> Self {
+            self.settings.callback = Some($crate::matrix::Callback(std::sync::Arc::new(callback)));
+            self
+        }
+    };
+}
+pub(crate) use solver_setters;
+
+macro_rules! method_setter {
+    () => {
+        /// The solver; the default is [`Method::Auto`](crate::Method::Auto).
+        #[must_use]
+        pub fn method(mut self, method: impl Into<$crate::Method>) -> Self {
+            self.settings.method = method.into();
+            self
+        }
+    };
+}
+pub(crate) use method_setter;

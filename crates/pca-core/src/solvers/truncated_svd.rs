@@ -1,0 +1,156 @@
+//! The truncated singular value decomposition.
+
+use std::sync::Arc;
+
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
+use pca_ops::internal::{Random, norm};
+use pca_ops::{ColumnStatistics, Operator, Residual, Result, Scalar, Standardized, Variates};
+
+use super::{Problem, Settings, Solution, method_setter, solver_setters};
+use crate::accuracy::{Report, estimate_norm};
+use crate::dense::check_rank;
+use crate::matrix::{Frame, Matrix};
+
+/// Finds the k leading singular triplets of any [`Operator`], with nothing centred or scaled.
+///
+/// ```
+/// use pca_core::TruncatedSvd;
+///
+/// let a = ndarray::array![[0.0, 3.0, 0.0], [4.0, 0.0, 0.0], [0.0, 0.0, 1.0]];
+/// let svd = TruncatedSvd::new(2).tolerance(1e-8).fit(&a)?;
+/// assert!((svd.singular_values()[0] - 4.0).abs() < 1e-12);
+/// assert!(svd.report().residuals()[1] <= 1e-8 * 3.0);
+/// # Ok::<(), pca_core::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct TruncatedSvd {
+    rank: usize,
+    settings: Settings,
+}
+
+impl TruncatedSvd {
+    /// Asks for `rank` triplets: from 1 to the matrix's short side.
+    pub fn new(rank: usize) -> Self {
+        Self { rank, settings: Settings::default() }
+    }
+
+    method_setter!();
+    solver_setters!();
+
+    /// Starts from earlier right singular vectors, [`Svd::v`], of columns × any number. It saves
+    /// passes when asking for more of them or a tighter tolerance, or when the data has changed a little.
+    #[must_use]
+    pub fn warm_start<U: Scalar>(mut self, v: ArrayView2<'_, U>) -> Self {
+        self.settings.start = Some(Arc::new(v.mapv(U::widen)));
+        self
+    }
+
+    /// Whether one of the paper's methods ends with the pass that measures its residuals; the
+    /// default is true. Without it the cost is exactly the paper's and the report has no residuals.
+    /// The other methods always measure.
+    #[must_use]
+    pub fn measure_residuals(mut self, measure: bool) -> Self {
+        self.settings.measure_residuals = measure;
+        self
+    }
+
+    /// Decomposes a matrix of rows × columns. `U` and `V` are orthonormal, `A V = U Σ`, and each
+    /// residual meets the [`tolerance`](Self::tolerance).
+    ///
+    /// # Errors
+    /// [`Empty`](crate::Error::Empty), [`Rank`](crate::Error::Rank), [`NotFinite`](crate::Error::NotFinite),
+    /// [`Parameter`](crate::Error::Parameter), [`TooLarge`](crate::Error::TooLarge), the operator's own,
+    /// and [`NotConverged`](crate::Error::NotConverged), which carries an [`Svd`].
+    pub fn fit<T: Scalar>(&self, matrix: &(impl Operator<Scalar = T> + ?Sized)) -> Result<Svd<T>> {
+        let Solution { triplets, report, .. } = matrix.processes().settle(self.solve(&matrix))?;
+        let svd = Svd {
+            u: triplets.u,
+            singular_values: triplets.values.clone().into(),
+            v: triplets.v,
+            report: report.clone(),
+        };
+        report.deliver(&self.settings, &triplets.values, svd)
+    }
+
+    fn solve<T: Scalar>(&self, a: &dyn Operator<Scalar = T>) -> Result<Solution<T>> {
+        let frame = Frame::of(a)?;
+        self.settings.check_alike(&frame, format_args!("{}", self.rank))?;
+        check_rank(frame.shape(), Some(self.rank))?;
+        let passes = self.settings.begin(&frame)?;
+        // The paper's methods rescale their own blocks, and their cost leaves no room for a probe.
+        let probe = self.settings.method.is_adaptive();
+        let size = size_of_matrix(a, Matrix::new(a, frame, &passes), probe)?;
+        Problem::new(Standardized::new(a), (frame, &passes, &self.settings), size, self.rank)?.solve()
+    }
+}
+
+/// The Frobenius norm of a stored matrix, whose entries are checked on the way. That of any other
+/// is estimated from one product if `probe` allows it.
+pub(super) fn size_of_matrix<T: Scalar>(
+    a: &dyn Operator<Scalar = T>,
+    matrix: Matrix<'_, T>,
+    probe: bool,
+) -> Result<f64> {
+    if matrix.frame.layout.entries.is_some() {
+        let statistics = ColumnStatistics::measure(a, None)?;
+        matrix.passes.count_one()?;
+        let sizes = statistics.moments().iter().map(|column| column.spread.hypot(column.mean.norm()));
+        let mut size = [norm(sizes) * statistics.rows().sqrt()];
+        return a.processes().agree(&mut size).map(|()| size[0]);
+    }
+    if !probe {
+        return Ok(1.0);
+    }
+    let x = matrix.domain().random::<T>(&mut Random::new(0), Variates::Uniform, 1)?;
+    matrix.range().norm(matrix.forward(x.view())?.view())
+}
+
+/// `A ≈ U Σ Vᴴ`. In each column of `V`, the entry of largest magnitude is real and positive.
+#[derive(Clone, Debug)]
+pub struct Svd<T> {
+    u: Array2<T>,
+    singular_values: Array1<f64>,
+    v: Array2<T>,
+    report: Report,
+}
+
+impl<T: Scalar> Svd<T> {
+    /// The left singular vectors, rows × k. Of a distributed matrix, this process's rows.
+    pub fn u(&self) -> ArrayView2<'_, T> {
+        self.u.view()
+    }
+
+    /// The k singular values, in falling order.
+    pub fn singular_values(&self) -> ArrayView1<'_, f64> {
+        self.singular_values.view()
+    }
+
+    /// The right singular vectors, columns × k.
+    pub fn v(&self) -> ArrayView2<'_, T> {
+        self.v.view()
+    }
+
+    /// The residuals, and the passes taken.
+    pub fn report(&self) -> &Report {
+        &self.report
+    }
+
+    /// `U`, the singular values and `V`, without a copy.
+    pub fn into_parts(self) -> (Array2<T>, Array1<f64>, Array2<T>) {
+        (self.u, self.singular_values, self.v)
+    }
+
+    /// Estimates `‖A − U Σ Vᴴ‖₂`, the paper's δ, by [`estimate_norm`]. The least possible is `σₖ₊₁`.
+    ///
+    /// # Errors
+    /// [`Error::Shape`](crate::Error::Shape) if `matrix` is not of this shape, and those of [`estimate_norm`].
+    pub fn estimate_error(
+        &self,
+        matrix: &(impl Operator<Scalar = T> + ?Sized),
+        iterations: usize,
+        seed: u64,
+    ) -> Result<f64> {
+        let rest = matrix.processes().settle(Residual::new(matrix, self.u(), self.singular_values(), self.v()))?;
+        estimate_norm(&rest, iterations, seed)
+    }
+}

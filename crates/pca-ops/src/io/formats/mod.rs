@@ -1,0 +1,40 @@
+//! The formats that declare their own layout.
+
+mod market;
+mod market_lines;
+mod npy;
+mod npz;
+
+use std::path::Path;
+
+pub use market::Market;
+pub use npy::Npy;
+pub use npz::Npz;
+
+/// Why a file that begins so cannot be read, if it is of a known other format.
+pub fn foreign_format(start: &[u8], path: &Path) -> Option<String> {
+    const EXPORT: &str = "export it as CSV, .npy, .npz or Matrix Market";
+    const UNPACK: &str = "unpack it, or pipe it in with - as the file";
+    let known: [(&[u8], &str, &str); 12] = [
+        (b"\x89HDF", "an HDF5 file", EXPORT),
+        (b"PAR1\x15", "a Parquet file", EXPORT),
+        (b"ARROW1\0", "an Arrow file", EXPORT),
+        (b"MATLAB 5.0 MAT", "a MATLAB file", EXPORT),
+        (b"MATLAB 7.3 MAT", "a MATLAB file", EXPORT),
+        (b"\xd0\xcf\x11\xe0", "an Excel workbook", EXPORT),
+        (b"BZh91AY", "compressed with bzip2", UNPACK),
+        (b"\xfd7zXZ", "compressed with xz", UNPACK),
+        (b"\x28\xb5\x2f\xfd", "compressed with zstd", UNPACK),
+        (b"\x1f\x8b", "gzipped twice", UNPACK),
+        (b"\xff\xfe\0\0", "in the encoding UTF-32", "save it as UTF-8"),
+        (b"\0\0\xfe\xff", "in the encoding UTF-32", "save it as UTF-8"),
+    ];
+    if start.is_empty() {
+        return Some("the file is empty".into());
+    }
+    let named = path.extension().filter(|extension| *extension == "npy" || *extension == "npz");
+    let found = known.into_iter().find(|(magic, ..)| start.starts_with(magic));
+    let misnamed =
+        || named.map(|extension| format!("it is cut short, or does not begin as a .{} file does", extension.display()));
+    found.map(|(_, what, advice)| format!("it is {what}: {advice}")).or_else(misnamed)
+}

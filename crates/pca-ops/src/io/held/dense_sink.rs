@@ -1,0 +1,88 @@
+//! Collecting a dense matrix whose values come in order, in memory or in a scratch file.
+
+use std::ops::Range;
+
+use ndarray::{Array2, ShapeBuilder};
+
+use super::{DenseFile, Disk, Held, Plan};
+use crate::npy::Dtype;
+use crate::{Result, Scalar, memory};
+
+pub struct DenseSink<T> {
+    plan: Plan,
+    /// Whether the lines, which come one after the other, are the result's columns.
+    by_columns: bool,
+    length: usize,
+    /// The result's rows: lines, or places in a line.
+    kept: Range<usize>,
+    seen: usize,
+    values: Vec<T>,
+    scratch: Option<Disk>,
+}
+
+impl<T: Scalar> DenseSink<T> {
+    /// For lines of `length` values, which are the file's columns if `file_by_columns`, and else its
+    /// rows. Their `count` must be known if only a share of them is kept.
+    pub fn new(plan: Plan, file_by_columns: bool, length: usize, count: Option<usize>) -> Self {
+        let by_columns = file_by_columns != plan.transpose;
+        let kept = if by_columns { plan.rows(length) } else { count.map_or(0..usize::MAX, |count| plan.rows(count)) };
+        let expected =
+            count.unwrap_or(0).saturating_mul(length).div_ceil(plan.share.1).min(plan.in_memory / size_of::<T>());
+        Self { plan, by_columns, length, kept, seen: 0, values: memory::with_room(expected), scratch: None }
+    }
+
+    pub fn push(&mut self, mut values: &[T]) -> Result<()> {
+        if self.plan.share.1 == 1 {
+            self.seen += values.len();
+            return self.keep(values);
+        }
+        while !values.is_empty() {
+            let (line, place, part) = (
+                self.seen / self.length,
+                self.seen % self.length,
+                values.len().min(self.length - self.seen % self.length),
+            );
+            if self.by_columns {
+                let [start, end] = [self.kept.start, self.kept.end].map(|end| end.clamp(place, place + part) - place);
+                self.keep(&values[start..end])?;
+            } else if self.kept.contains(&line) {
+                self.keep(&values[..part])?;
+            }
+            (self.seen, values) = (self.seen + part, &values[part..]);
+        }
+        Ok(())
+    }
+
+    fn keep(&mut self, values: &[T]) -> Result<()> {
+        let room = if self.scratch.is_some() { self.plan.block } else { self.plan.in_memory };
+        if size_of_val(&self.values[..]) + size_of_val(values) <= room {
+            return memory::extend(&mut self.values, values);
+        }
+        let scratch = match &mut self.scratch {
+            Some(scratch) => scratch,
+            none => none.insert(Disk::scratch()?),
+        };
+        scratch.append(&std::mem::take(&mut self.values))?;
+        scratch.append(values)
+    }
+
+    /// The lines that have come.
+    pub fn lines(&self) -> usize {
+        self.seen / self.length.max(1)
+    }
+
+    pub fn finish(self) -> Result<Held<T>> {
+        let shape = match self.by_columns {
+            true => (self.kept.len(), self.lines()),
+            false => (self.kept.end.min(self.lines()).saturating_sub(self.kept.start), self.length),
+        };
+        let Some(mut disk) = self.scratch else {
+            return Ok(Held::Dense(
+                Array2::from_shape_vec(shape.set_f(self.by_columns), self.values).expect("whole lines have come"),
+            ));
+        };
+        disk.append(&self.values)?;
+        let (dtype, by_columns, block_bytes) = (Dtype::of::<T>(), self.by_columns, self.plan.block);
+        Ok(Held::DenseFile(DenseFile { disk, offset: 0, dtype, shape, by_columns, rows: 0..shape.0, block_bytes }))
+    }
+}

@@ -1,0 +1,92 @@
+//! A file that is read and written at given places.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use bytemuck::{Pod, cast_slice, cast_slice_mut};
+
+use crate::{Error, Result};
+
+#[derive(Clone, Debug)]
+pub struct Disk {
+    file: Arc<Mutex<File>>,
+    name: PathBuf,
+    len: u64,
+}
+
+impl Disk {
+    pub fn new(file: File, name: &Path) -> Result<Self> {
+        let len = file.metadata().map_err(Error::io(name))?.len();
+        Ok(Self { file: Arc::new(Mutex::new(file)), name: name.into(), len })
+    }
+
+    /// A file in the temporary folder that has no name there, so that no kind of exit leaves it behind.
+    pub fn scratch() -> Result<Self> {
+        let name =
+            PathBuf::from(format!("a scratch file in {} (TMPDIR chooses the folder)", std::env::temp_dir().display()));
+        Self::new(tempfile::tempfile().map_err(Error::io(&name))?, &name)
+    }
+
+    pub fn len(&self) -> u64 {
+        self.len
+    }
+
+    fn at<R>(&self, offset: u64, work: impl FnOnce(&mut File) -> io::Result<R>) -> io::Result<R> {
+        let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
+        file.seek(SeekFrom::Start(offset))?;
+        work(&mut file)
+    }
+
+    /// Fills `values`, and returns the place after them.
+    pub fn read<P: Pod>(&self, offset: u64, values: &mut [P]) -> Result<u64> {
+        match self.at(offset, |file| file.read_exact(cast_slice_mut(values))) {
+            Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
+                Err(Error::format(&self.name, "the file was cut short while it was in use"))
+            }
+            result => result.map(|()| offset + size_of_val(values) as u64).map_err(Error::io(&self.name)),
+        }
+    }
+
+    /// Returns the place after `values`.
+    pub fn write<P: Pod>(&mut self, offset: u64, values: &[P]) -> Result<u64> {
+        self.at(offset, |file| file.write_all(cast_slice(values))).map_err(Error::io(&self.name))?;
+        let end = offset + size_of_val(values) as u64;
+        self.len = self.len.max(end);
+        Ok(end)
+    }
+
+    pub fn append<P: Pod>(&mut self, values: &[P]) -> Result<()> {
+        self.write(self.len, values).map(drop)
+    }
+
+    pub fn cursor(&self) -> DiskCursor {
+        DiskCursor { disk: self.clone(), position: 0 }
+    }
+}
+
+/// A reader with a position of its own.
+#[derive(Clone)]
+pub struct DiskCursor {
+    disk: Disk,
+    position: u64,
+}
+
+impl Read for DiskCursor {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.disk.at(self.position, |file| file.read(buffer)).inspect(|&count| self.position += count as u64)
+    }
+}
+
+impl Seek for DiskCursor {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let position = match to {
+            SeekFrom::Start(position) => Some(position),
+            SeekFrom::End(step) => self.disk.len.checked_add_signed(step),
+            SeekFrom::Current(step) => self.position.checked_add_signed(step),
+        };
+        self.position = position.ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(self.position)
+    }
+}

@@ -1,0 +1,255 @@
+//! Opening a file, and telling its format.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::formats::{Market, Npy, Npz, foreign_format};
+use super::held::Plan;
+use super::input::{Input, Listener};
+use super::table::{self, TableOptions};
+use super::text::Text;
+use super::{Data, available_memory};
+use crate::{Error, Result, Scalar, ScalarType, npy};
+
+/// The largest buffer of a stream. Larger ones read no faster.
+const LARGEST_BLOCK: usize = 32 << 20;
+
+/// How files are read. Every guess about a text table can be overridden here.
+///
+/// A column is given by its name or, failing that, by its number, counted from 1.
+#[derive(Clone, Default)]
+pub struct Reader {
+    transpose: bool,
+    memory: Option<usize>,
+    stream: bool,
+    share: Option<(usize, usize)>,
+    listener: Option<Listener>,
+    table: TableOptions,
+}
+
+impl std::fmt::Debug for Reader {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Reader")
+            .field("transpose", &self.transpose)
+            .field("memory", &self.memory)
+            .finish_non_exhaustive()
+    }
+}
+
+fn strings(names: impl IntoIterator<Item = impl Into<String>>) -> Vec<String> {
+    names.into_iter().map(Into::into).collect()
+}
+
+impl Reader {
+    /// A reader that guesses everything.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whether the file's columns become the rows. Complex values are not conjugated.
+    #[must_use]
+    pub fn transpose(self, transpose: bool) -> Self {
+        Self { transpose, ..self }
+    }
+
+    /// A memory budget in bytes. A matrix that would take over half of it is streamed, through
+    /// buffers that take an eighth. Without one, a matrix is streamed if it would take over three
+    /// quarters of the memory available.
+    #[must_use]
+    pub fn memory(self, bytes: usize) -> Self {
+        Self { memory: Some(bytes), ..self }
+    }
+
+    /// Whether to stream the matrix even if it would fit.
+    #[must_use]
+    pub fn stream(self, stream: bool) -> Self {
+        Self { stream, ..self }
+    }
+
+    /// Keeps only part number `part`, from 0, of `parts` nearly equal runs of rows. Of a `.npy` file
+    /// only those rows are read.
+    #[must_use]
+    pub fn share(self, part: usize, parts: usize) -> Self {
+        Self { share: Some((part, parts)), ..self }
+    }
+
+    /// Calls `callback` with the bytes read so far, and their total if that is known.
+    #[must_use]
+    pub fn progress(self, callback: impl Fn(u64, Option<u64>) + Send + Sync + 'static) -> Self {
+        Self { listener: Some(Arc::new(callback)), ..self }
+    }
+
+    /// The ASCII character between a table's cells. A space stands for any run of spaces and tabs.
+    #[must_use]
+    pub fn separator(mut self, separator: char) -> Self {
+        self.table.separator = Some(separator);
+        self
+    }
+
+    /// A table's decimal mark: `.` or `,`. The other may then group thousands.
+    #[must_use]
+    pub fn decimal(mut self, mark: char) -> Self {
+        self.table.decimal = Some(mark);
+        self
+    }
+
+    /// Whether a table has a line of column names.
+    #[must_use]
+    pub fn header(mut self, header: bool) -> Self {
+        self.table.header = Some(header);
+        self
+    }
+
+    /// The lines to skip at the top of a table.
+    #[must_use]
+    pub fn skip(mut self, lines: usize) -> Self {
+        self.table.skip = lines;
+        self
+    }
+
+    /// The encoding of a text file that has no byte-order mark, by its WHATWG label, such as
+    /// `shift_jis`. By default UTF-8, UTF-16 and Windows-1252 are told apart.
+    #[must_use]
+    pub fn encoding(mut self, label: impl Into<String>) -> Self {
+        self.table.encoding = Some(label.into());
+        self
+    }
+
+    /// The columns of a table that form the matrix, in this order.
+    #[must_use]
+    pub fn columns(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.table.columns = strings(columns);
+        self
+    }
+
+    /// Columns of a table to leave out.
+    #[must_use]
+    pub fn drop(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.table.drop = strings(columns);
+        self
+    }
+
+    /// Columns of a table that are labels even if they hold numbers.
+    #[must_use]
+    pub fn labels(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.table.labels = strings(columns);
+        self
+    }
+
+    /// The names of a model's columns. A table that has names gives these columns, in this order.
+    /// Any other file gives its columns as they come.
+    #[must_use]
+    pub fn matching(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.table.matching = strings(names);
+        self
+    }
+
+    /// Reads a file as values of type `T`. The path `-` is standard input.
+    ///
+    /// # Errors
+    /// Those of [`open`](Self::open) and [`Source::read`].
+    pub fn read<T: Scalar>(&self, path: impl AsRef<Path>) -> Result<Data<T>> {
+        self.open(path)?.read()
+    }
+
+    /// Reads just enough of a file to tell its format and its type of values.
+    ///
+    /// # Errors
+    /// [`Error::Io`], [`Error::Format`], and [`Error::Parameter`] for an option that the format does not have.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Source> {
+        let path = path.as_ref();
+        let name = if path == Path::new("-") { Path::new("standard input") } else { path };
+        if let Some((part, parts)) = self.share.filter(|(part, parts)| part >= parts) {
+            return Err(Error::Parameter(format!("there is no part {part} of {parts}: they are counted from 0")));
+        }
+        let input = Input::open(path, name, self.listener.clone())?;
+        if self.share.is_some_and(|(_, parts)| parts > 1) && (path != name || !path.is_file()) {
+            return Err(Error::format(name, "a pipe cannot be shared out: save the data to a file"));
+        }
+        let format = if input.start.starts_with(npy::MAGIC) {
+            Format::Npy(Npy::open(input.into_disk(name)?, name)?)
+        } else if input.start.starts_with(b"PK\x03\x04") || input.start.starts_with(b"PK\x05\x06") {
+            Format::Npz(Npz::open(input.into_disk(name)?, name)?)
+        } else if let Some(cause) = foreign_format(&input.start, path) {
+            return Err(Error::format(name, cause));
+        } else {
+            let mut text = Text::new(input, name, self.table.encoding.as_deref())?;
+            if Market::claims(&mut text, path)? { Format::Market(Market::open(text)?) } else { Format::Table(text) }
+        };
+        if !matches!(format, Format::Table(_)) && self.table.needs_a_table() {
+            return Err(Error::Parameter(format!(
+                "{}: the options for separators, headers and columns are for text tables only",
+                name.display()
+            )));
+        }
+        Ok(Source { reader: self.clone(), path: path.into(), name: name.into(), format })
+    }
+
+    fn plan(&self) -> Plan {
+        let in_memory = match self.memory {
+            _ if self.stream => 0,
+            Some(budget) => budget / 2,
+            None => available_memory().map_or(usize::MAX, |bytes| bytes / 4 * 3),
+        };
+        // The blocks decide the order of the sums, so they must not follow the memory free at the moment.
+        let budget =
+            self.memory.or_else(|| available_memory().map(|bytes| 1 << bytes.max(1).ilog2())).unwrap_or(usize::MAX);
+        let block = (budget / 16).clamp(4096, LARGEST_BLOCK);
+        Plan { transpose: self.transpose, share: self.share.unwrap_or((0, 1)), in_memory, block }
+    }
+}
+
+enum Format {
+    Npy(Npy),
+    Npz(Npz),
+    Market(Market),
+    Table(Text),
+}
+
+/// A file whose format is known, and whose values are still to be read.
+pub struct Source {
+    reader: Reader,
+    path: PathBuf,
+    name: PathBuf,
+    format: Format,
+}
+
+impl std::fmt::Debug for Source {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Source").field("path", &self.path).finish_non_exhaustive()
+    }
+}
+
+impl Source {
+    /// The type that suits the values: single precision for `float32` and `complex64`, else double.
+    pub fn scalar_type(&self) -> ScalarType {
+        match &self.format {
+            Format::Npy(file) => file.scalar_type(),
+            Format::Npz(file) => file.scalar_type(),
+            Format::Market(file) => file.scalar_type(),
+            Format::Table(_) => ScalarType::F64,
+        }
+    }
+
+    /// Reads the values, converted to `T`.
+    ///
+    /// # Errors
+    /// [`Error::Format`] for a damaged or ambiguous file, with the line and the column of a bad cell,
+    /// or for complex values and a real `T`; [`Error::TooLarge`]; [`Error::Io`].
+    pub fn read<T: Scalar>(self) -> Result<Data<T>> {
+        if self.scalar_type().is_complex() && !T::TYPE.is_complex() {
+            return Err(Error::format(&self.name, "it holds complex values, where real ones are needed"));
+        }
+        let (plan, Reader { listener, table: options, .. }) = (self.reader.plan(), self.reader);
+        match self.format {
+            Format::Npy(file) => file.read(plan, listener).map(Data::unnamed),
+            Format::Npz(file) => file.read(plan, listener).map(Data::unnamed),
+            Format::Market(file) => file.read(plan).map(Data::unnamed),
+            Format::Table(text) => {
+                let again =
+                    || Text::new(Input::open(&self.path, &self.name, None)?, &self.name, options.encoding.as_deref());
+                table::read(text, &again, &options, plan)
+            }
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! What each column of a table is for, and which decimal mark its numbers have.
+
+use std::collections::{HashMap, VecDeque};
+
+use super::TableOptions;
+use super::fields::Separator;
+use super::header::numeric_columns;
+use super::number::{Look, Marks};
+use super::sample::Record;
+use crate::io::text::{Fault, quoted};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    /// Its place in a row of the matrix.
+    Data(usize),
+    Label,
+    Dropped,
+    /// Unnamed and empty, as a separator at the end of each line leaves it.
+    Blank,
+}
+
+pub struct Columns {
+    pub names: Option<Vec<String>>,
+    pub roles: Vec<Role>,
+    /// The table's column for each of the matrix's.
+    pub data: Vec<usize>,
+}
+
+/// The place of each of `wanted` among `names`. Equal names are taken in their order.
+pub fn match_names(wanted: &[String], names: &[String], numeric: usize) -> Result<Vec<usize>, String> {
+    let mut places: HashMap<&str, VecDeque<usize>> = HashMap::new();
+    names.iter().enumerate().for_each(|(place, name)| places.entry(name).or_default().push_back(place));
+    let find = |name: &String| {
+        places.get_mut(name.as_str()).and_then(VecDeque::pop_front).ok_or_else(|| {
+            format!(
+                "there is no column {}: the model has {} columns, matched by name, and this table has {numeric}",
+                quoted(name),
+                wanted.len()
+            )
+        })
+    };
+    wanted.iter().map(find).collect()
+}
+
+impl Columns {
+    pub fn new(
+        rows: &[&Record<'_>],
+        width: usize,
+        names: Option<Vec<String>>,
+        options: &TableOptions,
+        matching: &[String],
+    ) -> Result<Self, String> {
+        let mut this = Self { names, roles: Vec::new(), data: Vec::new() };
+        let numeric = numeric_columns(rows.iter().copied(), width);
+        let name = |j: usize| this.names.as_ref().map(|names| names[j].as_str());
+        let blank = |j: usize| name(j).is_none_or(str::is_empty) && rows.iter().all(|row| row.looks[j] == Look::Empty);
+        let first = (0..width).find(|&j| !blank(j));
+        // pandas and readr give these names to an unnamed index when they read it back.
+        let index = |j: usize| {
+            (Some(j) == first && matches!(name(j), Some("" | "#"))) || matches!(name(j), Some("Unnamed: 0" | "...1"))
+        };
+        let role = |j: usize| match numeric[j] && !index(j) {
+            _ if blank(j) => Role::Blank,
+            true => Role::Data(0),
+            false => Role::Label,
+        };
+        let mut roles: Vec<Role> = (0..width).map(role).collect();
+        for (listed, role) in [(&options.drop, Role::Dropped), (&options.labels, Role::Label)] {
+            for column in listed {
+                roles[this.find(column, width)?] = role;
+            }
+        }
+        let guessed: Vec<usize> = (0..width).filter(|&j| roles[j] == Role::Data(0)).collect();
+        this.data = match &this.names {
+            _ if !options.columns.is_empty() => {
+                options.columns.iter().map(|column| this.find(column, width)).collect::<Result<_, _>>()?
+            }
+            Some(names) if !matching.is_empty() => {
+                let offered: Vec<String> =
+                    (0..width).map(|j| if index(j) || blank(j) { "\n".into() } else { names[j].clone() }).collect();
+                match_names(matching, &offered, guessed.len())?
+            }
+            _ => guessed.clone(),
+        };
+        guessed.into_iter().for_each(|j| roles[j] = Role::Dropped);
+        for (place, &j) in this.data.iter().enumerate() {
+            if matches!(std::mem::replace(&mut roles[j], Role::Data(place)), Role::Data(_)) {
+                return Err(format!("{} is chosen twice", this.describe(j)));
+            }
+        }
+        if this.data.is_empty() {
+            return Err("no column holds numbers".into());
+        }
+        Ok(Self { roles, ..this })
+    }
+
+    fn find(&self, column: &str, width: usize) -> Result<usize, String> {
+        let named = self.names.iter().flatten().position(|name| name == column);
+        let numbered =
+            || column.parse().ok().filter(|number| (1..=width).contains(number)).map(|number: usize| number - 1);
+        named
+            .or_else(numbered)
+            .ok_or_else(|| format!("there is no column {}: the columns are {}", quoted(column), self.list(0..width)))
+    }
+
+    fn name(&self, j: usize) -> String {
+        self.names
+            .as_ref()
+            .map(|names| &names[j])
+            .filter(|name| !name.is_empty())
+            .map_or((j + 1).to_string(), |name| quoted(name))
+    }
+
+    pub fn describe(&self, j: usize) -> String {
+        format!("column {}", self.name(j))
+    }
+
+    /// The first few of some columns.
+    pub fn list(&self, columns: impl Iterator<Item = usize> + Clone) -> String {
+        const SHOWN: usize = 12;
+        let shown = columns.clone().take(SHOWN).map(|j| self.name(j)).collect::<Vec<_>>().join(", ");
+        match columns.count().saturating_sub(SHOWN) {
+            0 => shown,
+            more => format!("{shown} and {more} more"),
+        }
+    }
+
+    pub fn with_role(&self, role: Role) -> impl Iterator<Item = usize> + Clone {
+        (0..self.roles.len()).filter(move |&j| self.roles[j] == role)
+    }
+
+    /// The marks for which the rows give evidence. Without any, no mark may group thousands.
+    pub fn marks(&self, rows: &[&Record<'_>], separator: Separator) -> Result<Marks, Fault> {
+        let (mut points, mut commas, mut doubtful) = (0, 0, None);
+        let semicolons = separator.0 == b';';
+        let mut guess = if semicolons { ',' } else { '.' };
+        for &j in &self.data {
+            let (mut either, mut unmarked) = (None, false);
+            for row in rows {
+                match (Marks::POINT.parse(row.cells[j]), Marks::COMMA.parse(row.cells[j])) {
+                    (Some(_), None) => points += 1,
+                    (None, Some(_)) => commas += 1,
+                    (point, comma) if point != comma => either = either.or(Some(row)),
+                    _ => unmarked = true,
+                }
+            }
+            // 1.234 has a decimal point, and between semicolons 1,234 has a decimal comma, unless
+            // whole numbers in the same column suggest thousands.
+            if let Some(row) = either {
+                let comma = row.cells[j].bytes.contains(&b',');
+                guess = if comma { ',' } else { '.' };
+                doubtful = doubtful.or(((semicolons && unmarked) || (!semicolons && comma)).then_some((row, j)));
+            }
+        }
+        match doubtful {
+            _ if points + commas > 0 => Ok(if points >= commas { Marks::POINT } else { Marks::COMMA }),
+            None => Ok(Marks { decimal: guess, grouping: false }),
+            Some((row, j)) => {
+                let (cell, column) = (quoted(&row.cells[j].text()), self.describe(j));
+                let cause = format!(
+                    "{column}: {cell} is ambiguous, as its mark may be decimal or may group thousands: pass --decimal . or --decimal ,"
+                );
+                Err(Fault(row.line, cause))
+            }
+        }
+    }
+}

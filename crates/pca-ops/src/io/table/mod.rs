@@ -1,0 +1,208 @@
+//! Text tables as people save them. The layout is guessed from the first megabyte, and every row is
+//! then held to it.
+
+mod columns;
+mod fields;
+mod header;
+mod number;
+mod rows;
+mod sample;
+
+use std::path::Path;
+
+use ndarray::Axis;
+
+use super::held::{DenseSink, Held, Plan};
+use super::limits::{LONGEST_LINE, check_sides};
+use super::text::{Fault, Text};
+use super::{Data, Labels};
+use crate::{Error, Result, Scalar};
+use columns::{Columns, Role, match_names};
+use fields::Separator;
+use number::Marks;
+use rows::Parser;
+use sample::{Record, Sample};
+
+const SAMPLE_BYTES: usize = 1 << 20;
+
+#[derive(Clone, Default)]
+pub struct TableOptions {
+    pub separator: Option<char>,
+    pub decimal: Option<char>,
+    pub header: Option<bool>,
+    pub skip: usize,
+    pub encoding: Option<String>,
+    pub columns: Vec<String>,
+    pub drop: Vec<String>,
+    pub labels: Vec<String>,
+    pub matching: Vec<String>,
+}
+
+impl TableOptions {
+    pub fn needs_a_table(&self) -> bool {
+        let chooses = !(self.columns.is_empty() && self.drop.is_empty() && self.labels.is_empty());
+        chooses || self.separator.is_some() || self.decimal.is_some() || self.header.is_some() || self.skip > 0
+    }
+
+    fn check(&self) -> Result<()> {
+        if let Some(separator) =
+            self.separator.filter(|c| !c.is_ascii() || c.is_ascii_alphanumeric() || "\"\r\n.+-".contains(*c))
+        {
+            return Err(Error::Parameter(format!(
+                "{separator:?} cannot be the separator: take an ASCII mark that is no part of a number"
+            )));
+        }
+        match self.decimal {
+            None | Some('.' | ',') => Ok(()),
+            Some(mark) => Err(Error::Parameter(format!("the decimal mark is '.' or ',', not {mark:?}"))),
+        }
+    }
+}
+
+/// Guesses the layout, and leaves `text` at the first row of data. Returns the notes too.
+fn begin(text: &mut Text, options: &TableOptions, matching: &[String]) -> Result<(Parser, Vec<String>)> {
+    options.check()?;
+    text.skip_lines(options.skip)?;
+    // Excel reads the separator from such a first line.
+    let declared = match text.peek(64)?.split(|&byte| byte == b'\n').next().unwrap_or_default() {
+        [b's', b'e', b'p', b'=', separator, rest @ ..]
+            if rest.iter().all(|byte| byte == separator || *byte == b' ') =>
+        {
+            Some(*separator)
+        }
+        _ => None,
+    };
+    text.skip_lines(usize::from(declared.is_some()))?;
+    let separator = options.separator.map(|c| c as u8).or(declared).map(Separator);
+    let (name, mut wanted, skipped) = (text.name.clone(), SAMPLE_BYTES, text.lines_taken());
+    while wanted < LONGEST_LINE && memchr::memchr_iter(b'\n', text.peek(wanted)?).nth(5).is_none() {
+        wanted *= 2;
+    }
+    let start = text.peek(wanted)?;
+    if start.iter().take(4096).any(|&byte| byte == 0) {
+        return Err(Error::format(&name, "it is not text, nor a .npy, .npz or gzip file"));
+    }
+    let sample = separator.map_or_else(|| Sample::guess(start), |separator| Sample::new(start, separator));
+    if sample.width == 0 {
+        let cause = if sample.records.is_empty() {
+            "the file is empty"
+        } else {
+            "no row holds a number: is it a table, and is --separator needed?"
+        };
+        return Err(Error::format(&name, cause));
+    }
+    let located =
+        |Fault(line, message)| Error::Format { path: name.clone(), line: Some(skipped + line as u64 + 1), message };
+    let head = header::find(&sample, options.header).map_err(located)?;
+    let below = |record: &&Record<'_>| record.line >= head.data_line && record.cells.len() == sample.width;
+    let rows: Vec<&Record<'_>> = sample.rows().filter(below).collect();
+    if rows.is_empty() {
+        return Err(Error::format(&name, "there are no rows of numbers below the header"));
+    }
+    let columns = Columns::new(&rows, sample.width, head.names, options, matching)
+        .map_err(|cause| Error::format(&name, cause))?;
+    let marks = match options.decimal {
+        Some(decimal) => Marks { decimal, grouping: true },
+        None => columns.marks(&rows, sample.separator).map_err(located)?,
+    };
+    let parser = Parser { separator: sample.separator, marks, columns };
+    let notes = notes(&parser, &rows, head.title_lines);
+    text.skip_lines(head.data_line)?;
+    Ok((parser, notes))
+}
+
+fn notes(Parser { columns, marks, .. }: &Parser, rows: &[&Record<'_>], title_lines: usize) -> Vec<String> {
+    let mut notes = Vec::new();
+    if title_lines > 0 {
+        notes.push(format!("skipped {title_lines} line(s) of title above the table"));
+    }
+    let others = [(Role::Label, "labels"), (Role::Dropped, "left out")].map(|(role, name)| {
+        match columns.list(columns.with_role(role)) {
+            list if list.is_empty() => list,
+            list => format!("; {name}: {list}"),
+        }
+    });
+    if columns.names.is_some() || !others.concat().is_empty() {
+        notes.push(format!("columns used: {}{}", columns.list(columns.data.iter().copied()), others.concat()));
+    }
+    let value = |row: &Record<'_>| marks.parse(row.cells[columns.data[0]]);
+    let counts_from = |first: u32| rows.iter().zip(first..).all(|(row, number)| value(row) == Some(number.into()));
+    if rows.len() >= 4 && (counts_from(0) || counts_from(1)) {
+        notes.push(format!(
+            "{} counts the rows: if it is not data, pass it to --labels",
+            columns.describe(columns.data[0])
+        ));
+    }
+    notes
+}
+
+/// `again` opens the text anew: a share of the rows cannot be told before they have been counted.
+pub fn read<T: Scalar>(
+    mut text: Text,
+    again: &dyn Fn() -> Result<Text>,
+    options: &TableOptions,
+    plan: Plan,
+) -> Result<Data<T>> {
+    let matching = if plan.transpose { &[] } else { &options.matching[..] };
+    let (parser, notes) = begin(&mut text, options, matching)?;
+    let (cut, parse) =
+        (|bytes: &[u8]| parser.separator.last_record_end(bytes), |chunk: &[u8]| parser.parse::<T>(chunk));
+    let mut count = None;
+    if plan.share.1 > 1 && !plan.transpose {
+        let (mut text, count) = (again()?, count.insert(0));
+        begin(&mut text, options, matching)?;
+        text.parse(plan.block, &cut, parse, |rows, _| {
+            *count += rows.label_ends.len();
+            Ok(Ok(()))
+        })?;
+    }
+    let columns = &parser.columns;
+    let name_of = |j: usize| columns.names.as_ref().map_or((j + 1).to_string(), |names| names[j].clone());
+    let (mut labels, kept) =
+        (Labels::new(columns.with_role(Role::Label).map(name_of).collect()), count.map(|count| plan.rows(count)));
+    let mut sink = DenseSink::new(plan, false, columns.data.len(), count);
+    text.parse(plan.block, &cut, parse, |rows, _| {
+        let mut start = 0;
+        for (row, &end) in (sink.lines()..).zip(&rows.label_ends) {
+            if kept.as_ref().is_none_or(|kept| kept.contains(&row)) {
+                labels.push_row(&rows.labels[start..end])?;
+            }
+            start = end;
+        }
+        sink.push(&rows.values).map(Ok)
+    })?;
+    let column_names = columns.names.as_ref().map(|_| columns.data.iter().map(|&j| name_of(j)).collect());
+    let data = Data { held: sink.finish()?, column_names, labels, notes };
+    check_sides(&text.name, data.held.shape().0, data.held.shape().1)?;
+    if plan.transpose { swap_names(data, &options.matching, plan, &text.name) } else { Ok(data) }
+}
+
+/// For a transposed table: the first labels name the columns, and the header labels the rows.
+fn swap_names<T: Scalar>(mut data: Data<T>, matching: &[String], plan: Plan, path: &Path) -> Result<Data<T>> {
+    let (header, labels) = (data.column_names.take(), std::mem::take(&mut data.labels));
+    if let Some(header) = header {
+        data.labels = Labels::new(vec![String::new()]);
+        for name in &header[plan.rows(header.len())] {
+            let mut encoded = Vec::new();
+            Labels::encode(name, &mut encoded);
+            data.labels.push_row(&encoded)?;
+        }
+    }
+    if labels.names().is_empty() {
+        return Ok(data);
+    }
+    let mut names: Vec<String> =
+        labels.rows().map(|row| row.map(|mut row| row.swap_remove(0))).collect::<Result<_>>()?;
+    if !matching.is_empty() && names != matching {
+        let places = match_names(matching, &names, names.len()).map_err(|cause| Error::format(path, cause))?;
+        let Held::Dense(matrix) = &mut data.held else {
+            return Err(Error::format(
+                path,
+                "the rows of a table that is transposed and streamed must come in the model's order",
+            ));
+        };
+        (*matrix, names) = (matrix.select(Axis(1), &places), matching.to_vec());
+    }
+    data.column_names = Some(names);
+    Ok(data)
+}

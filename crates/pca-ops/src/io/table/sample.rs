@@ -1,0 +1,104 @@
+//! The first records of a table, and the separator that explains them best.
+
+use std::collections::BTreeMap;
+
+use super::fields::{Cell, Separator};
+use super::number::{Look, look};
+use crate::io::text::line_of;
+
+/// Enough for any guess, and few enough to try every separator on.
+const MOST_CELLS: usize = 20_000;
+/// Taken even if they hold more cells than that.
+const LEAST_RECORDS: usize = 20;
+
+pub struct Record<'a> {
+    /// Counted from 0.
+    pub line: usize,
+    /// The line after it.
+    pub next_line: usize,
+    pub cells: Vec<Cell<'a>>,
+    pub looks: Vec<Look>,
+    /// Whether it begins with `#`.
+    pub hashed: bool,
+}
+
+impl Record<'_> {
+    pub fn count(&self, wanted: Look) -> usize {
+        self.looks.iter().filter(|&&look| look == wanted).count()
+    }
+
+    /// The cells up to the last that is not empty.
+    pub fn used(&self) -> usize {
+        self.looks.iter().rposition(|&look| look != Look::Empty).map_or(0, |last| last + 1)
+    }
+}
+
+/// The records that are not empty.
+pub struct Sample<'a> {
+    pub separator: Separator,
+    pub records: Vec<Record<'a>>,
+    /// The commonest number of cells among the records with numbers.
+    pub width: usize,
+}
+
+impl<'a> Sample<'a> {
+    pub fn new(text: &'a [u8], separator: Separator) -> Self {
+        let (mut records, mut at, mut line, mut cells_seen) = (Vec::new(), 0, 0, 0);
+        let mut votes = BTreeMap::new();
+        while at < text.len() && (cells_seen < MOST_CELLS || records.len() < LEAST_RECORDS) {
+            let (cells, next) = separator.record(text, at);
+            let (hashed, next_line) =
+                (text[at..next].trim_ascii_start().starts_with(b"#"), line + line_of(&text[at..], next - at));
+            let record =
+                Record { line, next_line, looks: cells.iter().map(|&cell| look(cell)).collect(), cells, hashed };
+            if record.count(Look::Number) > 0 {
+                // Rows whose names begin with # still make a table, but comments do not outvote one.
+                *votes.entry(record.cells.len()).or_insert(0_u64) += if hashed { 1 } else { 1 << 20 };
+                cells_seen += if hashed { 0 } else { record.cells.len() };
+            }
+            records.extend((record.used() > 0).then_some(record));
+            (at, line) = (next, next_line);
+        }
+        let width = votes.into_iter().max_by_key(|&(width, votes)| (votes, width)).map_or(0, |(width, _)| width);
+        Self { separator, records, width }
+    }
+
+    /// The records that look like rows of data.
+    pub fn rows(&self) -> impl Iterator<Item = &Record<'a>> {
+        let fits = |record: &&Record<'a>| record.cells.len() == self.width && record.count(Look::Number) > 0;
+        let only_hashed = self.records.iter().filter(fits).all(|record| record.hashed);
+        self.records.iter().filter(fits).filter(move |record| only_hashed || !record.hashed)
+    }
+
+    /// The bytes that this separator explains as numbers.
+    fn score(&self) -> usize {
+        let cells = self.rows().flat_map(|row| row.cells.iter().zip(&row.looks));
+        cells.filter(|(_, look)| **look == Look::Number).map(|(cell, _)| cell.bytes.len() + 1).sum()
+    }
+
+    pub fn guess(text: &'a [u8]) -> Self {
+        let present = [b',', b'|', b';', b'\t'].into_iter().filter(|&byte| memchr::memchr(byte, text).is_some());
+        let samples = present.map(|byte| Self::new(text, Separator(byte))).filter(|sample| sample.width > 1);
+        // The last of equals wins: a comma may be a decimal mark, and a tab is hardly ever data.
+        let marked = samples.max_by_key(Self::score);
+        let has_text = |sample: &Self| sample.rows().any(|row| row.count(Look::Text) > 0);
+        match marked {
+            Some(marked)
+                if !has_text(&marked)
+                    && marked.rows().count() + 2 >= marked.records.len()
+                    && marked.separator.0 != b'\t' =>
+            {
+                marked
+            }
+            Some(marked) => {
+                // Blanks also part the words of labels, so they must explain clearly more.
+                let blanks = Self::new(text, Separator::BLANKS);
+                let margin = if has_text(&blanks) { 2 } else { 1 };
+                let thousands =
+                    blanks.width > marked.width && !has_text(&marked) && marked.rows().count() >= blanks.rows().count();
+                if blanks.width > 1 && blanks.score() > margin * marked.score() && !thousands { blanks } else { marked }
+            }
+            None => Self::new(text, Separator::BLANKS),
+        }
+    }
+}
