@@ -1,0 +1,224 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::builder::PossibleValuesParser;
+use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
+use pca_core::Method;
+use pca_core::io::Reader;
+
+const EXAMPLES: &str = "\
+Examples:
+  pca fit data.csv -k 2 --scale --out model --color-by species
+  pca fit images.npy --variance 0.9 --json
+  pca fit counts.mtx.gz -k 30 --transpose --memory 2G
+  pca transform model new.csv --out scores.csv
+
+Exit status: 0 done, 1 bad data or I/O, 2 bad usage, 3 not converged (the result is still written).";
+
+/// Principal component analysis and truncated SVD of a matrix in a file
+#[derive(Parser)]
+#[command(name = "pca", version, after_help = EXAMPLES)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Find the leading components of a matrix whose rows are samples
+    #[command(after_help = EXAMPLES)]
+    Fit(Fit),
+    /// Compute the scores of new rows with a saved model
+    Transform(Transform),
+    /// Print a shell's completion script
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("size").required(true).args(["rank", "variance"])), allow_negative_numbers = true)]
+pub struct Fit {
+    /// A .npy, .npz, Matrix Market or text file, gzipped or not; - is standard input
+    pub file: PathBuf,
+    /// The number of components
+    #[arg(short = 'k', long, value_name = "K")]
+    pub rank: Option<usize>,
+    /// Take the fewest components that explain this fraction of the variance
+    #[arg(long, value_name = "FRACTION")]
+    pub variance: Option<f64>,
+    /// Do not subtract the column means: a plain truncated SVD
+    #[arg(long)]
+    pub no_center: bool,
+    /// Divide each column by its standard deviation
+    #[arg(long)]
+    pub scale: bool,
+    /// Give the scores unit variance
+    #[arg(long)]
+    pub whiten: bool,
+    /// A file with one weight per row; a weight of 2 counts as two rows
+    #[arg(long, value_name = "FILE")]
+    pub weights: Option<PathBuf>,
+    /// Write the model, the scores and the plots to this folder
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Colour the points of scores.svg by this column of a table
+    #[arg(long, value_name = "COLUMN", requires = "out")]
+    pub color_by: Option<String>,
+    /// Print the report as JSON
+    #[arg(long)]
+    pub json: bool,
+    /// Share the rows among the ranks of an mpirun job
+    #[arg(long)]
+    pub mpi: bool,
+    /// The relative residual to reach
+    #[arg(long, value_name = "T", default_value_t = 1e-4, help_heading = "Solver")]
+    pub tolerance: f64,
+    /// Give up after this many passes over the matrix
+    #[arg(long, value_name = "N", default_value_t = 2000, help_heading = "Solver")]
+    pub max_passes: usize,
+    /// The seed of the random vectors
+    #[arg(long, value_name = "S", default_value_t = 0, help_heading = "Solver")]
+    pub seed: u64,
+    /// The first three run to the tolerance; the others are the paper's
+    #[arg(long, default_value = "auto", value_parser = PossibleValuesParser::new(Method::NAMES), help_heading = "Solver")]
+    pub method: String,
+    /// The paper's i [default: 2]
+    #[arg(long, value_name = "I", help_heading = "Solver")]
+    pub iterations: Option<usize>,
+    /// The paper's l − k [default: 12, or k for six steps if that is more]
+    #[arg(long, value_name = "P", help_heading = "Solver")]
+    pub oversample: Option<usize>,
+    /// The distribution of the paper's random entries [default: gaussian]
+    #[arg(long, value_enum, help_heading = "Solver")]
+    pub variates: Option<Variates>,
+    /// [default: single for float32 and complex64 files, else double]
+    #[arg(long, value_enum, help_heading = "Solver")]
+    pub precision: Option<Precision>,
+    #[command(flatten)]
+    pub input: Input,
+}
+
+#[derive(Args)]
+pub struct Transform {
+    /// The folder that `pca fit --out` wrote
+    #[arg(value_name = "MODEL_DIR")]
+    pub model: PathBuf,
+    /// The new rows, in any format that `pca fit` reads
+    pub file: PathBuf,
+    /// A .npy or .csv file for the scores; - prints CSV
+    #[arg(long, value_name = "SCORES")]
+    pub out: PathBuf,
+    #[command(flatten)]
+    pub input: Input,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Precision {
+    Single,
+    Double,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Variates {
+    Gaussian,
+    Uniform,
+}
+
+#[derive(Args)]
+pub struct Input {
+    /// The file's columns are the samples
+    #[arg(long)]
+    pub transpose: bool,
+    /// The threads to use [default: one per core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    pub threads: Option<u16>,
+    /// A memory budget such as 512M or 2G; a larger matrix is streamed
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    pub memory: Option<usize>,
+    /// The character between cells, or tab or space
+    #[arg(long, value_name = "CHAR", value_parser = separator, help_heading = "Text tables")]
+    separator: Option<char>,
+    /// The decimal mark: . or ,
+    #[arg(long, value_name = "CHAR", help_heading = "Text tables")]
+    decimal: Option<char>,
+    /// The table begins with a line of names
+    #[arg(long, conflicts_with = "no_header", help_heading = "Text tables")]
+    header: bool,
+    /// The table has no line of names
+    #[arg(long, help_heading = "Text tables")]
+    no_header: bool,
+    /// Skip this many lines at the top
+    #[arg(long, value_name = "LINES", default_value_t = 0, help_heading = "Text tables")]
+    skip: usize,
+    /// An encoding other than UTF-8, UTF-16 or Windows-1252, such as shift_jis
+    #[arg(long, value_name = "NAME", help_heading = "Text tables")]
+    encoding: Option<String>,
+    /// Use only these columns: names or numbers from 1, as a line of CSV
+    #[arg(long, value_name = "LIST", help_heading = "Text tables")]
+    columns: Vec<String>,
+    /// Leave these columns out
+    #[arg(long, value_name = "LIST", help_heading = "Text tables")]
+    drop: Vec<String>,
+    /// Treat these columns as labels, even if they hold numbers
+    #[arg(long, value_name = "LIST", help_heading = "Text tables")]
+    labels: Vec<String>,
+}
+
+impl Input {
+    /// The reader that these flags ask for, with one `more` label column.
+    pub fn reader(&self, more: Option<&String>) -> Reader {
+        let mut reader = Reader::new().transpose(self.transpose).skip(self.skip);
+        reader = reader
+            .columns(names(&self.columns))
+            .drop(names(&self.drop))
+            .labels(names(&self.labels).chain(more.cloned()));
+        reader = self.memory.into_iter().fold(reader, Reader::memory);
+        reader = self.separator.into_iter().fold(reader, Reader::separator);
+        reader = self.decimal.into_iter().fold(reader, Reader::decimal);
+        reader = self.encoding.iter().fold(reader, Reader::encoding);
+        if self.header || self.no_header { reader.header(self.header) } else { reader }
+    }
+}
+
+/// The names in lists such as `pH,"Zn, ppm"`.
+fn names(lists: &[String]) -> impl Iterator<Item = String> {
+    lists.iter().flat_map(|list| {
+        let records =
+            csv::ReaderBuilder::new().has_headers(false).flexible(true).from_reader(list.as_bytes()).into_records();
+        records.flatten().flat_map(|record| record.iter().map(|name| name.trim().to_string()).collect::<Vec<_>>())
+    })
+}
+
+fn separator(text: &str) -> Result<char, &'static str> {
+    match text {
+        "tab" | "\\t" => Ok('\t'),
+        "space" => Ok(' '),
+        _ => text.parse().map_err(|_| "give one character, or tab or space"),
+    }
+}
+
+fn size(text: &str) -> Result<usize, &'static str> {
+    let upper = text.trim().to_uppercase();
+    let rest = upper.strip_suffix("IB").or_else(|| upper.strip_suffix('B')).unwrap_or(&upper);
+    let unit = "KMGT".chars().zip(1..).find_map(|(letter, power)| Some((rest.strip_suffix(letter)?, power)));
+    let (number, power) = unit.unwrap_or((rest, 0));
+    let bytes = number.trim().parse::<f64>().map(|number| number * 1024_f64.powi(power));
+    bytes
+        .ok()
+        .filter(|bytes| (1.0..1e18).contains(bytes))
+        .map(|bytes| bytes as usize)
+        .ok_or("write a size like 512M or 2G")
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn sizes_are_read_in_powers_of_1024() {
+        let sizes = ["512M", "2g", "1.5GiB", "64kb", "100"].map(super::size);
+        assert_eq!(sizes, [512 << 20, 2 << 30, 3 << 29, 64 << 10, 100].map(Ok));
+        assert!(["", "M", "-1G", "0", "nan", "1e30T", "2X"].map(super::size).iter().all(Result::is_err));
+    }
+}

@@ -1,0 +1,73 @@
+//! Running a fit on the ranks of an MPI job, or alone.
+
+use std::process::ExitCode;
+
+use pca_core::{Operator, Processes, Result, Scalar};
+
+use crate::args::Fit;
+
+#[derive(Clone, Copy)]
+pub struct Cluster<'a> {
+    #[cfg(feature = "mpi")]
+    world: Option<&'a mpi::topology::SimpleCommunicator>,
+    processes: Option<Processes<'a>>,
+}
+
+impl<'a> Cluster<'a> {
+    pub const ALONE: Self = Self {
+        #[cfg(feature = "mpi")]
+        world: None,
+        processes: None,
+    };
+
+    pub fn processes(self) -> Processes<'a> {
+        self.processes.unwrap_or_default()
+    }
+
+    /// The matrix of which these are this process's rows.
+    pub fn join<'r, T: Scalar>(
+        self,
+        rows: &'r impl Operator<Scalar = T>,
+    ) -> Result<Box<dyn Operator<Scalar = T> + 'r>> {
+        #[cfg(feature = "mpi")]
+        if let Some(world) = self.world {
+            return Ok(Box::new(pca_core::Distributed::new(rows, world)?));
+        }
+        Ok(Box::new(rows))
+    }
+}
+
+#[cfg(feature = "mpi")]
+pub fn fit(options: &Fit) -> ExitCode {
+    use mpi::Threading;
+    use mpi::traits::{Communicator, CommunicatorCollectives};
+
+    let Some((universe, Threading::Funneled | Threading::Serialized | Threading::Multiple)) =
+        mpi::initialize_with_threading(Threading::Funneled)
+    else {
+        crate::terminal::say("error", "this MPI library does not allow threads (MPI_THREAD_FUNNELED)");
+        return ExitCode::FAILURE;
+    };
+    let world = universe.world();
+    let channel = pca_ops::internal::Channel::new(&world);
+    let processes = Processes::over(&channel);
+    // Unwinding would end MPI on this rank alone, and leave the others waiting.
+    let report_panic = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        report_panic(panic);
+        mpi::topology::SimpleCommunicator::world().abort(101);
+    }));
+    let cluster = Cluster { world: Some(&world), processes: Some(processes) };
+    let result = processes.settle(crate::start(options.input.threads)).and_then(|()| crate::fit::run(options, cluster));
+    let status = crate::finish(result, processes);
+    // The first rank to exit with an error ends the job, so the message must be out by then.
+    world.barrier();
+    status
+}
+
+#[cfg(not(feature = "mpi"))]
+pub fn fit(_: &Fit) -> ExitCode {
+    let advice = "this pca was built without MPI: install Open MPI (Debian: openmpi-bin libopenmpi-dev libclang-dev), \
+                  then run: cargo install --path crates/pca-core --features cli,mpi";
+    crate::finish(Err(pca_core::Error::Parameter(advice.into())), Processes::default())
+}

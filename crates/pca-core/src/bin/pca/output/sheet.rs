@@ -1,0 +1,54 @@
+//! CSV in which names stay text.
+
+use std::fmt::Write;
+
+use ndarray::ArrayView1;
+use pca_core::Scalar;
+
+pub struct Sheet {
+    writer: csv::Writer<Vec<u8>>,
+    number: String,
+}
+
+const IN_MEMORY: &str = "writing to memory does not fail";
+
+/// A spreadsheet runs a cell that begins with one of these as a formula, unless an apostrophe comes
+/// first. Control codes are spelled out, as the file may be printed.
+fn as_text(name: &str) -> String {
+    let name = crate::terminal::printable(name);
+    let formula = name.trim_start().starts_with(['=', '+', '-', '@']) && !name.parse().is_ok_and(f64::is_finite);
+    // Where the list separator is a semicolon, a cell can begin in the middle of ours.
+    let name =
+        ['=', '+', '-', '@'].iter().fold(name, |name, sign| name.replace(&format!(";{sign}"), &format!(";'{sign}")));
+    if formula { format!("'{name}") } else { name }
+}
+
+impl Sheet {
+    pub fn new() -> Self {
+        Self { writer: csv::Writer::from_writer(Vec::new()), number: String::new() }
+    }
+
+    /// A complex component takes two columns.
+    pub fn header<T: Scalar>(&mut self, labels: &[String], rank: usize) {
+        let parts = if T::TYPE.is_complex() { &["_re", "_im"][..] } else { &[""] };
+        let components = (1..=rank).flat_map(|j| parts.iter().map(move |part| format!("PC{j}{part}")));
+        self.writer.write_record(labels.iter().map(|name| as_text(name)).chain(components)).expect(IN_MEMORY);
+    }
+
+    /// Numbers get the fewest digits that read back the same.
+    pub fn row<T: Scalar>(&mut self, labels: &[String], values: ArrayView1<'_, T>) {
+        labels.iter().for_each(|label| self.writer.write_field(as_text(label)).expect(IN_MEMORY));
+        for value in values {
+            for part in bytemuck::cast_slice::<T, T::Part>(std::slice::from_ref(value)) {
+                self.number.clear();
+                write!(self.number, "{part:?}").expect(IN_MEMORY);
+                self.writer.write_field(&self.number).expect(IN_MEMORY);
+            }
+        }
+        self.writer.write_record(None::<&[u8]>).expect(IN_MEMORY);
+    }
+
+    pub fn finish(self) -> Vec<u8> {
+        self.writer.into_inner().expect(IN_MEMORY)
+    }
+}
