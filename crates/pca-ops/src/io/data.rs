@@ -35,6 +35,20 @@ impl<T: Scalar> Data<T> {
         if let Held::Dense(a) = &self.held { Some(a.view()) } else { None }
     }
 
+    /// A CSR copy, sorted and with repeated entries added up, if the matrix is sparse and in memory.
+    pub fn to_sparse(&self) -> Option<sprs::CsMatI<T, u32, u64>> {
+        let Held::Sparse(lines) = &self.held else { return None };
+        let (lines, mut starts, mut indices, mut values) = (lines.view(), vec![0], Vec::new(), Vec::new());
+        for row in 0..lines.count {
+            lines.for_each_merged(row, |column, value| {
+                indices.push(column as u32);
+                values.push(value);
+            });
+            starts.push(values.len() as u64);
+        }
+        Some(sprs::CsMatI::new(self.shape(), starts, indices, values))
+    }
+
     /// Whether each pass reads the matrix from disk.
     pub fn is_streamed(&self) -> bool {
         matches!(self.held, Held::DenseFile(_) | Held::SparseFile(_))

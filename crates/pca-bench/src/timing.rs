@@ -1,0 +1,30 @@
+//! Timing on a noisy machine.
+
+use std::time::Instant;
+
+/// Holds rayon and OpenBLAS to one thread each, for the whole process.
+///
+/// # Panics
+/// If rayon has been used already.
+pub fn use_one_core() {
+    pca_ops::internal::hold_blas_to_one_thread();
+    rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global().expect("rayon has not started");
+}
+
+/// The kernels and the BLAS, to record beside a measurement.
+pub fn machine() -> String {
+    format!("{} kernels; {}", pca_core::kernel(), pca_ops::internal::blas_name())
+}
+
+/// The least seconds of at least three runs, or of as many as fit in a fifth of a second, and the last result.
+pub fn best_of<R>(mut work: impl FnMut() -> R) -> (f64, R) {
+    let (begun, mut least, mut runs) = (Instant::now(), f64::INFINITY, 0);
+    loop {
+        let start = Instant::now();
+        let result = std::hint::black_box(work());
+        (least, runs) = (least.min(start.elapsed().as_secs_f64()), runs + 1);
+        if runs >= 3 && begun.elapsed().as_secs_f64() > 0.2 {
+            return (least, result);
+        }
+    }
+}
