@@ -61,7 +61,8 @@ fn cost<T: Scalar>(pca: &Pca, a: &impl Operator<Scalar = T>) -> Result<Cost, Fai
 }
 
 fn print(part: &str, case: &str, Cost { seconds, passes, mebibytes }: Cost, ratio: f64, target: Option<f64>) {
-    let verdict = target.map_or(",".into(), |target| format!("{target},{}", if ratio <= target { "met" } else { "MISSED" }));
+    let verdict =
+        target.map_or(",".into(), |target| format!("{target},{}", if ratio <= target { "met" } else { "MISSED" }));
     println!("{part},{case},{seconds:.5},{passes},{mebibytes:.1},{ratio:.2},{verdict}");
 }
 
@@ -102,8 +103,11 @@ fn layouts() -> Result<(), Failure> {
 
 /// The kernels are chosen once in a process, so each set gets its own.
 fn kernels() -> Result<(), Failure> {
-    for kernel in [pca_core::kernel()].into_iter().chain((pca_core::kernel() == "avx512").then_some("avx2")).chain(["portable"]) {
-        let output = std::process::Command::new(std::env::current_exe()?).arg("base").env("PCA_KERNEL", kernel).output()?;
+    for kernel in
+        [pca_core::kernel()].into_iter().chain((pca_core::kernel() == "avx512").then_some("avx2")).chain(["portable"])
+    {
+        let output =
+            std::process::Command::new(std::env::current_exe()?).arg("base").env("PCA_KERNEL", kernel).output()?;
         println!("{}", String::from_utf8(output.stdout)?.lines().last().ok_or("the run printed nothing")?);
     }
     Ok(())
@@ -115,7 +119,13 @@ fn ranks() -> Result<(), Failure> {
         let mut before = None;
         for rank in [1, 2, 5, 10, 20, 50, 100, 200, 500] {
             let found = cost(&Pca::new(rank), a)?;
-            print("ranks", &format!("{name} k={rank}"), found, found.seconds / before.replace(found.seconds).unwrap_or(found.seconds), None);
+            print(
+                "ranks",
+                &format!("{name} k={rank}"),
+                found,
+                found.seconds / before.replace(found.seconds).unwrap_or(found.seconds),
+                None,
+            );
         }
         Ok(())
     }
@@ -125,13 +135,23 @@ fn ranks() -> Result<(), Failure> {
 
 fn choice() -> Result<(), Failure> {
     fn compare(name: String, rank: usize, a: &impl Operator<Scalar = f64>) -> Result<(), Failure> {
-        let [auto, exact, lanczos] = [Method::Auto, Method::Exact, Method::Lanczos].map(|method| cost(&Pca::new(rank).method(method), a));
+        let [auto, exact, lanczos] =
+            [Method::Auto, Method::Exact, Method::Lanczos].map(|method| cost(&Pca::new(rank).method(method), a));
         let (auto, exact, lanczos) = (auto?, exact?.seconds, lanczos?.seconds);
         let case = format!("{name} k={rank} (exact {exact:.4}; lanczos {lanczos:.4})");
         print("choice", &case, auto, auto.seconds / exact.min(lanczos), Some(1.3));
         Ok(())
     }
-    for (rows, columns) in [(300, 100), (1000, 500), (100_000, 50), (50_000, 200), (30_000, 600), (15_000, 1200), (4000, 2000), (400, 30_000)] {
+    for (rows, columns) in [
+        (300, 100),
+        (1000, 500),
+        (100_000, 50),
+        (50_000, 200),
+        (30_000, 600),
+        (15_000, 1200),
+        (4000, 2000),
+        (400, 30_000),
+    ] {
         let a = slowly_decaying::<f64>(rows, columns)?;
         [2, 10, 40].into_iter().try_for_each(|rank| compare(format!("dense {rows}x{columns}"), rank, &a))?;
     }
@@ -194,10 +214,20 @@ fn main() -> Result<(), Failure> {
     if wanted == ["base"] {
         return dense_base().map(drop);
     }
-    let parts: [(&str, Part); 7] =
-        [("layouts", layouts), ("kernels", kernels), ("ranks", ranks), ("choice", choice), ("small", small), ("scaling", scaling), ("warm", warm)];
+    let parts: [(&str, Part); 7] = [
+        ("layouts", layouts),
+        ("kernels", kernels),
+        ("ranks", ranks),
+        ("choice", choice),
+        ("small", small),
+        ("scaling", scaling),
+        ("warm", warm),
+    ];
     if let Some(unknown) = wanted.iter().find(|word| parts.iter().all(|(name, _)| name != word)) {
         return Err(format!("there is no part {unknown}: the parts are {:?}", parts.map(|(name, _)| name)).into());
     }
-    parts.into_iter().filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|word| word == name)).try_for_each(|(_, part)| part())
+    parts
+        .into_iter()
+        .filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|word| word == name))
+        .try_for_each(|(_, part)| part())
 }

@@ -38,13 +38,20 @@ fn read(words: &[u64]) -> u64 {
 
 impl Bench {
     /// The three products of a matrix that takes `bytes` and has so many `entries`.
-    fn products<T: Scalar>(&mut self, name: &str, a: &dyn Operator<Scalar = T>, (entries, bytes): (usize, usize), widths: &[usize]) -> Result<(), Failure> {
+    fn products<T: Scalar>(
+        &mut self,
+        name: &str,
+        a: &dyn Operator<Scalar = T>,
+        (entries, bytes): (usize, usize),
+        widths: &[usize],
+    ) -> Result<(), Failure> {
         let square = Random::new(0).gaussian::<T>(1024, 1024)?;
         let per_multiply_add = timing::best_of(|| square.dot(&square)).0 / 1024_f64.powi(3);
         let mut group = self.criterion.benchmark_group(name);
         group.sampling_mode(SamplingMode::Flat).sample_size(10).warm_up_time(Duration::from_millis(100));
         for &width in widths {
-            let (x, y) = (Random::new(1).gaussian::<T>(a.shape().1, width)?, Random::new(2).gaussian::<T>(a.shape().0, width)?);
+            let (x, y) =
+                (Random::new(1).gaussian::<T>(a.shape().1, width)?, Random::new(2).gaussian::<T>(a.shape().0, width)?);
             let (mut image, mut back): (Array2<T>, Array2<T>) = (memory::copy(y.view())?, memory::copy(x.view())?);
             for (product, halves) in [("forward", 1), ("adjoint", 1), ("fused", 2)] {
                 let mut least = f64::INFINITY;
@@ -60,10 +67,18 @@ impl Bench {
                     start.elapsed()
                 };
                 group.measurement_time(Duration::from_millis(500));
-                group.bench_function(format!("{product}/{width}"), |bencher| bencher.iter_custom(|count| (0..count).map(|_| once()).sum()));
-                let (reading, arithmetic) = (bytes as f64 / self.bandwidth, (halves * entries * width) as f64 * per_multiply_add);
-                let (limit, share) = (if reading > arithmetic { "bandwidth" } else { "GEMM" }, 100.0 * reading.max(arithmetic) / least);
-                self.lines.extend(least.is_finite().then(|| format!("{name},{product},{width},{:.1},{limit},{share:.0}%", 1e3 * least)));
+                group.bench_function(format!("{product}/{width}"), |bencher| {
+                    bencher.iter_custom(|count| (0..count).map(|_| once()).sum())
+                });
+                let (reading, arithmetic) =
+                    (bytes as f64 / self.bandwidth, (halves * entries * width) as f64 * per_multiply_add);
+                let (limit, share) =
+                    (if reading > arithmetic { "bandwidth" } else { "GEMM" }, 100.0 * reading.max(arithmetic) / least);
+                self.lines.extend(
+                    least
+                        .is_finite()
+                        .then(|| format!("{name},{product},{width},{:.1},{limit},{share:.0}%", 1e3 * least)),
+                );
             }
         }
         Ok(())

@@ -69,14 +69,30 @@ impl BiLinOp<f64> for Centred<'_> {
     }
 }
 
-fn with_faer(a: &dyn BiLinOp<f64>, mean: Option<Array1<f64>>, rank: usize, tolerance: f64) -> Result<Vec<f64>, Failure> {
+fn with_faer(
+    a: &dyn BiLinOp<f64>,
+    mean: Option<Array1<f64>>,
+    rank: usize,
+    tolerance: f64,
+) -> Result<Vec<f64>, Failure> {
     let centred = mean.map(|mean| Centred(a, Col::from_fn(mean.len(), |j| mean[j])));
-    let (a, parameters) = (centred.as_ref().map_or(a, |centred| centred as &dyn BiLinOp<f64>), PartialEigenParams::default());
+    let (a, parameters) =
+        (centred.as_ref().map_or(a, |centred| centred as &dyn BiLinOp<f64>), PartialEigenParams::default());
     let (mut u, mut v, mut values) = (Mat::zeros(a.nrows(), rank), Mat::zeros(a.ncols(), rank), vec![0.0; rank]);
     let random = pca_ops::internal::Random::new(0).gaussian::<f64>(a.ncols(), 1)?;
     let start = Col::from_fn(a.ncols(), |j| random[[j, 0]]);
     let mut scratch = MemBuffer::new(partial_svd_scratch(a, rank, Par::Seq, parameters));
-    partial_svd(u.as_mut(), v.as_mut(), &mut values, a, start.as_ref(), tolerance, Par::Seq, MemStack::new(&mut scratch), parameters);
+    partial_svd(
+        u.as_mut(),
+        v.as_mut(),
+        &mut values,
+        a,
+        start.as_ref(),
+        tolerance,
+        Par::Seq,
+        MemStack::new(&mut scratch),
+        parameters,
+    );
     Ok(values)
 }
 
@@ -107,13 +123,19 @@ fn compare(folder: &Path, name: &str, extension: &str) -> Result<(), Failure> {
         Ok(Pca::new(rank).center(centre).tolerance(tolerance).fit_transform(&data)?.0.singular_values().to_vec())
     });
     let dense = |a: ArrayView2<'_, f64>| {
-        let matrix = MatRef::from_row_major_slice(a.as_slice().expect("the workloads lie by rows"), a.nrows(), a.ncols());
-        climb(name, "faer", sigma, |tolerance| with_faer(&matrix, centre.then(|| a.mean_axis(Axis(0))).flatten(), rank, tolerance))
+        let matrix =
+            MatRef::from_row_major_slice(a.as_slice().expect("the workloads lie by rows"), a.nrows(), a.ncols());
+        climb(name, "faer", sigma, |tolerance| {
+            with_faer(&matrix, centre.then(|| a.mean_axis(Axis(0))).flatten(), rank, tolerance)
+        })
     };
     // single-svdlib takes sparse matrices only.
     let sparse = |a: Csr| {
         let starts: Vec<u32> = a.proper_indptr().iter().map(|&start| start as u32).collect();
-        let matrix = SparseRowMatRef::new(SymbolicSparseRowMatRef::new_checked(a.rows(), a.cols(), &starts, None, a.indices()), a.data());
+        let matrix = SparseRowMatRef::new(
+            SymbolicSparseRowMatRef::new_checked(a.rows(), a.cols(), &starts, None, a.indices()),
+            a.data(),
+        );
         let mean = || {
             let mut sums = Array1::zeros(a.cols());
             a.indices().iter().zip(a.data()).for_each(|(&column, value)| sums[column as usize] += value);
@@ -121,16 +143,23 @@ fn compare(folder: &Path, name: &str, extension: &str) -> Result<(), Failure> {
         };
         let faer = climb(name, "faer", sigma, |tolerance| with_faer(&matrix, centre.then(mean), rank, tolerance));
         let config = |tolerance| IrlbaConfig::new(rank).tol(tolerance).seed(0).mean_center(centre);
-        faer.min(climb(name, "single-svdlib", sigma, |tolerance| Ok(svd_with(&a, &config(tolerance), centre.then(mean))?.s.to_vec())))
+        faer.min(climb(name, "single-svdlib", sigma, |tolerance| {
+            Ok(svd_with(&a, &config(tolerance), centre.then(mean))?.s.to_vec())
+        }))
     };
-    let best = data.as_array().map(dense).or_else(|| data.to_sparse().map(sparse)).ok_or("the workload does not fit in memory")?;
+    let best = data
+        .as_array()
+        .map(dense)
+        .or_else(|| data.to_sparse().map(sparse))
+        .ok_or("the workload does not fit in memory")?;
     eprintln!("{name} {:?}: {:.2} times as fast as the faster Rust peer", data.shape(), best / ours);
     Ok(())
 }
 
 fn main() -> Result<(), Failure> {
     timing::use_one_core();
-    let folder = std::env::args().skip(1).find(|word| !word.starts_with('-')).ok_or("give the folder of the workloads")?;
+    let folder =
+        std::env::args().skip(1).find(|word| !word.starts_with('-')).ok_or("give the folder of the workloads")?;
     println!("# {}\nworkload,solver,tolerance,error,seconds", timing::machine());
     let workloads = [("slow-decay", "npy"), ("fashion", "npy"), ("counts", "npz"), ("wordnet", "npz")];
     workloads.into_iter().try_for_each(|(name, extension)| compare(Path::new(&folder), name, extension))

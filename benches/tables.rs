@@ -46,8 +46,14 @@ fn main() -> Result<(), Failure> {
     println!("table {:<40} {:>9} {:>9} {:>11} {:>9}  band", "row", "paper s", "our s", "paper delta", "our delta");
     for (row, outcome) in &results {
         csv.add(&row.experiment, Some(row), *outcome)?;
-        let (PaperRow { table, seconds, delta, .. }, verdict) = (row, if row.band().contains(&outcome.delta) { "in" } else { "OUT" });
-        println!("{table:>5} {:<40} {seconds:>9} {:>9.4} {delta:>11.2e} {:>9.2e}  {verdict}", row.name(), outcome.seconds, outcome.delta);
+        let (PaperRow { table, seconds, delta, .. }, verdict) =
+            (row, if row.band().contains(&outcome.delta) { "in" } else { "OUT" });
+        println!(
+            "{table:>5} {:<40} {seconds:>9} {:>9.4} {delta:>11.2e} {:>9.2e}  {verdict}",
+            row.name(),
+            outcome.seconds,
+            outcome.delta
+        );
     }
     let deltas: Vec<_> = results.iter().map(|(row, outcome)| (*row, outcome.delta)).collect();
     std::fs::write(folder.join("deltas.svg"), figures::comparison(&deltas)?)?;

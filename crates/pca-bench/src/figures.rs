@@ -22,7 +22,8 @@ pub fn spectrum() -> Result<String, Failure> {
     area.fill(&WHITE)?;
     let mut chart = ChartBuilder::on(&area);
     chart.caption("Figure 1: the test matrix with m = 512 and σ₁₁ = 0.001", (FONT, 22)).margin(20);
-    let mut chart = chart.x_label_area_size(50).y_label_area_size(70).build_cartesian_2d(-10..520, (1e-6..2.0).log_scale())?;
+    let mut chart =
+        chart.x_label_area_size(50).y_label_area_size(70).build_cartesian_2d(-10..520, (1e-6..2.0).log_scale())?;
     let mut mesh = chart.configure_mesh();
     mesh.x_desc("j").y_desc("Singular value σⱼ").y_label_formatter(&power).label_style((FONT, 17));
     mesh.light_line_style(TRANSPARENT).bold_line_style(BLACK.mix(0.1)).draw()?;
@@ -56,9 +57,13 @@ pub fn comparison(results: &[(PaperRow, f64)]) -> Result<String, Failure> {
             Some(row) => row.m.to_string(),
         };
         let mut chart = ChartBuilder::on(&panel);
-        chart.caption(format!("Table {table}: {}", rows[0].0.experiment.algorithm), (FONT, 20)).margin(14).margin_right(26);
+        chart
+            .caption(format!("Table {table}: {}", rows[0].0.experiment.algorithm), (FONT, 20))
+            .margin(14)
+            .margin_right(26);
         let places = 0..(rows.len() as i32 - 1).max(1);
-        let mut chart = chart.x_label_area_size(45).y_label_area_size(65).build_cartesian_2d(places, (low..high).log_scale())?;
+        let mut chart =
+            chart.x_label_area_size(45).y_label_area_size(65).build_cartesian_2d(places, (low..high).log_scale())?;
         let mut mesh = chart.configure_mesh();
         mesh.x_desc(["m", "m", "i (modified in brackets)", "σ₁₁", "σ₁₁", "m"][usize::from(table) - 1]).y_desc("δ");
         mesh.x_label_formatter(&tick).y_label_formatter(&power).y_labels(8).label_style((FONT, 15));

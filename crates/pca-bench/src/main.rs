@@ -131,10 +131,19 @@ fn tables(tables: &[u8], max_m: usize, check: bool, trials: &Trials) -> Result<(
         results.add(&row.experiment, Some(row), outcome)?;
         if !band.contains(&outcome.delta) {
             misses += 1;
-            say(&format!("  delta {:.3e} is outside its band, {:.3e} to {:.3e}", outcome.delta, band.start(), band.end()));
+            say(&format!(
+                "  delta {:.3e} is outside its band, {:.3e} to {:.3e}",
+                outcome.delta,
+                band.start(),
+                band.end()
+            ));
         }
     }
-    if check && misses > 0 { Err(format!("{misses} of {} deltas are outside their bands", rows.len()).into()) } else { Ok(()) }
+    if check && misses > 0 {
+        Err(format!("{misses} of {} deltas are outside their bands", rows.len()).into())
+    } else {
+        Ok(())
+    }
 }
 
 impl Sweep {
@@ -142,7 +151,9 @@ impl Sweep {
     fn settings(&self, algorithm: Algorithm, rank: usize) -> Vec<(Option<usize>, Option<usize>, Option<f64>)> {
         match Method::named(algorithm, None, None, None) {
             None => vec![(None, None, None)],
-            Some(Method::Auto | Method::Lanczos | Method::Exact) => self.tolerance.iter().map(|&tolerance| (None, None, Some(tolerance))).collect(),
+            Some(Method::Auto | Method::Lanczos | Method::Exact) => {
+                self.tolerance.iter().map(|&tolerance| (None, None, Some(tolerance))).collect()
+            }
             Some(_) => {
                 let samples = if self.l.is_empty() { vec![rank.saturating_add(2)] } else { self.l.clone() };
                 samples.into_iter().flat_map(|l| self.i.iter().map(move |&i| (Some(l), Some(i), None))).collect()
@@ -159,7 +170,11 @@ fn sweep(options: &Sweep) -> Result<(), Failure> {
             for (samples, iterations, tolerance) in options.settings(algorithm, rank) {
                 for &floor in &options.sigma {
                     let experiment = Experiment { algorithm, m, rank, samples, iterations, tolerance, floor };
-                    results.add(&experiment, None, experiment.run(options.trials.trials.into(), options.trials.seed)?)?;
+                    results.add(
+                        &experiment,
+                        None,
+                        experiment.run(options.trials.trials.into(), options.trials.seed)?,
+                    )?;
                 }
             }
         }
@@ -190,5 +205,11 @@ fn demo() -> Result<(), Failure> {
         let known = matrix.singular_value(j);
         writeln!(out, "{j:>3} {found:>16.13} {known:>16.13} {:>11.1e} {residual:>9.1e}", (found - known).abs())?;
     }
-    Ok(writeln!(out, "\n{}: {} passes in {seconds:.2} s, {} kernels", report.method(), report.passes(), pca_core::kernel())?)
+    Ok(writeln!(
+        out,
+        "\n{}: {} passes in {seconds:.2} s, {} kernels",
+        report.method(),
+        report.passes(),
+        pca_core::kernel()
+    )?)
 }

@@ -5,7 +5,8 @@ use std::path::Path;
 
 use crate::{Experiment, Failure, Outcome, PaperRow, paper_rows};
 
-const COLUMNS: [&str; 10] = ["table", "method", "m", "n", "i", "sigma_k1", "paper_seconds", "paper_delta", "seconds", "delta"];
+const COLUMNS: [&str; 10] =
+    ["table", "method", "m", "n", "i", "sigma_k1", "paper_seconds", "paper_delta", "seconds", "delta"];
 /// What the paper holds fixed and a sweep may vary.
 const SWEEP_COLUMNS: [&str; 3] = ["k", "l", "tolerance"];
 
@@ -63,7 +64,9 @@ pub fn read_deltas(path: &Path) -> Result<Vec<(PaperRow, f64)>, Failure> {
         let record = record.map_err(|cause| named(&cause))?;
         let row = rows.iter().find(|row| record.iter().take(6).eq(&key(&row.experiment, Some(row.table))));
         let delta = record.get(9).and_then(|delta| delta.parse().ok()).filter(|delta| (1e-30..1e3).contains(delta));
-        found.push(row.copied().zip(delta).ok_or_else(|| named(&format!("line {line} is not a row of `pca-bench tables`")))?);
+        found.push(
+            row.copied().zip(delta).ok_or_else(|| named(&format!("line {line} is not a row of `pca-bench tables`")))?,
+        );
     }
     if found.is_empty() { Err(named(&"it has no rows").into()) } else { Ok(found) }
 }

@@ -22,7 +22,8 @@ pub struct PaperRow {
 pub fn paper_rows() -> Vec<PaperRow> {
     let mut rows = Vec::new();
     let mut add = |table, algorithm: Algorithm, m: usize, iterations: Option<usize>, floor, (seconds, delta)| {
-        let experiment = Experiment { algorithm, m, rank: 10, samples: iterations.map(|_| 12), iterations, tolerance: None, floor };
+        let experiment =
+            Experiment { algorithm, m, rank: 10, samples: iterations.map(|_| 12), iterations, tolerance: None, floor };
         rows.push(PaperRow { table, experiment, seconds, delta });
     };
     let first = [(0.013, 0.0011), (0.056, 0.0013), (0.25, 0.0018), (1.2, 0.0024), (7.5, 0.0037), (36.0, 0.0039)];
@@ -30,7 +31,8 @@ pub fn paper_rows() -> Vec<PaperRow> {
     for (table, iterations, figures) in [(1, 1, first), (2, 0, second)] {
         (0..6).for_each(|j| add(table, "five-step", 512 << (2 * j), Some(iterations), 1e-3, figures[j]));
     }
-    let third = [(29.0, 0.862), (31.0, 0.091), (36.0, 0.037), (38.0, 0.025), (43.0, 0.022), (45.0, 0.015), (49.0, 0.010)];
+    let third =
+        [(29.0, 0.862), (31.0, 0.091), (36.0, 0.037), (38.0, 0.025), (43.0, 0.022), (45.0, 0.015), (49.0, 0.010)];
     (0..7).for_each(|j| add(3, ["five-step", "modified"][j % 2], 1 << 19, Some(j.div_ceil(2)), 1e-2, third[j]));
     let floors = [1e-3, 1e-5, 1e-7, 1e-9, 1e-11, 1e-13, 1e-15];
     let fourth = [3.9e-3, 1.0e-4, 2.5e-6, 9.0e-7, 5.5e-8, 5.1e-9, 1.0e-6];

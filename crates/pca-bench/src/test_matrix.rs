@@ -41,12 +41,20 @@ impl TestMatrix {
     /// `σⱼ`, for j from 1 to m.
     pub fn singular_value(&self, j: usize) -> f64 {
         let (m, k) = (self.diagonal.len(), self.rank);
-        if j <= k { self.floor.powf((j / 2 * 2) as f64 / k as f64) } else { self.floor * (m - j) as f64 / (m - k - 1) as f64 }
+        if j <= k {
+            self.floor.powf((j / 2 * 2) as f64 / k as f64)
+        } else {
+            self.floor * (m - j) as f64 / (m - k - 1) as f64
+        }
     }
 }
 
 /// Runs `work` on each pair of columns, with the output contiguous.
-fn by_columns(from: ArrayView2<'_, f64>, mut to: ArrayViewMut2<'_, f64>, work: impl Fn(ArrayView1<'_, f64>, &mut [f64]) + Sync) -> Result<()> {
+fn by_columns(
+    from: ArrayView2<'_, f64>,
+    mut to: ArrayViewMut2<'_, f64>,
+    work: impl Fn(ArrayView1<'_, f64>, &mut [f64]) + Sync,
+) -> Result<()> {
     let pairs: Vec<(_, ArrayViewMut1<'_, f64>)> = from.axis_iter(Axis(1)).zip(to.axis_iter_mut(Axis(1))).collect();
     pairs.into_par_iter().try_for_each(|(from, mut to)| {
         if let Some(to) = to.as_slice_mut() {

@@ -1,22 +1,40 @@
 //! The BLAS calls that ndarray does not make for us.
 
-use cblas_sys::{CblasColMajor, CblasNoTrans, CblasUpper};
+use cblas_sys::{CBLAS_TRANSPOSE, CblasColMajor, CblasConjTrans, CblasNoTrans, CblasTrans, CblasUpper};
 use ndarray::{Array2, ArrayView2};
 
 use crate::{Scalar, ScalarType};
 
-/// Adds `P Pᴴ` to the upper triangle of `gram`. Both lie by columns, and their sides fit 32 bits.
+/// Adds `P Pᴴ` to the upper triangle of `gram`.
 pub(crate) fn add_outer_products<T: Scalar>(panel: ArrayView2<'_, T>, gram: &mut Array2<T>) {
-    assert!(panel.t().is_standard_layout() && gram.t().is_standard_layout());
-    assert_eq!(gram.dim(), (panel.nrows(), panel.nrows()));
-    let [n, k] = [panel.nrows(), panel.ncols()].map(|side| i32::try_from(side).expect("a panel's side fits 32 bits"));
+    rank_update(panel, CblasNoTrans, panel.dim(), gram);
+}
+
+/// Adds `PᴴP` to the upper triangle of `gram`.
+pub(crate) fn add_inner_products<T: Scalar>(panel: ArrayView2<'_, T>, gram: &mut Array2<T>) {
+    rank_update(panel, if T::PARTS == 2 { CblasConjTrans } else { CblasTrans }, panel.t().dim(), gram);
+}
+
+/// SYRK or HERK. Both arrays lie by columns, and their sides and strides fit 32 bits.
+fn rank_update<T: Scalar>(
+    panel: ArrayView2<'_, T>,
+    form: CBLAS_TRANSPOSE,
+    (side, terms): (usize, usize),
+    gram: &mut Array2<T>,
+) {
+    if panel.is_empty() {
+        return;
+    }
+    let stride = if panel.ncols() == 1 { panel.nrows() as isize } else { panel.strides()[1] };
+    assert!((panel.strides()[0] == 1 || panel.nrows() == 1) && stride >= panel.nrows() as isize);
+    assert!(gram.t().is_standard_layout() && gram.dim() == (side, side));
+    let [n, k, lda] =
+        [side, terms, stride as usize].map(|size| i32::try_from(size).expect("a panel's side fits 32 bits"));
     macro_rules! call {
         ($routine:ident) => {{
             let (a, c) = (panel.as_ptr().cast(), gram.as_mut_ptr().cast());
             // SAFETY: the pointers have the routine's type, and the shapes and layouts are as asserted.
-            unsafe {
-                cblas_sys::$routine(CblasColMajor, CblasUpper, CblasNoTrans, n, k, 1.0, a, n.max(1), 1.0, c, n.max(1))
-            }
+            unsafe { cblas_sys::$routine(CblasColMajor, CblasUpper, form, n, k, 1.0, a, lda, 1.0, c, n) }
         }};
     }
     match T::TYPE {

@@ -51,7 +51,7 @@ pub use wrappers::{Adjoint, MatrixFree, Residual, Standardized, check_adjoint};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::blas::{blas_name, hold_blas_to_one_thread};
-    pub use crate::dense::{add_product, inner_products, product, transform_in_place};
+    pub use crate::dense::{add_product, inner_products, product, self_products, transform_in_place};
     pub use crate::distance::row_distances;
     #[cfg(feature = "mpi")]
     pub use crate::distributed::Channel;

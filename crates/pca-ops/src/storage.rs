@@ -60,7 +60,7 @@ impl<T: Scalar> Storage<'_, T> {
             Self::Opaque => return Layout::default(),
             Self::Stream(stream) => return stream.layout(),
             Self::Memory(Block::Dense(a)) => (a.len(), true, crate::dense::fuses(*a), a.len() * size_of::<T>()),
-            Self::Memory(Block::Sparse(a)) => (a.entries(), false, a.fuses(), a.bytes()),
+            Self::Memory(Block::Sparse(a)) => (a.entries(), false, a.stays_fused(), a.bytes()),
         };
         Layout { entries: Some(entries), dense, streamed: false, fused, resident }
     }

@@ -10,4 +10,4 @@ pub use bound::ErrorBound;
 pub use goal::{Goal, Wanted};
 pub use power::estimate_norm;
 pub use report::Report;
-pub use residuals::{Triplets, fix_signs, measure};
+pub use residuals::{Products, Triplets, fix_signs, measure};

@@ -4,7 +4,7 @@
 //! (Demmel, Grigori, Hoemmen and Langou): Householder QR of each piece, then of the stacked triangles.
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
-use pca_ops::internal::{inner_products, memory, product, transform_in_place};
+use pca_ops::internal::{memory, product, self_products, transform_in_place};
 use pca_ops::{Processes, Result, Scalar};
 use rayon::prelude::*;
 
@@ -17,7 +17,7 @@ const ONE_ROUND: f64 = 8.0;
 /// Up to this growth, multiplying by `R⁻¹` loses under two digits, and a second round follows.
 const TWO_ROUNDS: f64 = 2000.0;
 /// The entries in a piece of TSQR: it stays in the second-level cache.
-const PIECE_ENTRIES: usize = 1 << 14;
+const PIECE_ENTRIES: usize = 1 << 15;
 
 /// `Y = Q R`, with `Q` not yet formed, so that a further product with it costs nothing.
 pub struct TallQr<'a, T> {
@@ -35,7 +35,7 @@ impl<'a, T: Scalar> TallQr<'a, T> {
     pub fn new(mut block: ArrayViewMut2<'a, T>, processes: Processes<'_>) -> Result<Self> {
         let mut earlier: Option<Array2<T>> = None;
         let mut this = loop {
-            let mut gram = inner_products(block.view(), block.view())?;
+            let mut gram = self_products(block.view())?;
             processes.sum(entries(&mut gram))?;
             let factor = cholesky(gram.view())?;
             let mut growth = [factor.growth];
@@ -58,7 +58,9 @@ impl<'a, T: Scalar> TallQr<'a, T> {
 
     fn by_reflections(mut block: ArrayViewMut2<'a, T>, processes: Processes<'_>) -> Result<Self> {
         let width = block.ncols();
-        let piece = (PIECE_ENTRIES / width.max(1)).max(8 * width);
+        // Pieces of other lengths round a Hadamard matrix's periodic vectors unlike one another, which
+        // costs the paper's Table 4 up to two digits against LAPACK on the whole block.
+        let piece = (PIECE_ENTRIES / width.max(1)).max(8 * width).next_power_of_two();
         let pieces: Vec<_> = block.axis_chunks_iter_mut(Axis(0), piece).collect();
         let triangles = pieces.into_par_iter().map(householder).collect::<Result<Vec<_>>>()?;
         let mut stack = memory::block(triangles.iter().map(Array2::nrows).sum(), width)?;
@@ -73,6 +75,15 @@ impl<'a, T: Scalar> TallQr<'a, T> {
             (r, product(stack.slice(s![.., ..ours.nrows()]), ours.view())?)
         };
         Ok(Self { r, block, piece: Some(piece), mixers })
+    }
+
+    /// Leaves a block `B` and returns the `M` for which `Q = B M`. If the columns were nearly
+    /// orthogonal, `B` is the block as it was and `M` is well conditioned but for their lengths.
+    pub fn defer(self) -> Result<Array2<T>> {
+        if self.piece.is_none() {
+            return Ok(self.mixers);
+        }
+        Ok(Array2::eye(self.form()?.nrows()))
     }
 
     /// Writes `Q` over the block.
@@ -125,7 +136,7 @@ pub fn orthonormalize<T: Scalar>(block: ArrayViewMut2<'_, T>, processes: Process
 #[cfg(test)]
 mod tests {
     use num_complex::Complex32;
-    use pca_ops::internal::{Random, norm};
+    use pca_ops::internal::{Random, inner_products, norm};
 
     use super::*;
 
@@ -148,7 +159,7 @@ mod tests {
 
     #[test]
     fn q_is_orthonormal_and_q_r_is_the_block_at_any_condition() {
-        for (rows, columns) in [(1, 1), (5, 5), (2341, 7), (2343, 7), (9000, 60)] {
+        for (rows, columns) in [(1, 1), (5, 5), (8193, 7), (8195, 7), (9000, 60)] {
             for coupling in [10.0, 0.2, 1e-9, 0.0] {
                 holds::<f64>(rows, columns, coupling);
                 holds::<Complex32>(rows, columns, coupling);

@@ -120,6 +120,18 @@ impl<'a, T: Scalar> Matrix<'a, T> {
         self.adjoint().forward(y)
     }
 
+    /// Gives `consume` the columns of `Aᴴ Y`, in order. The sparse kernels take a few at a time
+    /// anyway, so of a sparse matrix in memory they are never held all at once.
+    pub fn backward_in_parts(&self, y: ArrayView2<'_, T>, mut consume: impl FnMut(Array2<T>)) -> Result<()> {
+        let width = if self.frame.is_sparse() && !self.frame.layout.streamed { 16 } else { y.ncols() };
+        for y in y.axis_chunks_iter(ndarray::Axis(1), width) {
+            let mut part = memory::block(self.domain().length, y.ncols())?;
+            self.adjoint().write_product(y, &mut part)?;
+            consume(part);
+        }
+        self.passes.count_one()
+    }
+
     /// `Aᴴ(A X)`, in one pass, with `A X` written to `kept` if that is given.
     pub fn normal(&self, x: ArrayView2<'_, T>, kept: Option<&mut Array2<T>>) -> Result<Array2<T>> {
         let mut z = memory::block(self.domain().length, x.ncols())?;

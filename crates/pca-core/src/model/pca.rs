@@ -8,7 +8,7 @@ use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar, Standardized};
 
 use super::PcaModel;
 use super::record::Description;
-use crate::dense::{adjoint, check_rank};
+use crate::dense::check_rank;
 use crate::matrix::{Frame, Passes};
 use crate::solvers::{Problem, Settings, Solution, method_setter, solver_setters};
 
@@ -177,7 +177,10 @@ impl Pca {
             column_names: None,
             report,
         };
-        let components = adjoint(triplets.v.view())?;
+        let mut components = triplets.v.reversed_axes();
+        if T::PARTS == 2 {
+            components.mapv_inplace(T::conjugate);
+        }
         let mut model =
             PcaModel { components, mean: columns.mean.into(), scale: Array1::from(columns.scale), description };
         let mut scores = triplets.u;

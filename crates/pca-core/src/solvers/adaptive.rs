@@ -56,9 +56,8 @@ pub fn solve<T: Scalar>(problem: &Problem<'_, T>, random: &mut Random) -> Result
         };
         drop(start.take());
         problem.budget.check_result(estimate.values.len())?;
-        let a = problem.matrix();
-        let vectors = if estimate.turned { a.backward(estimate.vectors.view())? } else { estimate.vectors };
-        let triplets = measure(&a, vectors, &estimate.values)?;
+        let Estimate { vectors, values, products, .. } = estimate.on_the_right(problem.matrix())?;
+        let triplets = measure(&problem.matrix(), vectors, &values, products)?;
         // A sum of squares gets twice the slack that the estimate had, so that round-off cannot undo it.
         let raised: Vec<f64> = triplets.values.iter().map(|value| value * (1.0 + 25.0 * T::ROUNDING)).collect();
         let rank = goal.rank::<T>(&raised);
@@ -99,7 +98,7 @@ fn attempt<T: Scalar>(
         Way::Gram => exact::estimate(problem).map(Outcome::Converged),
         Way::Whole => {
             let vectors = identity_columns(columns, 0..columns)?;
-            Ok(Outcome::Converged(Estimate { vectors, values: vec![0.0; columns], turned: false }))
+            Ok(Outcome::Converged(Estimate { vectors, values: vec![0.0; columns], turned: false, products: None }))
         }
         Way::Lanczos(form) => run(problem, problem.matrix(), form, turned, start, random),
         Way::Single => {
@@ -107,8 +106,9 @@ fn attempt<T: Scalar>(
             let all_can = problem.frame.processes().gather(usize::from(single.is_some()))?.iter().all(|&can| can == 1);
             let Some(single) = single.filter(|_| all_can) else { return Ok(Outcome::TooIllConditioned) };
             let a = Matrix::new(&single, problem.frame, problem.passes);
-            let widened = |Estimate { vectors, values, turned }: Estimate<T::Single>| {
-                memory::converted(vectors.view()).map(|vectors| Estimate { vectors, values, turned })
+            let widened = |estimate: Estimate<T::Single>| {
+                let Estimate { vectors, values, turned, .. } = estimate.on_the_right(a)?;
+                memory::converted(vectors.view()).map(|vectors| Estimate { vectors, values, turned, products: None })
             };
             Ok(match run(problem, a, Form::Normal, turned, None, random)? {
                 Outcome::Converged(estimate) => Outcome::Converged(widened(estimate)?),

@@ -74,7 +74,7 @@ fn in_precision<T: Scalar, U: Scalar>(problem: &Problem<'_, T>, side: &Side) -> 
     let mut values: Vec<f64> = pairs.values.iter().map(|square| square.max(0.0).sqrt()).collect();
     values.truncate(goal.rank::<T>(&values).unwrap_or(goal.most));
     let vectors = memory::converted(pairs.vectors.slice(s![.., ..values.len()]))?;
-    Ok(Estimate { vectors, values, turned: side.turned })
+    Ok(Estimate { vectors, values, turned: side.turned, products: None })
 }
 
 fn by_products<T: Scalar, U: Scalar>(problem: &Problem<'_, T>, side: &Side) -> Result<Array2<U>> {

@@ -99,7 +99,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
             return Ok(Triplets { u, values, v, residuals: Vec::new() });
         }
         drop(u);
-        measure(&self.matrix(), v, &values)
+        measure(&self.matrix(), v, &values, None)
     }
 }
 

@@ -17,14 +17,14 @@ pub fn block_width<T: Scalar>(frame: &Frame<'_>, rank: usize) -> usize {
     let width = if layout.streamed {
         STREAMED_BLOCK.max(rank.next_multiple_of(16).min(128))
     } else if frame.is_sparse() {
-        (SPARSE_ROW_BYTES / size_of::<T>()).min((2 * rank).next_power_of_two()).max(4)
-    } else if layout.dense && !layout.fused {
-        2 * DENSE_BLOCK
+        // With few entries the orthogonalization outweighs the passes, and narrow blocks need fewer vectors.
+        let few = layout.entries.is_some_and(|entries| entries / rank < 2 * frame.short_side().min(frame.most_rows));
+        ((SPARSE_ROW_BYTES >> usize::from(few)) / size_of::<T>()).min((2 * rank).next_power_of_two()).max(4)
     } else {
         DENSE_BLOCK
     };
     // With many components, wider blocks keep the reorthogonalization in matrix products.
-    width.max((rank / 32 * 4).min(32)).min(frame.short_side())
+    width.max((rank / 64 * 8).min(32)).min(frame.short_side())
 }
 
 /// The memory left for vectors.
@@ -78,7 +78,7 @@ impl Budget {
             self.check(rows.max(rank), columns.max(4 * rank))
         };
         loop {
-            let (roomy, tight) = ((4 * rank).max(rank + 12 * width), rank + 2 * width);
+            let (roomy, tight) = ((4 * rank).max(rank + 16 * width), rank + 2 * width);
             let least = if width > DENSE_BLOCK { tight + 2 * width } else { tight };
             match (least..=roomy).rev().step_by(width).chain([least]).find(|&size| fits(width, size).is_ok()) {
                 Some(size) => return Ok((width, size)),

@@ -1,13 +1,13 @@
 //! `Aᴴ(A X)` in one reading: each panel of rows is used twice while it is in cache.
 
-use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
 
 use super::Shifted;
-use super::product::{LEAST_PIECE, LONGEST_SUM, THIN};
+use super::product::{CENTRED_ONCE, LEAST_PIECE, LONGEST_SUM, THIN};
 use super::thin::{Accumulator, Multiplier, after, panel_rows, rows_are_lines};
 use crate::kernels::dense::Ahead;
 use crate::wrappers::{Partial, RowMap};
-use crate::{Result, Scalar, split};
+use crate::{Result, Scalar, memory, split};
 
 /// Beyond this a panel no longer stays in any cache, and each piece's sum is as large as the piece.
 const LONGEST_ROW_BYTES: usize = 1 << 19;
@@ -38,14 +38,18 @@ pub(crate) fn normal<T: Scalar>(
         let mut accumulator = Accumulator::new(columns, width)?;
         let mut totals = vec![T::zero(); width];
         let mut products = Vec::new();
-        for rows in split::ranges(y.nrows(), panel_rows(a.entries)) {
+        let (height, once) = (panel_rows(a.entries), a.shift.is_some() && width * T::PARTS > CENTRED_ONCE);
+        let mut buffer = memory::row_major(if once { height } else { 0 }, columns)?;
+        for rows in split::ranges(y.nrows(), height) {
+            let (panel, mut distance) = (a.part(Axis(0), rows.clone()), after(a.entries, height).distance);
+            if once {
+                panel.write(buffer.slice_mut(s![..rows.len(), ..]));
+                distance =
+                    distance.wrapping_add(panel.entries.as_ptr().addr().wrapping_sub(buffer.as_ptr().addr()) as isize);
+            }
+            let panel = if once { Shifted::new(buffer.slice(s![..rows.len(), ..]), None) } else { panel.reborrow() };
             // Half of the next panel is fetched in each phase, so memory never rests.
-            let next = after(a.entries, rows.clone());
-            let half = |number: usize| Ahead {
-                start: next.start.wrapping_add(number * next.bytes / 2),
-                bytes: next.bytes / 2,
-            };
-            let panel = a.part(Axis(0), rows.clone());
+            let half = |number: usize| Ahead { distance, share: (number, 2) };
             products.clear();
             products.resize(rows.len() * width, T::zero());
             multiplier.add_products(panel, &mut products, half(0));

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, ArrayViewMut2, s};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, s};
 
 use crate::{Result, Scalar, blas, memory, split};
 
@@ -27,4 +27,17 @@ pub(crate) fn gram<T: Scalar>(count: usize, side: usize, fill: Fill<'_, T>) -> R
         Ok(sum)
     };
     split::reduce(count, piece, &leaf, &split::sum)
+}
+
+/// The upper triangle of `YᴴY`, at least. A wide block goes to SYRK, for half the work.
+pub fn self_products<T: Scalar>(y: ArrayView2<'_, T>) -> Result<Array2<T>> {
+    if y.ncols() * T::PARTS < 24 || y.strides()[0] != 1 || y.strides()[1] < y.nrows() as isize {
+        return super::inner_products(y, y);
+    }
+    let leaf = |rows: Range<usize>| {
+        let mut sum = memory::block(y.ncols(), y.ncols())?;
+        blas::add_inner_products(y.slice(s![rows, ..]), &mut sum);
+        Ok(sum)
+    };
+    split::reduce(y.nrows(), (8 * y.ncols()).max(2048), &leaf, &split::sum)
 }

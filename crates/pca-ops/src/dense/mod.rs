@@ -5,11 +5,12 @@ mod gram;
 mod product;
 mod thin;
 
-use ndarray::{ArrayBase, ArrayView2, Axis, Data, Ix2};
+use ndarray::{ArrayBase, ArrayView2, ArrayViewMut2, Axis, Data, Ix2, Zip, aview1};
 use std::ops::Range;
 
 pub(crate) use fused::{fuses, normal};
 pub(crate) use gram::gram;
+pub use gram::self_products;
 pub use product::{add_product, inner_products, product, transform_in_place};
 pub(crate) use product::{adjoint_product, shifted_product};
 
@@ -42,6 +43,38 @@ pub(crate) struct Shifted<'a, T> {
 impl<'a, T: Scalar> Shifted<'a, T> {
     pub fn new(entries: ArrayView2<'a, T>, per_column: Option<&'a [T]>) -> Self {
         Self { entries, shift: per_column.map(|numbers| (Axis(1), numbers)) }
+    }
+
+    fn reborrow<'b>(self) -> Shifted<'b, T>
+    where
+        'a: 'b,
+    {
+        Shifted { entries: self.entries.reborrow(), shift: self.shift }
+    }
+
+    /// Writes the differences.
+    fn write(self, mut out: ArrayViewMut2<'_, T>) {
+        let Some((axis, numbers)) = self.shift else { return out.assign(&self.entries) };
+        if axis == Axis(0) || self.entries.strides()[1] != 1 || out.strides()[1] != 1 {
+            let numbers = aview1(numbers).insert_axis(Axis(1 - axis.0));
+            return Zip::from(out)
+                .and(self.entries)
+                .and_broadcast(numbers)
+                .for_each(|to, &entry, &number| *to = entry - number);
+        }
+        for (to, from) in out.rows_mut().into_iter().zip(self.entries.rows()) {
+            let entries = to.into_slice().into_iter().zip(from.to_slice());
+            entries.for_each(|(to, from)| {
+                crate::kernels::arch().dispatch(
+                    #[inline(always)]
+                    || {
+                        for ((to, &entry), &number) in to.iter_mut().zip(from).zip(numbers) {
+                            *to = entry - number;
+                        }
+                    },
+                )
+            });
+        }
     }
 
     fn transposed(self) -> Self {

@@ -1,7 +1,7 @@
 //! Threaded products with a dense matrix: thin blocks on our kernels, wide ones on GEMM.
 
 use ndarray::linalg::general_mat_mul;
-use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, Zip, s};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
 
 use super::Shifted;
 use super::thin::{Accumulator, Multiplier, after, panel_rows, rows_are_lines};
@@ -9,6 +9,9 @@ use crate::{Result, Scalar, memory, split};
 
 /// The most real vectors that go to our kernels. Beyond it GEMM's packing pays for itself.
 pub(super) const THIN: usize = 64;
+
+/// With more real vectors than this, entries are centred once into a buffer, not at each use.
+pub(super) const CENTRED_ONCE: usize = 12;
 
 /// The least entries in a thread's piece: tens of microseconds of work.
 pub(super) const LEAST_PIECE: usize = 1 << 17;
@@ -124,7 +127,7 @@ fn add_piece<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, mut out: ArrayV
         (x.ncols() * T::PARTS > THIN, rows_are_lines(a.entries), rows_are_lines(a.entries.t()));
     if a.entries.is_empty() || x.is_empty() {
         Ok(())
-    } else if !(by_rows || by_columns) || (wide && a.shift.is_some()) {
+    } else if !(by_rows || by_columns) || (a.shift.is_some() && x.ncols() * T::PARTS > CENTRED_ONCE) {
         add_tiles(a, x, out)
     } else if wide {
         general_mat_mul(T::one(), &a.entries, &x, T::one(), &mut out);
@@ -142,7 +145,7 @@ fn add_by_rows<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, mut out: Arra
     let values = products.as_slice_mut().expect("a new array lies by rows");
     for rows in split::ranges(out.nrows(), panel_rows(a.entries)) {
         let values = &mut values[rows.start * x.ncols()..rows.end * x.ncols()];
-        multiplier.add_products(a.part(Axis(0), rows.clone()), values, after(a.entries, rows));
+        multiplier.add_products(a.part(Axis(0), rows.clone()), values, after(a.entries, rows.len()));
     }
     out += &products;
     Ok(())
@@ -154,7 +157,7 @@ fn add_by_columns<T: Scalar>(lines: Shifted<'_, T>, x: ArrayView2<'_, T>, mut ou
     let values = x.as_slice().expect("the standard layout is contiguous");
     for rows in split::ranges(x.nrows(), panel_rows(lines.entries).min(16)) {
         let values = &values[rows.start * x.ncols()..rows.end * x.ncols()];
-        accumulator.add_products(lines.part(Axis(0), rows.clone()), values, after(lines.entries, rows));
+        accumulator.add_products(lines.part(Axis(0), rows.clone()), values, after(lines.entries, rows.len()));
     }
     out += &accumulator.into_sum();
     Ok(())
@@ -171,13 +174,7 @@ fn add_tiles<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, mut out: ArrayV
         for columns in split::ranges(a.entries.ncols(), TILE) {
             let part = a.part(Axis(0), rows.clone()).part(Axis(1), columns.clone());
             let mut tile = buffer.slice_mut(s![..rows.len(), ..columns.len()]);
-            match part.shift {
-                None => tile.assign(&part.entries),
-                Some((axis, numbers)) => Zip::from(&mut tile)
-                    .and(part.entries)
-                    .and_broadcast(ndarray::aview1(numbers).insert_axis(Axis(1 - axis.0)))
-                    .for_each(|to, &entry, &number| *to = entry - number),
-            }
+            part.write(tile.view_mut());
             add_piece(Shifted::new(tile.view(), None), x.slice(s![columns, ..]), out.slice_mut(s![rows.clone(), ..]))?;
         }
     }

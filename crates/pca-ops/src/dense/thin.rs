@@ -9,8 +9,9 @@ use crate::kernels::dense::{Ahead, Dots, PATTERN, Shift, Sums};
 use crate::kernels::{Real, arch};
 use crate::{Result, Scalar, memory, split};
 
-/// Bytes of the vectors that one kernel call sweeps: they stay in the second-level cache.
-const SEGMENT_BYTES: usize = 160 << 10;
+/// The longest stretch of a line in one kernel call: a group of vectors stays in the second-level
+/// cache. Stretches short enough for the first level were slower, as they restart the prefetcher.
+const SEGMENT_BYTES: usize = 40 << 10;
 
 /// Whether the rows are lines that the kernels can read.
 pub(super) fn rows_are_lines<T>(a: ArrayView2<'_, T>) -> bool {
@@ -25,30 +26,27 @@ fn as_reals<T: Scalar>(a: ArrayView2<'_, T>) -> ArrayView2<'_, T::Part> {
     unsafe { ArrayView2::from_shape_ptr(shape, a.as_ptr().cast()) }
 }
 
-/// Calls `kernel` on stretches of the lines short enough for `width` vectors to stay in cache.
+/// Calls `kernel` on stretches of the lines short enough for the vectors to stay in cache.
 fn in_segments<T: Scalar>(
     a: Shifted<'_, T>,
-    width: usize,
-    ahead: Ahead,
-    mut kernel: impl FnMut(std::ops::Range<usize>, ArrayView2<'_, T::Part>, Shift<'_, T::Part>, Ahead),
+    mut kernel: impl FnMut(std::ops::Range<usize>, ArrayView2<'_, T::Part>, Shift<'_, T::Part>),
 ) {
     let lines = as_reals(a.entries);
     let patterns: Vec<[T::Part; PATTERN]> = match a.shift {
         Some((Axis(0), numbers)) => numbers.iter().map(|&number| repeated(number)).collect(),
         _ => Vec::new(),
     };
-    let longest = (SEGMENT_BYTES / size_of::<T::Part>() / width.max(1)).max(1024);
+    let longest = SEGMENT_BYTES / size_of::<T::Part>();
     let segments = lines.ncols().div_ceil(longest).max(1);
     let step = lines.ncols().div_ceil(segments).next_multiple_of(64);
-    for (number, range) in split::ranges(lines.ncols(), step).enumerate() {
+    for range in split::ranges(lines.ncols(), step) {
         let shift = match a.shift {
             None => Shift::None,
             Some((Axis(0), _)) => Shift::PerLine(&patterns),
             Some((_, numbers)) => Shift::Along(&cast_slice(numbers)[range.clone()]),
         };
-        let bytes = ahead.bytes / segments;
-        let ahead = Ahead { start: ahead.start.wrapping_add(number * bytes), bytes };
-        kernel(range.clone(), lines.slice(s![.., range]), shift, ahead);
+
+        kernel(range.clone(), lines.slice(s![.., range]), shift);
     }
 }
 
@@ -76,7 +74,7 @@ impl<'a, T: Scalar> Multiplier<'a, T> {
     /// Adds `L X` to `out`, which lies by rows.
     pub fn add_products(&self, lines: Shifted<'_, T>, out: &mut [T], ahead: Ahead) {
         let x = as_reals(self.0.view());
-        in_segments(lines, x.nrows(), ahead, |range, lines, shift, ahead| {
+        in_segments(lines, |range, lines, shift| {
             let x = x.slice(s![.., range]);
             T::Part::dots(arch(), Dots { lines, shift, x, out: cast_slice_mut(out), ahead });
         });
@@ -96,7 +94,7 @@ impl<T: Scalar> Accumulator<T> {
         let shape = (self.0.nrows(), self.0.ncols() * T::PARTS);
         let reals = cast_slice_mut(self.0.as_slice_mut().expect("the sums lie by rows"));
         let mut z = ArrayViewMut2::from_shape(shape, reals).expect("the shape counts the reals");
-        in_segments(lines, shape.0, ahead, |range, lines, shift, ahead| {
+        in_segments(lines, |range, lines, shift| {
             let z = z.slice_mut(s![.., range]);
             T::Part::sums(arch(), Sums { lines, shift, y: cast_slice(y), z, ahead });
         });
@@ -121,11 +119,7 @@ pub(super) fn panel_rows<T>(a: ArrayView2<'_, T>) -> usize {
     (PANEL_BYTES / (a.ncols().max(1) * size_of::<T>()) / 6).clamp(1, 16) * 6
 }
 
-/// The memory of the panel that follows these rows, if it is contiguous.
-pub(super) fn after<T>(a: ArrayView2<'_, T>, rows: std::ops::Range<usize>) -> Ahead {
-    if !a.is_standard_layout() {
-        return Ahead::NONE;
-    }
-    let start = a.as_ptr().wrapping_add(rows.end * a.ncols()).cast();
-    Ahead { start, bytes: rows.len() * a.ncols() * size_of::<T>() }
+/// Fetches the panel that follows one of so many rows.
+pub(super) fn after<T>(a: ArrayView2<'_, T>, rows: usize) -> Ahead {
+    Ahead::all(a.strides()[0].wrapping_mul((rows * size_of::<T>()) as isize))
 }

@@ -30,39 +30,31 @@ const PLAIN: u8 = 0;
 const ALONG: u8 = 1;
 const PER_LINE: u8 = 2;
 
-/// Memory to fetch for the next call, a little with each step of this one.
+/// The lines to fetch for the next call, a little with each step of this one. Each line that is
+/// read fetches its own successor, as several streams get twice the bandwidth of one.
 #[derive(Clone, Copy)]
 pub struct Ahead {
-    /// Where it starts. It is never read.
-    pub start: *const u8,
-    /// Its length.
-    pub bytes: usize,
+    /// The bytes from a line to its successor, which is never read.
+    pub distance: isize,
+    /// This call's number among those that share the fetching, and their count.
+    pub share: (usize, usize),
 }
 
 impl Ahead {
-    /// Nothing to fetch.
-    pub const NONE: Self = Self { start: std::ptr::null(), bytes: 0 };
-}
-
-/// Walks through an [`Ahead`] in even steps.
-struct Fetcher {
-    next: *const u8,
-    step: usize,
-}
-
-impl Fetcher {
-    #[inline(always)]
-    fn new(ahead: Ahead, idle: *const u8, steps: usize) -> Self {
-        let next = if ahead.bytes == 0 { idle } else { ahead.start };
-        Self { next, step: ahead.bytes.div_ceil(steps.max(1)).min(64) }
+    /// All of the lines at this distance.
+    pub const fn all(distance: isize) -> Self {
+        Self { distance, share: (0, 1) }
     }
 
+    /// For one group of vectors: where its fetching starts, and how far it moves per register read.
     #[inline(always)]
-    fn fetch(&mut self, times: usize) {
-        for _ in 0..times {
-            prefetch(self.next);
-            self.next = self.next.wrapping_add(self.step);
-        }
+    fn of_group<S: Simd, R: Real>(self, on: Operands<R>, first: usize) -> (isize, isize) {
+        let (groups, bytes) = (on.width.div_ceil(GROUP), on.length * size_of::<R>());
+        let (number, count) = (self.share.0 * groups + first / GROUP, self.share.1 * groups);
+        (
+            self.distance.wrapping_add_unsigned(number * bytes / count),
+            size_of::<R::Vector<S>>().div_ceil(count) as isize,
+        )
     }
 }
 
@@ -156,6 +148,11 @@ impl<R: Real> Operands<R> {
     }
 
     #[inline(always)]
+    fn fetch(self, r: usize, distance: isize) {
+        prefetch(self.lines.wrapping_offset(r as isize * self.stride).wrapping_byte_offset(distance));
+    }
+
+    #[inline(always)]
     fn vector(self, c: usize, j: usize) -> *mut R {
         self.long.wrapping_offset(c as isize * self.long_stride).wrapping_add(j)
     }
@@ -219,13 +216,11 @@ impl<R: Real> WithSimd for Dots<'_, R> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let (on, mode) = Operands::new(self.lines, self.shift, self.x, self.out);
-        let steps = on.count * on.width.div_ceil(GROUP) * (on.length / lanes::<S, R>());
-        let mut fetcher = Fetcher::new(self.ahead, on.lines.cast(), steps);
         for first in (0..on.width).step_by(GROUP) {
             if S::REGISTER_COUNT >= 32 {
-                tile!(dots, 6, on.width - first, mode, (simd, on, first, &mut fetcher));
+                tile!(dots, 6, on.width - first, mode, (simd, on, first, self.ahead));
             } else {
-                tile!(dots, 3, on.width - first, mode, (simd, on, first, &mut fetcher));
+                tile!(dots, 3, on.width - first, mode, (simd, on, first, self.ahead));
             }
         }
     }
@@ -237,7 +232,7 @@ fn dots<S: Simd, R: Real, const L: usize, const C: usize, const MODE: u8>(
     simd: S,
     on: Operands<R>,
     first: usize,
-    fetcher: &mut Fetcher,
+    ahead: Ahead,
 ) {
     let (lanes, zero) = (lanes::<S, R>(), R::splat(simd, R::zero()));
     assert!(first + C <= on.width);
@@ -259,9 +254,12 @@ fn dots<S: Simd, R: Real, const L: usize, const C: usize, const MODE: u8>(
                 }
             };
         }
-        let mut j = 0;
+        let (mut j, (mut distance, step)) = (0, ahead.of_group::<S, R>(on, first));
         while j + lanes <= on.length {
-            fetcher.fetch(L);
+            for r in 0..L {
+                on.fetch((top + r).min(on.count - 1), distance);
+            }
+            distance = distance.wrapping_add(step);
             step!(j, lanes);
             j += lanes;
         }
@@ -287,13 +285,11 @@ impl<R: Real> WithSimd for Sums<'_, R> {
         let y = std::ptr::from_ref(self.y).cast_mut();
         let (mut on, mode) = Operands::new(self.lines, self.shift, self.z.view(), y);
         on.long = self.z.as_mut_ptr();
-        let steps = on.count * on.width.div_ceil(GROUP) * (on.length / lanes::<S, R>());
-        let mut fetcher = Fetcher::new(self.ahead, on.lines.cast(), steps);
         for first in (0..on.width).step_by(GROUP) {
             if S::REGISTER_COUNT >= 32 {
-                tile!(sums, 4, on.width - first, mode, (simd, on, first, &mut fetcher));
+                tile!(sums, 4, on.width - first, mode, (simd, on, first, self.ahead));
             } else {
-                tile!(sums, 3, on.width - first, mode, (simd, on, first, &mut fetcher));
+                tile!(sums, 3, on.width - first, mode, (simd, on, first, self.ahead));
             }
         }
     }
@@ -305,18 +301,19 @@ fn sums<S: Simd, R: Real, const J: usize, const C: usize, const MODE: u8>(
     simd: S,
     on: Operands<R>,
     first: usize,
-    fetcher: &mut Fetcher,
+    ahead: Ahead,
 ) {
-    let (lanes, mut j) = (lanes::<S, R>(), 0);
+    let (lanes, mut j, (mut distance, step)) = (lanes::<S, R>(), 0, ahead.of_group::<S, R>(on, first));
     assert!(first + C <= on.width);
     // SAFETY: each call's registers end at or before `length`.
     unsafe {
         while j + J * lanes <= on.length {
-            sums_at::<S, R, J, C, MODE>(simd, on, first, j, lanes, fetcher);
+            sums_at::<S, R, J, C, MODE>(simd, on, first, j, lanes, distance);
             j += J * lanes;
+            distance = distance.wrapping_add(J as isize * step);
         }
         while j < on.length {
-            sums_at::<S, R, 1, C, MODE>(simd, on, first, j, lanes.min(on.length - j), fetcher);
+            sums_at::<S, R, 1, C, MODE>(simd, on, first, j, lanes.min(on.length - j), distance);
             j += lanes;
         }
     }
@@ -331,7 +328,7 @@ unsafe fn sums_at<S: Simd, R: Real, const J: usize, const C: usize, const MODE: 
     first: usize,
     j: usize,
     n: usize,
-    fetcher: &mut Fetcher,
+    distance: isize,
 ) {
     let zero = R::splat(simd, R::zero());
     // SAFETY: the caller keeps the registers in range, and `y` has `count × width` entries.
@@ -343,7 +340,9 @@ unsafe fn sums_at<S: Simd, R: Real, const J: usize, const C: usize, const MODE: 
             }
         }
         for r in 0..on.count {
-            fetcher.fetch(J);
+            for line in 0..(J * size_of::<R::Vector<S>>()).div_ceil(64) {
+                on.fetch(r, distance.wrapping_add(64 * line as isize));
+            }
             let mut entries = [zero; J];
             for v in 0..J {
                 entries[v] = on.entries::<S, MODE>(simd, r, j + v * n, n);

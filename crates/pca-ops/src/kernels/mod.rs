@@ -46,14 +46,21 @@ pub fn arch() -> Arch {
     CHOSEN.1
 }
 
-/// Asks for the cache line at `address`, which need not be valid.
-#[inline(always)]
-fn prefetch<P>(address: *const P) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: SSE is part of x86-64, and a prefetch never faults.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = address;
+macro_rules! prefetcher {
+    ($name:ident, $hint:ident, $level:literal) => {
+        #[doc = concat!("Asks for the line at `address`, which need not be valid, in the ", $level, "-level cache.")]
+        #[inline(always)]
+        fn $name<P>(address: *const P) {
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: SSE is part of x86-64, and a prefetch never faults.
+            unsafe {
+                std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::$hint }>(address.cast());
+            }
+            #[cfg(not(target_arch = "x86_64"))]
+            let _ = address;
+        }
+    };
 }
+
+prefetcher!(prefetch_near, _MM_HINT_T0, "first");
+prefetcher!(prefetch, _MM_HINT_T1, "second");

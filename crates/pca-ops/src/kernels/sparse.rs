@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::Real;
+use super::{Real, prefetch, prefetch_near};
 
 /// The real numbers in a row of a block, for which the kernel is compiled.
 pub const WIDTHS: [usize; 3] = [4, 8, 16];
@@ -91,52 +91,93 @@ impl<R: Real> Sweep<'_, R> {
     }
 
     fn run_on<I: Copy + Into<u64>>(self, arch: Arch, indices: &[I]) {
+        match self.values {
+            Values::Same(values) => self.run_with(arch, indices, values),
+            Values::Double(values) => self.run_with(arch, indices, values),
+        }
+    }
+
+    fn run_with<I: Copy + Into<u64>, V: Real>(self, arch: Arch, indices: &[I], values: &[V]) {
         match (self.width, self.complex) {
-            (4, false) => arch.dispatch(Fixed::<R, I, 4, 1>(self, indices)),
-            (8, false) => arch.dispatch(Fixed::<R, I, 8, 1>(self, indices)),
-            (_, false) => arch.dispatch(Fixed::<R, I, 16, 1>(self, indices)),
-            (4, true) => arch.dispatch(Fixed::<R, I, 4, 2>(self, indices)),
-            (8, true) => arch.dispatch(Fixed::<R, I, 8, 2>(self, indices)),
-            (_, true) => arch.dispatch(Fixed::<R, I, 16, 2>(self, indices)),
+            (4, false) => arch.dispatch(Fixed::<R, I, V, 4, 1>(self, Entries::new(indices, values))),
+            (8, false) => arch.dispatch(Fixed::<R, I, V, 8, 1>(self, Entries::new(indices, values))),
+            (_, false) => arch.dispatch(Fixed::<R, I, V, 16, 1>(self, Entries::new(indices, values))),
+            (4, true) => arch.dispatch(Fixed::<R, I, V, 4, 2>(self, Entries::new(indices, values))),
+            (8, true) => arch.dispatch(Fixed::<R, I, V, 8, 2>(self, Entries::new(indices, values))),
+            (_, true) => arch.dispatch(Fixed::<R, I, V, 16, 2>(self, Entries::new(indices, values))),
         }
     }
 }
 
-/// A sweep over rows of `W` reals, with `P` parts to a value.
-struct Fixed<'a, 'b, R, I, const W: usize, const P: usize>(Sweep<'a, R>, &'b [I]);
+/// Entries ahead at which a row of the block is prefetched: about a miss of the second-level cache.
+const ROWS_AHEAD: usize = 16;
+/// Entries ahead at which the matrix is prefetched. The processor alone leaves a tenth of the time idle.
+const ENTRIES_AHEAD: usize = 512;
 
-impl<R: Real, I: Copy + Into<u64>, const W: usize, const P: usize> WithSimd for Fixed<'_, '_, R, I, W, P> {
+/// All entries of a matrix, with `P` parts to a value.
+#[derive(Clone, Copy)]
+struct Entries<'a, I, V, const P: usize> {
+    indices: &'a [I],
+    values: &'a [[V; P]],
+}
+
+impl<'a, I: Copy + Into<u64>, V: Real, const P: usize> Entries<'a, I, V, P> {
+    fn new(indices: &'a [I], values: &'a [V]) -> Self {
+        Self { indices, values: values.as_chunks().0 }
+    }
+
+    /// Gives `visit` each entry in `span`, with its number within a group of `N`.
+    #[inline(always)]
+    fn for_each<R: Real, const N: usize, const W: usize>(
+        self,
+        span: Range<usize>,
+        block: *const [R; W],
+        mut visit: impl FnMut(usize, usize, [R; P]),
+    ) {
+        let (indices, values) = (&self.indices[span.clone()], &self.values[span.clone()]);
+        let ahead = self.indices.get(span.start + ROWS_AHEAD..span.end + ROWS_AHEAD).unwrap_or(indices);
+        let mut entry = |slot: usize, index: I, value: &[V; P], ahead: I| {
+            let row = block.wrapping_add(ahead.into() as usize).cast::<u8>();
+            for line in 0..size_of::<[R; W]>().div_ceil(64) {
+                prefetch_near(row.wrapping_add(64 * line));
+            }
+            visit(slot, index.into() as usize, std::array::from_fn(|part| value[part].convert()));
+        };
+        let (indices, values, ahead) = (indices.as_chunks::<N>(), values.as_chunks::<N>(), ahead.as_chunks::<N>());
+        for ((indices, values), ahead) in indices.0.iter().zip(values.0).zip(ahead.0) {
+            prefetch(indices.as_ptr().wrapping_add(ENTRIES_AHEAD));
+            prefetch(values.as_ptr().wrapping_add(ENTRIES_AHEAD));
+            for slot in 0..N {
+                entry(slot, indices[slot], &values[slot], ahead[slot]);
+            }
+        }
+        for ((&index, value), &ahead) in indices.1.iter().zip(values.1).zip(ahead.1) {
+            entry(0, index, value, ahead);
+        }
+    }
+}
+
+/// A sweep over rows of `W` reals.
+struct Fixed<'a, 'b, R, I, V, const W: usize, const P: usize>(Sweep<'a, R>, Entries<'b, I, V, P>);
+
+impl<R: Real, I: Copy + Into<u64>, V: Real, const W: usize, const P: usize> WithSimd for Fixed<'_, '_, R, I, V, W, P> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) {
-        let Self(mut job, indices) = self;
+        let Self(mut job, entries) = self;
         let x = job.x.map(|x| x.as_chunks::<W>().0);
         let mut z = job.z.map(|z| z.as_chunks_mut::<W>().0);
-        let mut rounded = Vec::new();
         for (line, y) in job.lines.zip(job.y.as_chunks_mut::<W>().0) {
             let span = job.pattern.span(line..line + 1);
-            let parts = span.start * P..span.end * P;
-            let values = match job.values {
-                Values::Same(values) => &values[parts],
-                Values::Double(values) => {
-                    rounded.resize(parts.len().max(rounded.len()), R::zero());
-                    let rounded = &mut rounded[..parts.len()];
-                    for (to, from) in rounded.iter_mut().zip(&values[parts]) {
-                        *to = R::real(*from);
-                    }
-                    &*rounded
-                }
-            };
-            let (indices, values) = (&indices[span], values.as_chunks::<P>().0);
             if let Some(x) = x {
-                *y = gather::<S, R, I, W, P>(indices, values, x);
+                *y = gather::<S, R, I, V, W, P>(entries, span.clone(), x);
             }
             if let Some(between) = &mut job.between {
                 between(line, y);
             }
             if let Some(z) = &mut z {
-                scatter::<S, R, I, W, P>(indices, values, *y, z);
+                scatter::<S, R, I, V, W, P>(entries, span, *y, z);
             }
         }
     }
@@ -163,48 +204,45 @@ fn turned<R: Real, const W: usize>(row: [R; W]) -> [R; W] {
 }
 
 #[inline(always)]
-fn gather<S: Simd, R: Real, I: Copy + Into<u64>, const W: usize, const P: usize>(
-    indices: &[I],
-    values: &[[R; P]],
+fn gather<S: Simd, R: Real, I: Copy + Into<u64>, V: Real, const W: usize, const P: usize>(
+    entries: Entries<'_, I, V, P>,
+    span: Range<usize>,
     x: &[[R; W]],
 ) -> [R; W] {
-    // Four running sums hide the latency of a multiply-add.
-    let mut sums = [[R::zero(); W]; 4];
-    let mut done = 0;
-    while done + 4 / P <= indices.len().min(values.len()) {
-        for entry in 0..4 / P {
-            let row = x[indices[done + entry].into() as usize];
+    // Two running sums hide the latency of a multiply-add: for alternate entries, or for the two parts.
+    let mut sums = [[R::zero(); W]; 2];
+    entries.for_each::<R, 4, W>(
+        span,
+        x.as_ptr(),
+        #[inline(always)]
+        |slot, index, value| {
             for part in 0..P {
-                let sum = &mut sums[entry * P + part];
-                *sum = add_multiple::<S, R, W>(*sum, values[done + entry][part], row);
+                let sum = &mut sums[(slot * P + part) % 2];
+                *sum = add_multiple::<S, R, W>(*sum, value[part], x[index]);
             }
-        }
-        done += 4 / P;
-    }
-    for (index, value) in indices[done..].iter().zip(&values[done..]) {
-        for part in 0..P {
-            sums[part] = add_multiple::<S, R, W>(sums[part], value[part], x[(*index).into() as usize]);
-        }
-    }
-    let even = add_multiple::<S, R, W>(sums[0], R::one(), sums[2]);
-    let odd = add_multiple::<S, R, W>(sums[1], R::one(), sums[3]);
-    add_multiple::<S, R, W>(even, R::one(), if P == 2 { turned(odd) } else { odd })
+        },
+    );
+    add_multiple::<S, R, W>(sums[0], R::one(), if P == 2 { turned(sums[1]) } else { sums[1] })
 }
 
 #[inline(always)]
-fn scatter<S: Simd, R: Real, I: Copy + Into<u64>, const W: usize, const P: usize>(
-    indices: &[I],
-    values: &[[R; P]],
+fn scatter<S: Simd, R: Real, I: Copy + Into<u64>, V: Real, const W: usize, const P: usize>(
+    entries: Entries<'_, I, V, P>,
+    span: Range<usize>,
     y: [R; W],
     z: &mut [[R; W]],
 ) {
     let multiples = [y, turned(y)];
-    for (index, value) in indices.iter().zip(values) {
-        let row = &mut z[(*index).into() as usize];
-        let mut sum = *row;
-        for part in 0..P {
-            sum = add_multiple::<S, R, W>(sum, value[part], multiples[part]);
-        }
-        *row = sum;
-    }
+    entries.for_each::<R, 4, W>(
+        span,
+        z.as_ptr(),
+        #[inline(always)]
+        |_, index, value| {
+            let mut sum = z[index];
+            for part in 0..P {
+                sum = add_multiple::<S, R, W>(sum, value[part], multiples[part]);
+            }
+            z[index] = sum;
+        },
+    );
 }

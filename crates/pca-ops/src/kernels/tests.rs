@@ -33,7 +33,7 @@ fn dense<R: Real>() {
                 (Shift::PerLine(&patterns), &lines - &per_line),
             ] {
                 let (x, y) = (whole::<R>(width, length, 2), whole::<R>(count, width, 3));
-                let (mut out, mut z, ahead) = (y.clone(), x.clone(), Ahead::NONE);
+                let (mut out, mut z, ahead) = (y.clone(), x.clone(), Ahead::all(4096));
                 R::dots(arch, Dots { lines, shift, x: x.view(), out: out.as_slice_mut().unwrap(), ahead });
                 R::sums(arch, Sums { lines, shift, y: y.as_slice().unwrap(), z: z.view_mut(), ahead });
                 assert_eq!(out, &y + plain_product(&shifted, &x.t().to_owned()), "{name}");

@@ -65,6 +65,11 @@ impl<'a, T: Scalar> Sparse<'a, T> {
         self.by_rows && self.mirror.is_none()
     }
 
+    /// Whether it will still fuse once products have prepared it.
+    pub(crate) fn stays_fused(&self) -> bool {
+        self.fuses() && !self.wants_mirror()
+    }
+
     pub(crate) fn wants_mirror(&self) -> bool {
         let small = self.entries() < product::LEAST_PIECE;
         self.mirror.is_none() && !small && self.entries() / MIRROR_BELOW < self.lines.length

@@ -15,7 +15,7 @@ use crate::{Result, Scalar, memory, split};
 pub(super) const LEAST_PIECE: usize = 1 << 15;
 
 /// A piece that scatters has its own sum, and at least this many entries for each row of it.
-const ENTRIES_PER_SUM: usize = 32;
+const ENTRIES_PER_SUM: usize = 64;
 
 /// The most pieces that scatter: one for each of 64 cores.
 const MOST_SUMS: usize = 64;
@@ -55,12 +55,12 @@ impl Group {
         a: Lines<'_, T>,
         lines: Range<usize>,
         x: Option<ArrayView2<'_, T>>,
-        y: &mut Array2<T>,
+        y: ArrayViewMut2<'_, T>,
         between: Option<Between<'_, T::Part>>,
         z: Option<&mut Array2<T>>,
     ) {
-        fn reals<T: Scalar>(block: &mut Array2<T>) -> &mut [T::Part] {
-            cast_slice_mut(block.as_slice_mut().expect("a packed block lies by rows"))
+        fn reals<T: Scalar>(block: ArrayViewMut2<'_, T>) -> &mut [T::Part] {
+            cast_slice_mut(block.into_slice().expect("a packed block lies by rows"))
         }
         let job = Sweep {
             pattern: a.pattern,
@@ -71,7 +71,7 @@ impl Group {
             x: x.map(|x| cast_slice(x.to_slice().expect("a packed block lies by rows"))),
             y: reals(y),
             between: between.map(|between| between as Between<'_, T::Part>),
-            z: z.map(reals),
+            z: z.map(|z| reals(z.view_mut())),
         };
         T::Part::sweep(arch(), job);
     }
@@ -122,9 +122,13 @@ fn gather<T: Scalar>(
     conjugate: bool,
 ) -> Result<()> {
     let pieces = (a.entries() / LEAST_PIECE).clamp(1, split::PIECES);
-    let leaf = |first: usize, out: ArrayViewMut2<'_, T>| {
+    let leaf = |first: usize, mut out: ArrayViewMut2<'_, T>| {
+        if out.is_standard_layout() && out.ncols() * T::PARTS == group.width && !conjugate {
+            group.sweep(a, first..first + out.nrows(), Some(x), out.view_mut(), None, None);
+            return Ok(());
+        }
         let mut y = group.zeros(out.nrows())?;
-        group.sweep(a, first..first + out.nrows(), Some(x), &mut y, None, None);
+        group.sweep(a, first..first + out.nrows(), Some(x), y.view_mut(), None, None);
         copy(out, y.slice(s![.., ..group.columns.len()]), conjugate);
         Ok(())
     };
@@ -140,7 +144,7 @@ fn scatter<T: Scalar>(
 ) -> Result<()> {
     let leaf = |lines: Range<usize>| {
         let mut z = group.zeros(a.length)?;
-        group.sweep(a, lines.clone(), None, &mut y.slice(s![lines, ..]).to_owned(), None, Some(&mut z));
+        group.sweep(a, lines.clone(), None, y.slice(s![lines, ..]).to_owned().view_mut(), None, Some(&mut z));
         Ok(z)
     };
     let z = split::reduce(a.count, scatter_piece(a), &leaf, &split::sum)?;
@@ -177,7 +181,7 @@ fn fused<T: Scalar>(
                     map.between(row, group.columns.start, products, kept.row_mut(row - first), &mut totals);
                 };
                 let lines = first + rows.start..first + rows.end;
-                group.sweep(a, lines, Some(x.view()), &mut products, Some(&mut between), Some(&mut z));
+                group.sweep(a, lines, Some(x.view()), products.view_mut(), Some(&mut between), Some(&mut z));
             }
             Ok(Partial { conjugate: z, totals })
         };

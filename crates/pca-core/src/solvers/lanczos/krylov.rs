@@ -3,10 +3,11 @@
 use std::ops::Range;
 
 use ndarray::{Array2, ArrayView2, s};
-use pca_ops::internal::{Element, Random, memory, norm, product};
+use pca_ops::internal::{Element, Random, memory, norm, product, split};
 use pca_ops::{Error, Result, Scalar};
 
 use super::basis::Basis;
+use crate::accuracy::Products;
 use crate::dense::{adjoint, column_norms, leading_eigenpairs, svd};
 use crate::matrix::Matrix;
 
@@ -44,16 +45,42 @@ pub struct Krylov<'a, T> {
     /// Its upper triangle.
     projection: Array2<T>,
     coupling: Array2<T>,
+    /// `A V` and `AᴴA V` as they were computed, until the first restart.
+    memory: Option<(Array2<T>, Array2<T>)>,
 }
 
 impl<'a, T: Scalar> Krylov<'a, T> {
     pub fn new(a: Matrix<'a, T>, form: Form, start: Array2<T>, room: usize) -> Result<Self> {
         let (right, left, empty) = (Basis::new(a.domain()), Basis::new(a.range()), memory::small(0, 0));
-        let mut this =
-            Self { a, form, right, left, done: 0, recent: (0, 0), projection: empty.clone(), coupling: empty };
+        let mut this = Self {
+            a,
+            form,
+            right,
+            left,
+            done: 0,
+            recent: (0, 0),
+            projection: empty.clone(),
+            coupling: empty,
+            memory: None,
+        };
         this.reserve(room.max(2 * start.ncols()))?;
         this.right.start(start)?;
         Ok(this)
+    }
+
+    /// Keeps the products with the first `room` vectors.
+    pub fn remember(&mut self, room: usize) -> Result<()> {
+        self.memory = Some((memory::block(self.a.range().length, room)?, memory::block(self.a.domain().length, room)?));
+        Ok(())
+    }
+
+    /// The products with the `count` leading Ritz vectors, if those with the basis were kept.
+    pub fn products(&self, ritz: &Ritz<T>, count: usize) -> Result<Option<Products<T>>> {
+        let mixed = |kept: &Array2<T>| product(kept.slice(s![.., ..self.done]), ritz.right.slice(s![.., ..count]));
+        self.memory
+            .as_ref()
+            .map(|(images, normals)| Ok(Products { images: mixed(images)?, normals: Some(mixed(normals)?) }))
+            .transpose()
     }
 
     /// The vectors that have been multiplied.
@@ -88,9 +115,19 @@ impl<'a, T: Scalar> Krylov<'a, T> {
     pub fn step(&mut self, random: &mut Random) -> Result<()> {
         let (block, left_before) = (self.done..self.right.len(), self.left.len());
         self.reserve(block.end + block.len())?;
+        self.memory.take_if(|(images, _)| block.end > images.ncols());
         let next = self.right.view(block.clone());
         let image = match self.form {
-            Form::Normal => self.a.normal(next, None)?,
+            Form::Normal => match &mut self.memory {
+                Some((images, normals)) => {
+                    let mut image = memory::block(images.nrows(), block.len())?;
+                    let normal = self.a.normal(next, Some(&mut image))?;
+                    split::assign(images.slice_mut(s![.., block.clone()]), image.view());
+                    split::assign(normals.slice_mut(s![.., block.clone()]), normal.view());
+                    normal
+                }
+                None => self.a.normal(next, None)?,
+            },
             Form::Hermitian => self.a.square(next)?,
             Form::TwoSided => {
                 let coordinates = self.left.extend(self.a.forward(next)?, self.recent.1, random)?;
@@ -166,7 +203,7 @@ impl<'a, T: Scalar> Krylov<'a, T> {
         for (j, &value) in ritz.values[..keep].iter().enumerate() {
             self.projection[[j, j]] = T::real(if self.form == Form::Normal { value * value } else { value });
         }
-        (self.done, self.recent) = (keep, (0, 0));
+        (self.done, self.recent, self.memory) = (keep, (0, 0), None);
         Ok(())
     }
 

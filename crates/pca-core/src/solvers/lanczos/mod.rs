@@ -14,7 +14,7 @@ use krylov::{Krylov, Ritz};
 use schedule::Schedule;
 
 use super::sizes::{Budget, block_width};
-use crate::accuracy::Goal;
+use crate::accuracy::{Goal, Products};
 use crate::matrix::Matrix;
 
 /// Vectors that are still to be measured.
@@ -23,6 +23,19 @@ pub struct Estimate<T> {
     pub values: Vec<f64>,
     /// Whether they are left singular vectors.
     pub turned: bool,
+    /// Their products, where the search has made them already.
+    pub products: Option<Products<T>>,
+}
+
+impl<T: Scalar> Estimate<T> {
+    /// With right singular vectors, of any length.
+    pub fn on_the_right(self, a: Matrix<'_, T>) -> Result<Self> {
+        if self.turned {
+            Ok(Self { vectors: a.backward(self.vectors.view())?, turned: false, products: None, ..self })
+        } else {
+            Ok(self)
+        }
+    }
 }
 
 pub enum Outcome<T> {
@@ -62,6 +75,19 @@ impl<T: Scalar> Lanczos<'_, T> {
         self.budget.lanczos(rank, width, self.form == Form::TwoSided, self.a.is_turned())
     }
 
+    /// Whether to keep each block's products, which spares the measuring pass. They must be small beside the matrix.
+    fn remembers(&self, room: usize) -> bool {
+        let (frame, layout) = (self.a.frame, self.a.frame.layout);
+        let small =
+            layout.entries.is_some_and(|entries| room * (frame.most_rows + frame.columns.dimension) <= entries / 8);
+        small
+            && self.form == Form::Normal
+            && !self.a.is_turned()
+            && layout.dense
+            && !layout.streamed
+            && self.budget.check(2 * room, 4 * room).is_ok()
+    }
+
     fn search(&self, start: Option<ArrayView2<'_, T>>, width: usize, random: &mut Random) -> Result<End<T>> {
         let (goal, passes, domain) = (&self.goal, self.a.passes, self.a.domain());
         let earlier = start.map_or(0, |start| start.ncols());
@@ -73,9 +99,15 @@ impl<T: Scalar> Lanczos<'_, T> {
         let mut limit = self.sizes(rank, width)?.1.max(rank + 2 * block.ncols());
         let room = limit + block.ncols();
         let mut krylov = Krylov::new(self.a, self.form, block, room)?;
+        if self.remembers(room) {
+            krylov.remember(room)?;
+        }
         let mut schedule = Schedule::new(&self.a.frame, self.form);
         // A step, and the measuring that follows the last one, must fit within the limit on passes.
-        let reserved = 2 + usize::from(self.form == Form::TwoSided) * 2 + usize::from(self.a.is_turned());
+        let reserved = 2
+            + usize::from(self.form == Form::TwoSided) * 2
+            + usize::from(self.a.is_turned())
+            + usize::from(self.a.frame.is_sparse() && !self.a.frame.layout.fused);
         if passes.left() < reserved {
             return self.unfinished(start, None, rank, random);
         }
@@ -109,8 +141,8 @@ impl<T: Scalar> Lanczos<'_, T> {
                 let count = rank.min(ritz.values.len());
                 let vectors = krylov.vectors(&ritz, count)?;
                 if (settled || exhausted) && repeats < width {
-                    let estimate =
-                        Estimate { vectors, values: ritz.values[..count].to_vec(), turned: self.a.is_turned() };
+                    let (values, products) = (ritz.values[..count].to_vec(), krylov.products(&ritz, count)?);
+                    let estimate = Estimate { vectors, values, turned: self.a.is_turned(), products };
                     return Ok(End::Done(Outcome::Converged(estimate)));
                 }
                 return self.unfinished(Some(vectors.view()), Some(&ritz.values[..count]), rank, random);
@@ -144,7 +176,7 @@ impl<T: Scalar> Lanczos<'_, T> {
             vectors.slice_mut(s![.., ..found.ncols()]).assign(&found);
         }
         let values = values.filter(|values| values.len() == rank).map_or(vec![1.0; rank], <[f64]>::to_vec);
-        Ok(End::Done(Outcome::OutOfPasses(Estimate { vectors, values, turned: self.a.is_turned() })))
+        Ok(End::Done(Outcome::OutOfPasses(Estimate { vectors, values, turned: self.a.is_turned(), products: None })))
     }
 
     /// The estimated residual to reach. It leaves room for the round-off that measuring will add.
