@@ -52,7 +52,7 @@ pub trait Scalar: Element {
 
 /// The arithmetic that generic code needs. It seals [`Scalar`].
 pub trait Element:
-    ndarray::LinalgScalar + num_traits::NumAssign + Neg<Output = Self> + bytemuck::Pod + Debug + Send + Sync
+    ndarray::LinalgScalar + num_traits::NumAssign + Neg<Output = Self> + bytemuck::Pod + Debug + Default + Send + Sync
 {
     /// The type of each part.
     type Part: Real;

@@ -21,6 +21,11 @@ struct Manifest {
     scalar: String,
     #[serde(flatten)]
     model: Description,
+    /// For other programs: they follow from the rest.
+    #[serde(skip_deserializing)]
+    explained_variance: Vec<f64>,
+    #[serde(skip_deserializing)]
+    explained_variance_ratio: Vec<f64>,
     checksum: u32,
     files: Checksums,
 }
@@ -121,6 +126,8 @@ impl<T: Scalar> PcaModel<T> {
             format_version: FORMAT_VERSION,
             scalar: scalar_name::<T>().into(),
             model: self.description.clone(),
+            explained_variance: self.explained_variance().to_vec(),
+            explained_variance_ratio: self.explained_variance_ratio().to_vec(),
             checksum: self.description.checksum(),
             files: stage.written().clone(),
         };

@@ -288,8 +288,11 @@ impl<R: Real> WithSimd for Sums<'_, R> {
         for first in (0..on.width).step_by(GROUP) {
             if S::REGISTER_COUNT >= 32 {
                 tile!(sums, 4, on.width - first, mode, (simd, on, first, self.ahead));
+            } else if mode == PLAIN {
+                tile!(@ sums, 3, on.width - first, PLAIN, (simd, on, first, self.ahead));
             } else {
-                tile!(sums, 3, on.width - first, mode, (simd, on, first, self.ahead));
+                // The shift takes registers too.
+                tile!(sums, 2, on.width - first, mode, (simd, on, first, self.ahead));
             }
         }
     }

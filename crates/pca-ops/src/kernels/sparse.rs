@@ -128,31 +128,38 @@ impl<'a, I: Copy + Into<u64>, V: Real, const P: usize> Entries<'a, I, V, P> {
 
     /// Gives `visit` each entry in `span`, with its number within a group of `N`.
     #[inline(always)]
-    fn for_each<R: Real, const N: usize, const W: usize>(
+    fn for_each<S: Simd, R: Real, const N: usize, const W: usize>(
         self,
         span: Range<usize>,
         block: *const [R; W],
-        mut visit: impl FnMut(usize, usize, [R; P]),
+        visit: &mut impl Visit<R, P>,
     ) {
         let (indices, values) = (&self.indices[span.clone()], &self.values[span.clone()]);
         let ahead = self.indices.get(span.start + ROWS_AHEAD..span.end + ROWS_AHEAD).unwrap_or(indices);
-        let mut entry = |slot: usize, index: I, value: &[V; P], ahead: I| {
-            let row = block.wrapping_add(ahead.into() as usize).cast::<u8>();
-            for line in 0..size_of::<[R; W]>().div_ceil(64) {
-                prefetch_near(row.wrapping_add(64 * line));
-            }
-            visit(slot, index.into() as usize, std::array::from_fn(|part| value[part].convert()));
-        };
+        // A closure might not be inlined, and would then lose the instruction set.
+        macro_rules! entry {
+            ($slot:expr, $index:expr, $value:expr, $ahead:expr) => {
+                let row = block.wrapping_add($ahead.into() as usize).cast::<u8>();
+                for line in 0..size_of::<[R; W]>().div_ceil(64) {
+                    prefetch_near(row.wrapping_add(64 * line));
+                }
+                let mut value = [R::zero(); P];
+                for part in 0..P {
+                    value[part] = $value[part].convert();
+                }
+                visit.entry::<S>($slot, $index.into() as usize, value);
+            };
+        }
         let (indices, values, ahead) = (indices.as_chunks::<N>(), values.as_chunks::<N>(), ahead.as_chunks::<N>());
         for ((indices, values), ahead) in indices.0.iter().zip(values.0).zip(ahead.0) {
             prefetch(indices.as_ptr().wrapping_add(ENTRIES_AHEAD));
             prefetch(values.as_ptr().wrapping_add(ENTRIES_AHEAD));
             for slot in 0..N {
-                entry(slot, indices[slot], &values[slot], ahead[slot]);
+                entry!(slot, indices[slot], values[slot], ahead[slot]);
             }
         }
         for ((&index, value), &ahead) in indices.1.iter().zip(values.1).zip(ahead.1) {
-            entry(0, index, value, ahead);
+            entry!(0, index, value, ahead);
         }
     }
 }
@@ -171,13 +178,16 @@ impl<R: Real, I: Copy + Into<u64>, V: Real, const W: usize, const P: usize> With
         for (line, y) in job.lines.zip(job.y.as_chunks_mut::<W>().0) {
             let span = job.pattern.span(line..line + 1);
             if let Some(x) = x {
-                *y = gather::<S, R, I, V, W, P>(entries, span.clone(), x);
+                let mut gather = Gather { x, sums: [[R::zero(); W]; 2] };
+                entries.for_each::<S, R, 4, W>(span.clone(), x.as_ptr(), &mut gather);
+                let [first, second] = gather.sums;
+                *y = add_multiple::<S, R, W>(first, R::one(), if P == 2 { turned(second) } else { second });
             }
             if let Some(between) = &mut job.between {
                 between(line, y);
             }
             if let Some(z) = &mut z {
-                scatter::<S, R, I, V, W, P>(entries, span, *y, z);
+                entries.for_each::<S, R, 4, W>(span, z.as_ptr(), &mut Scatter { multiples: [*y, turned(*y)], z });
             }
         }
     }
@@ -203,46 +213,40 @@ fn turned<R: Real, const W: usize>(row: [R; W]) -> [R; W] {
     result
 }
 
-#[inline(always)]
-fn gather<S: Simd, R: Real, I: Copy + Into<u64>, V: Real, const W: usize, const P: usize>(
-    entries: Entries<'_, I, V, P>,
-    span: Range<usize>,
-    x: &[[R; W]],
-) -> [R; W] {
-    // Two running sums hide the latency of a multiply-add: for alternate entries, or for the two parts.
-    let mut sums = [[R::zero(); W]; 2];
-    entries.for_each::<R, 4, W>(
-        span,
-        x.as_ptr(),
-        #[inline(always)]
-        |slot, index, value| {
-            for part in 0..P {
-                let sum = &mut sums[(slot * P + part) % 2];
-                *sum = add_multiple::<S, R, W>(*sum, value[part], x[index]);
-            }
-        },
-    );
-    add_multiple::<S, R, W>(sums[0], R::one(), if P == 2 { turned(sums[1]) } else { sums[1] })
+/// What is done with each entry of a line.
+trait Visit<R, const P: usize> {
+    fn entry<S: Simd>(&mut self, slot: usize, index: usize, value: [R; P]);
 }
 
-#[inline(always)]
-fn scatter<S: Simd, R: Real, I: Copy + Into<u64>, V: Real, const W: usize, const P: usize>(
-    entries: Entries<'_, I, V, P>,
-    span: Range<usize>,
-    y: [R; W],
-    z: &mut [[R; W]],
-) {
-    let multiples = [y, turned(y)];
-    entries.for_each::<R, 4, W>(
-        span,
-        z.as_ptr(),
-        #[inline(always)]
-        |_, index, value| {
-            let mut sum = z[index];
-            for part in 0..P {
-                sum = add_multiple::<S, R, W>(sum, value[part], multiples[part]);
-            }
-            z[index] = sum;
-        },
-    );
+/// `a X`. Two running sums hide the latency of a multiply-add: for alternate entries, or for the two parts.
+struct Gather<'a, R, const W: usize> {
+    x: &'a [[R; W]],
+    sums: [[R; W]; 2],
+}
+
+impl<R: Real, const W: usize, const P: usize> Visit<R, P> for Gather<'_, R, W> {
+    #[inline(always)]
+    fn entry<S: Simd>(&mut self, slot: usize, index: usize, value: [R; P]) {
+        for part in 0..P {
+            let sum = &mut self.sums[(slot * P + part) % 2];
+            *sum = add_multiple::<S, R, W>(*sum, value[part], self.x[index]);
+        }
+    }
+}
+
+/// `Z += aᵀ y`, given `y` and `i y`.
+struct Scatter<'a, R, const W: usize> {
+    multiples: [[R; W]; 2],
+    z: &'a mut [[R; W]],
+}
+
+impl<R: Real, const W: usize, const P: usize> Visit<R, P> for Scatter<'_, R, W> {
+    #[inline(always)]
+    fn entry<S: Simd>(&mut self, _: usize, index: usize, value: [R; P]) {
+        let mut sum = self.z[index];
+        for part in 0..P {
+            sum = add_multiple::<S, R, W>(sum, value[part], self.multiples[part]);
+        }
+        self.z[index] = sum;
+    }
 }

@@ -14,7 +14,7 @@ use crate::report::{self, Seconds};
 use crate::{output, terminal, with_scalar};
 
 pub fn run(options: &Fit, cluster: Cluster<'_>) -> Result<()> {
-    let pca = builder(options)?;
+    let pca = cluster.processes().settle(builder(options))?;
     match attempt(options, &pca, cluster, false) {
         // The matrix fitted in memory, but the vectors did not fit beside it.
         Err(Error::Memory { .. }) if options.file.is_file() && options.weights.as_deref().is_none_or(Path::is_file) => {

@@ -1,0 +1,10 @@
+//! The `pca` command, run as a user runs it.
+#![cfg(feature = "cli")]
+
+#[cfg(feature = "mpi")]
+mod cluster;
+mod fit;
+mod output;
+#[cfg(feature = "mpi")]
+mod ranks;
+mod support;

@@ -1,0 +1,10 @@
+//! The library, through its public interface.
+
+mod bad_input;
+mod hard_inputs;
+mod model;
+mod oracle;
+mod paper;
+mod properties;
+mod saving;
+mod steering;

@@ -1,0 +1,126 @@
+//! Models on disk and through serde.
+
+use std::fs;
+use std::path::Path;
+
+use ndarray::array;
+use num_complex::{Complex32, Complex64};
+use pca_core::{Error, Pca, PcaModel, Scalar, ScalarType, saved_scalar_type};
+
+use crate::oracle::*;
+
+fn model<T: Scalar>(seed: u64) -> PcaModel<T> {
+    Pca::new(2)
+        .scale(true)
+        .whiten(true)
+        .fit(&gaussian(20, 3, seed))
+        .unwrap()
+        .with_column_names(vec!["a".into(), "ß\n".into(), String::new()])
+        .unwrap()
+}
+
+fn names(folder: &Path) -> Vec<String> {
+    let mut names: Vec<_> =
+        fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+    names.sort();
+    names
+}
+
+#[test]
+fn every_type_comes_back_bit_for_bit() {
+    fn check<T: Scalar>() {
+        let (folder, model) = (tempfile::tempdir().unwrap(), model::<T>(0));
+        model.save(folder.path().join("a/b")).unwrap();
+        assert_eq!(saved_scalar_type(folder.path().join("a/b")).unwrap(), T::TYPE);
+        assert!(
+            PcaModel::load(folder.path().join("a/b"))
+                .is_ok_and(|loaded| model.components() == loaded.components() && same(&model, &loaded))
+        );
+        assert!(same(&model, &serde_json::from_str(&serde_json::to_string(&model).unwrap()).unwrap()));
+    }
+    fn same<T: Scalar>(a: &PcaModel<T>, b: &PcaModel<T>) -> bool {
+        a == b
+    }
+    [check::<f32>, check::<f64>, check::<Complex32>, check::<Complex64>].iter().for_each(|check| check());
+}
+
+/// The fixtures were fitted with `--scale --whiten -k 2` to x = ±3 about 10 and y = ±2 about 20, with
+/// z = 2x: so the components are (1, 0, 1)/√2 and (0, 1, 0), and their variances 2 and 1.
+#[test]
+fn version_1_models_still_open() {
+    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures");
+    let from_serde = serde_json::from_slice(&fs::read(fixtures.join("model-v1.json")).unwrap()).unwrap();
+    for model in [PcaModel::<f64>::load(fixtures.join("model-v1")).unwrap(), from_serde] {
+        assert_eq!(model.column_names().unwrap(), ["x", "y", "z"]);
+        assert_close(&model.explained_variance(), &[2.0, 1.0], 1e-14);
+        assert_close(&model.explained_variance_ratio(), &[2.0 / 3.0, 1.0 / 3.0], 1e-14);
+        assert_close(
+            &model.transform(&array![[13.0, 18.0, 26.0]]).unwrap(),
+            &[0.75_f64.sqrt(), -0.75_f64.sqrt()],
+            1e-14,
+        );
+        assert_eq!(model.report().converged(), Some(true));
+    }
+    assert_eq!(saved_scalar_type(fixtures.join("model-v1")).unwrap(), ScalarType::F64);
+}
+
+#[test]
+fn an_unknown_version_or_a_damaged_file_is_named() {
+    let folder = tempfile::tempdir().unwrap();
+    let damage = |name: &str, edit: &dyn Fn(Vec<u8>) -> Vec<u8>, words: &str| {
+        let (path, place) = (folder.path().join(words), folder.path().join(words).join(name));
+        model::<f64>(0).save(&path).unwrap();
+        fs::write(&place, edit(fs::read(&place).unwrap())).unwrap();
+        let message = PcaModel::<f64>::load(&path).unwrap_err().to_string().replace(path.to_str().unwrap(), "");
+        assert!(message.contains(name) && message.contains(words), "{message}");
+    };
+    let replace = |from: &'static str, to: &'static str| {
+        move |bytes: Vec<u8>| String::from_utf8(bytes).unwrap().replace(from, to).into_bytes()
+    };
+    damage("model.json", &replace("\"format_version\": 1", "\"format_version\": 99"), "version 99");
+    damage("model.json", &replace("\"whiten\": true", "\"whiten\": false"), "checksum");
+    damage("model.json", &|bytes| bytes[..100].to_vec(), "damaged");
+    damage("components.npy", &|bytes| [&bytes[..bytes.len() - 1], &[7]].concat(), "not the one that was saved");
+    model::<f32>(0).save(&folder).unwrap();
+    assert!(PcaModel::<f64>::load(&folder).unwrap_err().to_string().contains("float32"));
+}
+
+#[test]
+fn a_save_never_deletes_or_replaces_what_it_did_not_write() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, extra) =
+        (folder.path(), |name: &'static str| move |stage: &mut pca_core::Stage| stage.write(name, |put| put(b"ours")));
+    fs::write(path.join("notes.txt"), "theirs").unwrap();
+    model::<f64>(0).save_with(path, |stage| extra("stale.csv")(stage).and(extra("edited.csv")(stage))).unwrap();
+    fs::write(path.join("edited.csv"), "theirs").unwrap();
+    model::<f64>(1).save(path).unwrap();
+    assert_eq!(names(path), ["components.npy", "edited.csv", "mean.npy", "model.json", "notes.txt", "scale.npy"]);
+    assert!(matches!(model::<f64>(2).save_with(path, extra("notes.txt")), Err(Error::Io { .. })));
+    assert_eq!(fs::read(path.join("notes.txt")).unwrap(), b"theirs");
+    assert_eq!(PcaModel::load(path).unwrap(), model::<f64>(1));
+}
+
+#[test]
+fn a_save_that_stops_at_any_point_leaves_one_model_whole() {
+    let (folder, other) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    let (path, old, new) = (folder.path(), model::<f64>(0), model::<f64>(1));
+    old.save(path).unwrap();
+    let files = names(path);
+    assert!(new.save_with(path, |stage| stage.write("scores.npy", |_| Err(Error::Cancelled))).is_err());
+    assert_eq!((names(path), PcaModel::load(path).unwrap()), (files.clone(), old.clone()));
+
+    // What a kill leaves: the new files staged, then committed, then moved one by one.
+    new.save(&other).unwrap();
+    fs::create_dir(path.join(".pca-staging")).unwrap();
+    files
+        .iter()
+        .for_each(|name| assert!(fs::copy(other.path().join(name), path.join(".pca-staging").join(name)).is_ok()));
+    assert_eq!(PcaModel::load(path).unwrap(), old);
+    fs::rename(path.join(".pca-staging"), path.join(".pca-commit")).unwrap();
+    for name in &files[..3] {
+        assert_eq!(PcaModel::load(path).unwrap(), new);
+        fs::rename(path.join(".pca-commit").join(name), path.join(name)).unwrap();
+    }
+    old.save(path).unwrap();
+    assert_eq!((names(path), PcaModel::load(path).unwrap()), (files, old));
+}

@@ -1,0 +1,111 @@
+#!/usr/bin/env python3
+"""Lists the public interface, and fails if docs/interface.txt does not match.
+
+A line that is gone or changed breaks programs, and is refused. A new line is added by --update.
+Run it from the root, after a debug build of both commands (scripts/test makes one).
+"""
+
+import html
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+TARGET = Path(os.environ.get("CARGO_TARGET_DIR", "target")).resolve()
+LISTING = Path("docs/interface.txt")
+FEATURES = ["--features", "pca-core/cli,pca-core/mpi"]
+KEPT_TRAITS = re.compile(r"impl.* (Send|Sync) for ")
+
+
+def output(*words: str | Path, folder: str = ".") -> str:
+    return subprocess.run(words, cwd=folder, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def plain(markup: str) -> str:
+    text = " ".join(html.unescape(re.sub(r"<[^>]+>", "", markup.replace("<div", " <div"))).split())
+    return text.replace("( ", "(").replace(", )", ")").removesuffix(",")
+
+
+def items(page: Path) -> Iterator[str]:
+    """An item's declaration, and the signatures of its own methods, variants, fields and traits."""
+    text = page.read_text().split('id="blanket-implementations"')[0]
+    own, _, automatic = text.partition('id="synthetic-implementations"')
+    if declaration := re.search(r'<pre class="rust item-decl">(.*?)</pre>', own, re.S):
+        head = plain(declaration[1])
+        yield head.split(" {")[0] if page.name.startswith(("trait", "enum")) else head
+    in_trait_impl = False
+    for level, markup in re.findall(r'<h([34]) class="code-header">(.*?)</h[34]>', own, re.S):
+        line = plain(markup)
+        if level == "3":
+            in_trait_impl = line.startswith("impl") and " for " in line
+        if level == "3" or not in_trait_impl:
+            yield line
+    yield from map(plain, re.findall(r"</a><code>(\w+: .*?)</code></span>", own))
+    yield from filter(KEPT_TRAITS.match, map(plain, re.findall(r'<h3 class="code-header">(.*?)</h3>', automatic, re.S)))
+
+
+def library() -> Iterator[str]:
+    output("cargo", "doc", "--quiet", "--locked", "--no-deps", "--lib", "-p", "pca-ops", "-p", "pca-core", *FEATURES)
+    for crate in ("pca_ops", "pca_core"):
+        folder = TARGET / "doc" / crate
+        for link in re.findall(r'<li><a href="([\w/]+\.\w+\.html)">', (folder / "all.html").read_text()):
+            name = f"{crate}::" + re.sub(r"\w+\.(\w+)\.html", r"\1", link).replace("/", "::")
+            yield name
+            # What pca-core re-exports is listed once, under pca-ops.
+            if crate == "pca_ops" or not (TARGET / "doc/pca_ops" / link).exists():
+                yield from (f"{name}: {line}" for line in items(folder / link))
+    for package in json.loads(output("cargo", "metadata", "--no-deps", "--format-version=1"))["packages"]:
+        yield from (f"feature {package['name']}/{feature}" for feature in package["features"])
+
+
+def flags(program: str) -> Iterator[str]:
+    overview = output(TARGET / "debug" / program, "--help").split("Commands:")[1].split("Options:")[0]
+    for command in set(re.findall(r"^  ([a-z]+) ", overview, re.M)) - {"help"}:
+        text = output(TARGET / "debug" / program, command, "-h").split("Examples:")[0]
+        for entry in re.split(r"\n(?= {2,6}[-<])", text)[1:]:
+            flag = entry.strip().split("  ")[0].split("\n")[0]
+            yield f"{program} {command} {flag}"
+            for values in re.findall(r"\[possible values: (.*?)\]", entry):
+                yield from (f"{program} {command} {flag} = {value}" for value in values.split(", "))
+
+
+def fields(prefix: str, value: object) -> Iterator[str]:
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from fields(f"{prefix}.{key}", inner)
+    else:
+        yield f"{prefix}: {type(value).__name__}"
+
+
+def formats() -> Iterator[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "t.csv").write_text("name,x,y\na,1,7\nb,3,2\nc,4,4\n")
+        report = output(TARGET / "debug/pca", "fit", "t.csv", "-k2", "--json", "--out=m", folder=folder)
+        yield from fields("JSON report", json.loads(report))
+        yield from fields("JSON model", json.loads(Path(folder, "m/model.json").read_text()))
+        tables = {name: Path(folder, "m", name).read_text() for name in ("scores.csv", "loadings.csv")}
+    for words in (["tables", "--max-m=512", "--table=1"], ["sweep", "-m512"]):
+        tables[f"pca-bench {words[0]}"] = output(TARGET / "debug/pca-bench", *words)
+    for name, text in tables.items():
+        yield from (
+            f"CSV {name} column {place}: {column}" for place, column in enumerate(text.split()[0].split(","), 1)
+        )
+
+
+def main() -> None:
+    present = {*library(), *flags("pca"), *flags("pca-bench"), *formats()}
+    promised = set(LISTING.read_text().splitlines())
+    if gone := sorted(promised - present):
+        sys.exit("These promises are broken:\n" + "\n".join(gone))
+    if "--update" in sys.argv:
+        LISTING.write_text("\n".join(sorted(present)) + "\n")
+    elif new := sorted(present - promised):
+        sys.exit("These are new. Once they are meant to stay, run scripts/interface.py --update:\n" + "\n".join(new))
+
+
+if __name__ == "__main__":
+    main()
