@@ -22,7 +22,7 @@ pub fn row_distances<T: Scalar>(
     basis: ArrayView2<'_, T::Double>,
 ) -> Result<Array1<f64>> {
     let mut distances = memory::block::<f64>(a.shape().0, 1)?;
-    for_each_tile(a, &mut |row, column, tile| {
+    for_each_tile(a, |row, column, tile| {
         let (rows, columns) = (row..row + tile.shape().0, column..column + tile.shape().1);
         let (scores, basis) = (scores.slice(s![rows.clone(), ..]), basis.slice(s![columns.clone(), ..]));
         let (prediction, out) = (Prediction { mean: &mean[columns], scores, basis }, distances.slice_mut(s![rows, ..]));

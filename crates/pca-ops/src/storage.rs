@@ -79,7 +79,7 @@ pub fn identity_columns<T: Scalar>(size: usize, range: Range<usize>) -> Result<A
 /// operator is applied to the identity on its short side.
 pub(crate) fn for_each_tile<T: Scalar>(
     a: &dyn Operator<Scalar = T>,
-    visitor: &mut dyn FnMut(usize, usize, Block<'_, T>) -> Result<()>,
+    mut visitor: impl FnMut(usize, usize, Block<'_, T>) -> Result<()>,
 ) -> Result<()> {
     const PROBES: usize = 32;
     let (rows, columns) = a.shape();
@@ -139,7 +139,7 @@ impl<T: Scalar> Operator for Block<'_, T> {
 /// Every entry, laid out by columns.
 pub fn to_dense<T: Scalar>(a: &dyn Operator<Scalar = T>) -> Result<Array2<T>> {
     let mut dense = memory::block(a.shape().0, a.shape().1)?;
-    for_each_tile(a, &mut |row, column, tile| {
+    for_each_tile(a, |row, column, tile| {
         let (rows, columns) = tile.shape();
         let place = dense.slice_mut(ndarray::s![row..row + rows, column..column + columns]);
         match tile {

@@ -24,8 +24,9 @@ fn assert_products<T: Scalar>(
         block.assign(&Random::new(seed).gaussian::<T>(rows, width).unwrap());
         block
     };
+    // Round-off follows the terms of a sum, not its result, which centring can make zero.
     let close = |found: &Array2<T>, known: Array2<Complex64>| {
-        let size = known.fold(1.0, |size: f64, z| size.max(z.norm()));
+        let size = known.fold(a.nrows().max(a.ncols()) as f64 / 10.0, |size: f64, z| size.max(z.norm()));
         assert!((wide(found) - known).iter().all(|z| z.norm() <= 300.0 * T::ROUNDING * size));
     };
     let (x, y, adjoint) = (block(a.ncols(), 1), block(a.nrows(), 2), a.t().mapv(|z| z.conj()));

@@ -31,7 +31,8 @@ impl<T: Scalar> Triplets<T> {
 /// Whether `Aᴴu` may be taken from `Aᴴ(A v) / σ`, whose round-off is up to `σ₁/σ` times that of a product.
 fn fused_is_accurate<T: Scalar>(values: &[f64]) -> bool {
     let (Some(greatest), Some(&least)) = (values.first(), values.last()) else { return true };
-    least > 0.0 && greatest / least <= if T::TYPE.is_single() { 30.0 } else { 1000.0 }
+    // The squares must be in range too.
+    (1e-15..1e15).contains(greatest) && greatest / least <= if T::TYPE.is_single() { 30.0 } else { 1000.0 }
 }
 
 /// `A V` and `Aᴴ(A V)`.
@@ -110,7 +111,7 @@ pub fn fix_signs<T: Scalar>(mut vectors: ArrayViewMut2<'_, T>) -> Vec<T> {
     let fix = |mut column: ndarray::ArrayViewMut1<'_, T>| {
         let greatest =
             column.fold(0.0, |greatest: f64, value| if value.square() > greatest { value.square() } else { greatest });
-        let near = greatest * (1.0 - 32.0 * T::ROUNDING);
+        let near = greatest * (1.0 - 64.0 * T::ROUNDING);
         let Some(place) = column.iter().position(|value| value.square() >= near).filter(|_| greatest > 0.0) else {
             return T::one();
         };

@@ -79,9 +79,9 @@ fn attempt<T: Scalar>(
     random: &mut Random,
 ) -> Result<Outcome<T>> {
     let (rows, columns) = problem.frame.shape();
-    // The shorter side has less to orthogonalize, but dense rows are worth more for being read once.
+    // The shorter side has less to orthogonalize, but beside dense products that is little, and turning costs passes.
     let layout = problem.frame.layout;
-    let cheap_columns = layout.dense && layout.fused && rows > 20 * problem.goal.count().unwrap_or(50);
+    let cheap_columns = layout.dense && rows > 20 * problem.goal.count().unwrap_or(50);
     let turned = 5 * rows < 4 * columns && problem.frame.can_turn() && start.is_none() && !cheap_columns;
     fn run<U: Scalar, T: Scalar>(
         problem: &Problem<'_, T>,

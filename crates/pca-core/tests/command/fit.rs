@@ -31,7 +31,7 @@ fn streaming_weights_and_precision_leave_the_answer_alone() {
     let known = figures(&place.report("$PCA fit a.npy -k 4 --tolerance 1e-10"), "singular_values");
     for (flags, factor) in [
         ("--memory 1M", 1.0),
-        ("--memory 2M --method blanczos --iterations 4", 1.0),
+        ("--memory 3M --method blanczos --iterations 4", 1.0),
         ("--precision single", 1.0),
         ("--weights w.txt", 2.0),
     ] {

@@ -15,8 +15,12 @@ use crate::support::*;
 
 /// Unequal shares. With three or more ranks, the first has no rows and the second has two.
 fn share(rows: usize, world: &SimpleCommunicator) -> std::ops::Range<usize> {
-    let cuts =
-        match world.size() { 1 => vec![0, rows], 2 => vec![0, rows / 5, rows], 3 => vec![0, 0, 2, rows], _ => vec![0, 0, 2, rows / 3, rows] };
+    let cuts = match world.size() {
+        1 => vec![0, rows],
+        2 => vec![0, rows / 5, rows],
+        3 => vec![0, 0, 2, rows],
+        _ => vec![0, 0, 2, rows / 3, rows],
+    };
     cuts[world.rank() as usize]..cuts[world.rank() as usize + 1]
 }
 

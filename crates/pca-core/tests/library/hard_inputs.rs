@@ -68,7 +68,10 @@ fn signs_ignore_the_seed_and_the_order_of_rows() {
 #[test]
 fn of_two_equal_entries_the_first_is_positive() {
     for seed in 0..20 {
-        let model = Pca::new(2).scale(true).fit(&gaussian::<f64>(30, 2, seed)).unwrap();
+        let model = Pca::new(2)
+            .scale(true)
+            .fit(&(gaussian::<f64>(30, 2, seed) + 2.0 * gaussian::<f64>(30, 1, seed + 99)))
+            .unwrap();
         assert_close(model.components().column(0), &[0.5_f64.sqrt(); 2], 1e-12);
     }
 }

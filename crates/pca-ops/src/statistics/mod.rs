@@ -111,7 +111,7 @@ impl ColumnStatistics {
             )));
         }
         let mut table = crate::memory::zeros::<[f64; 4]>(columns)?;
-        for_each_tile(a, &mut |row, column, tile| {
+        for_each_tile(a, |row, column, tile| {
             let weights = weights.map(|weights| &weights[row..row + tile.shape().0]);
             let found = match tile {
                 Block::Dense(tile) => dense::moments(tile, weights),

@@ -182,7 +182,7 @@ impl<T: Scalar, A: Operator<Scalar = T>> Standardized<A> {
     }
 
     /// Visits each block of rows, centred and weighted.
-    fn for_each_block(&self, visit: &mut dyn FnMut(Range<usize>, Centred<'_, T>) -> Result<()>) -> Result<()> {
+    fn for_each_block(&self, mut visit: impl FnMut(Range<usize>, Centred<'_, T>) -> Result<()>) -> Result<()> {
         let Storage::Stream(stream) = self.inner.storage() else {
             return visit(0..self.shape().0, self.centring()?.of(&self.inner).times(self.row_factors()));
         };
@@ -201,7 +201,7 @@ impl<T: Scalar, A: Operator<Scalar = T>> Standardized<A> {
         if self.shape().0 == 0 {
             z.fill(T::zero());
         }
-        self.for_each_block(&mut |rows, block| {
+        self.for_each_block(|rows, block| {
             if rows.start == 0 {
                 return product(rows, block, z.view_mut());
             }
@@ -240,7 +240,7 @@ impl<T: Scalar, A: Operator<Scalar = T>> Operator for Standardized<A> {
     fn apply(&self, x: ArrayView2<'_, T>, mut y: ArrayViewMut2<'_, T>) -> Result<()> {
         check_blocks(self.shape(), x.dim(), y.dim())?;
         let x = self.scaled(x)?;
-        self.for_each_block(&mut |rows, block| block.forward(x.view(), y.slice_mut(s![rows, ..])))
+        self.for_each_block(|rows, block| block.forward(x.view(), y.slice_mut(s![rows, ..])))
     }
 
     fn apply_adjoint(&self, y: ArrayView2<'_, T>, x: ArrayViewMut2<'_, T>) -> Result<()> {

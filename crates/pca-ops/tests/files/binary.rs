@@ -22,7 +22,7 @@ fn every_version_order_and_type_of_npy_is_read() {
     each!("f2" half::f16::from, "f4" f32::from, "f8" f64::from);
     assert_eq!(matrix(npy(1, "|b1", false, "(2,)", &[1, 0])), array![[1.0], [0.0]]);
     let complex = npy(1, ">c8", false, "(1, 1)", &[1.5_f32, -2.0].map(f32::to_be_bytes).concat());
-    assert_eq!(entries(&read_as(&Reader::new(), &complex).unwrap()), array![[Complex32::new(1.5, -2.0)]]);
+    assert_eq!(entries(&read_as::<Complex32>(&Reader::new(), &complex).unwrap()), array![[Complex32::new(1.5, -2.0)]]);
     refused(complex, &["complex"]);
 }
 
@@ -72,7 +72,7 @@ fn gzip_is_undone_and_a_bomb_is_refused() {
     assert_eq!(matrix(gzip(&doubles("(1,)", &[2.5]))), array![[2.5]]);
     refused(&gzip(b"1,2\n3,4\n5,6\n")[..20], &["gzip", "cut short"]);
     let header = gzip(b"%%MatrixMarket matrix array real general\n");
-    refused([header, gzip(&b"% padding\n".repeat(1 << 17)).repeat(100)].concat(), &["bomb"]);
+    refused([header, gzip(&[&[b'%'; 1 << 20][..], b"\n"].concat()).repeat(100)].concat(), &["bomb"]);
     refused(npz(&[("x", npy(1, "|u1", false, "(8000, 8000)", &vec![0; 64_000_000]))]), &["bomb"]);
     refused(gzip(&b"1,".repeat(1 << 19)).repeat(40), &["line 1", "32 MiB"]);
 }

@@ -53,6 +53,7 @@ pub struct Lanczos<'a, T> {
 }
 
 /// How a search from one starting block ends.
+#[allow(clippy::large_enum_variant)] // One is made per search.
 enum End<T> {
     Done(Outcome<T>),
     /// As many equal values as the block had random vectors: there may be more.
