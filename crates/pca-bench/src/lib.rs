@@ -20,3 +20,9 @@ pub use test_matrix::TestMatrix;
 
 /// Any error, for programs that only report it.
 pub type Failure = Box<dyn std::error::Error>;
+
+/// Runs the Rust examples in the README and the manual as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../../../README.md")]
+#[doc = include_str!("../../../docs/library.md")]
+struct Manual;

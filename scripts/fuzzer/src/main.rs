@@ -29,7 +29,8 @@ fn parts(bytes: &[u8]) -> Vec<Vec<u8>> {
 fn seeds() -> Vec<Vec<u8>> {
     let market = |rest: &str| format!("%%MatrixMarket matrix {rest}").into_bytes();
     let sparse = |format, outer: &[i32]| scipy(format, outer, &[1, 0], &[1.0, 2.0]);
-    let joined = |members: Vec<(&str, Vec<u8>)>| members.into_iter().map(|member| member.1).collect::<Vec<_>>().join(GAP);
+    let joined =
+        |members: Vec<(&str, Vec<u8>)>| members.into_iter().map(|member| member.1).collect::<Vec<_>>().join(GAP);
     let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../crates/pca-core/tests/fixtures");
     let fixture = |name: &str| fs::read(fixtures.join(name)).expect("the fixture is there");
     match PARSER.as_str() {
@@ -40,10 +41,35 @@ fn seeds() -> Vec<Vec<u8>> {
             b"\xff\xfe1\0\t\x002\0\n\x003\0\t\x004\0".into(),
             gzip(b",0,1\n0,1.5,2\n1,3,4\n"),
         ],
-        "market" => ["coordinate real general\n%c\n3 2 2\n1 1 1.5\n3 2 1D+2\n", "array real skew-symmetric\n3 3\n1\n2\n3\n", "array integer general\n2 1\n1\n2\n", "coordinate pattern symmetric\n2 2 1\n2 1\n"].map(market).into(),
-        "npy" => vec![doubles("(2, 2)", &[1.0, 2.0, 3.0, 4.0]), npy(2, ">i2", true, "(3, 1)", &[0; 6]), npy(3, "|b1", false, "(2,)", &[0, 1])],
-        "npz" => vec![joined(sparse("csr", &[0, 1, 2])), joined(sparse("csc", &[0, 1, 2, 2])), joined(sparse("coo", &[0, 1])), npz(&sparse("csr", &[0, 1, 2])), doubles("(1, 2)", &[1.0, 2.0])],
-        _ => vec![fixture("model-v1.json"), ["model.json"].iter().chain(&ARRAYS).map(|name| fixture(&format!("model-v1/{name}"))).collect::<Vec<_>>().join(GAP)],
+        "market" => [
+            "coordinate real general\n%c\n3 2 2\n1 1 1.5\n3 2 1D+2\n",
+            "array real skew-symmetric\n3 3\n1\n2\n3\n",
+            "array integer general\n2 1\n1\n2\n",
+            "coordinate pattern symmetric\n2 2 1\n2 1\n",
+        ]
+        .map(market)
+        .into(),
+        "npy" => vec![
+            doubles("(2, 2)", &[1.0, 2.0, 3.0, 4.0]),
+            npy(2, ">i2", true, "(3, 1)", &[0; 6]),
+            npy(3, "|b1", false, "(2,)", &[0, 1]),
+        ],
+        "npz" => vec![
+            joined(sparse("csr", &[0, 1, 2])),
+            joined(sparse("csc", &[0, 1, 2, 2])),
+            joined(sparse("coo", &[0, 1])),
+            npz(&sparse("csr", &[0, 1, 2])),
+            doubles("(1, 2)", &[1.0, 2.0]),
+        ],
+        _ => vec![
+            fixture("model-v1.json"),
+            ["model.json"]
+                .iter()
+                .chain(&ARRAYS)
+                .map(|name| fixture(&format!("model-v1/{name}")))
+                .collect::<Vec<_>>()
+                .join(GAP),
+        ],
     }
 }
 
@@ -51,7 +77,10 @@ fn read(bytes: &[u8]) {
     let path = FOLDER.path().join("data");
     fs::write(&path, bytes).expect("the folder can be written");
     let choice = bytes.len();
-    let reader = Reader::new().transpose(choice % 2 == 1).memory(if choice % 3 == 0 { 64 } else { 1 << 26 }).share(0, 1 + usize::from(choice % 5 == 0));
+    let reader = Reader::new()
+        .transpose(choice % 2 == 1)
+        .memory(if choice % 3 == 0 { 64 } else { 1 << 26 })
+        .share(0, 1 + usize::from(choice % 5 == 0));
     if let Ok(data) = reader.read::<f64>(&path)
         && data.shape().0.max(data.shape().1) < 100_000
     {
@@ -75,7 +104,10 @@ fn load(bytes: &[u8]) {
     fs::write(FOLDER.path().join("model.json"), manifest).expect("the folder can be written");
     for model in PcaModel::<f64>::load(FOLDER.path()).into_iter().chain(serde_json::from_slice(bytes)) {
         let rows = ndarray::Array2::ones((2, model.mean().len()));
-        let _ = model.transform(&rows).and_then(|scores| model.inverse_transform(scores.view())).and_then(|_| model.reconstruction_errors(&rows));
+        let _ = model
+            .transform(&rows)
+            .and_then(|scores| model.inverse_transform(scores.view()))
+            .and_then(|_| model.reconstruction_errors(&rows));
     }
 }
 

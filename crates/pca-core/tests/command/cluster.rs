@@ -7,7 +7,7 @@ use crate::support::*;
 /// Open MPI's settings for a small machine or a container. `timeout` makes a hang a failure.
 const MPIRUN: &str = "OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1 \
     PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_pml=ob1 OMPI_MCA_btl=^openib,tcp,ofi \
-    RAYON_NUM_THREADS=1 timeout 120 mpirun --bind-to none";
+    timeout 120 mpirun --bind-to none";
 
 #[test]
 fn ranks_give_the_single_process_result() {

@@ -54,6 +54,12 @@ impl Labels {
         bytes.extend(label.as_bytes());
     }
 
+    /// The first label of an encoded row.
+    pub(super) fn first(encoded: &[u8]) -> Option<&str> {
+        let (length, rest) = encoded.split_first_chunk()?;
+        std::str::from_utf8(rest.get(..u32::from_le_bytes(*length) as usize)?).ok()
+    }
+
     pub(super) fn push_row(&mut self, encoded: &[u8]) -> Result<()> {
         self.rows += 1;
         self.bytes.extend(encoded);

@@ -97,6 +97,7 @@ fn a_bad_or_missing_cell_is_an_error_with_its_line_and_column() {
         refused(format!("pH,Zn,Cu\n{}", BODY.replace(",10,", &format!(",{cell},"))), &["line 3", "\"Zn\""]);
         refused(format!("pH,Zn,Cu\n{}", BODY.replace("1.5,", &format!("{cell},"))), &["line 2", "\"pH\""]);
         refused(BODY.replace(",20,", &format!(",{cell},")), &["line 1", "column 2"]);
+        refused(BODY.replace("1.5,", &format!("{cell},")), &["line 1", "column 1"]);
     }
     refused(format!("a,b,c\n{BODY}1,2\n"), &["line 6", "\"c\"", "2 cells"]);
     refused(format!("1,2\n{BODY}"), &["line 1", "2 cells"]);
@@ -106,6 +107,8 @@ fn a_bad_or_missing_cell_is_an_error_with_its_line_and_column() {
     refused("a,b\n1,NA\n2,NA\n", &["line 2", "\"b\""]);
     refused(format!("a,b,c\n{}1,x,2\n", BODY.repeat(60_000)), &["line 240002", "\"b\""]);
     refused("a,b\n", &["no row"]);
+    refused("1,,7\n3,,2\n", &["line 1", "column 2"]);
+    refused("name,a\nx,1\ny,5\nTotal,6\n", &["row of totals"]);
 }
 
 #[test]

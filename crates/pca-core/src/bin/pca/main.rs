@@ -50,7 +50,14 @@ fn main() -> ExitCode {
 
 fn start(threads: Option<u16>) -> Result<()> {
     pca_ops::internal::hold_blas_to_one_thread();
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.map_or(0, usize::from)).use_current_thread();
+    // OpenBLAS has a fixed table of buffers, and more callers at once than it was built for can crash it.
+    let most = pca_ops::internal::blas_name()
+        .split("MAX_THREADS=")
+        .nth(1)
+        .and_then(|rest| rest.split(' ').next()?.parse().ok());
+    let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+    let threads = threads.map_or_else(cores, usize::from).min(most.unwrap_or(usize::MAX));
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread();
     pool.build_global().map_err(|cause| Error::TooLarge(format!("cannot start the threads: {cause}")))
 }
 

@@ -129,6 +129,7 @@ impl<T: Scalar> Lanczos<'_, T> {
             rank = found.unwrap_or(rank.max(ritz.values.len()));
             let good = self.count_converged(&ritz, rank);
             passes.note(good, rank);
+            schedule.note(good, rank);
             let settled = found == Some(good) && (earlier == 0 || (steps >= 3 && self.sees_nothing_above(&ritz, rank)));
             if found.is_some() && self.is_too_ill_conditioned(&ritz, rank, settled || exhausted, krylov.size()) && !last
             {

@@ -13,6 +13,7 @@ pub struct Schedule {
     look: f64,
     since_look: f64,
     total: f64,
+    near_the_end: bool,
 }
 
 impl Schedule {
@@ -25,6 +26,7 @@ impl Schedule {
             look: if form == Form::TwoSided { 60.0 } else { 20.0 },
             since_look: 0.0,
             total: 0.0,
+            near_the_end: false,
         }
     }
 
@@ -34,8 +36,14 @@ impl Schedule {
         self.total += work;
     }
 
+    /// The last few of many components converge within a few steps.
+    pub fn note(&mut self, converged: usize, rank: usize) {
+        self.near_the_end = rank >= 20 && 10 * converged >= 8 * rank;
+    }
+
     pub fn is_due(&mut self, size: usize) -> bool {
-        let due = self.since_look.powi(2) >= self.look * (size as f64).powi(3) * self.total;
+        let look = self.look * (size as f64).powi(3);
+        let due = self.since_look.powi(2) >= look * if self.near_the_end { look.min(self.total) } else { self.total };
         if due {
             self.since_look = 0.0;
         }

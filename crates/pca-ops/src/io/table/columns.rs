@@ -53,7 +53,11 @@ impl Columns {
         let mut this = Self { names, roles: Vec::new(), data: Vec::new() };
         let numeric = numeric_columns(rows.iter().copied(), width);
         let name = |j: usize| this.names.as_ref().map(|names| names[j].as_str());
-        let blank = |j: usize| name(j).is_none_or(str::is_empty) && rows.iter().all(|row| row.looks[j] == Look::Empty);
+        let empty: Vec<bool> = (0..width).map(|j| rows.iter().all(|row| row.looks[j] == Look::Empty)).collect();
+        let inner =
+            empty.iter().position(|empty| !empty).unwrap_or(0)..empty.iter().rposition(|empty| !empty).unwrap_or(0);
+        // Without a header, nothing says that an empty column between others is not missing data.
+        let blank = |j: usize| empty[j] && name(j).map_or(!inner.contains(&j), str::is_empty);
         let first = (0..width).find(|&j| !blank(j));
         // pandas and readr give these names to an unnamed index when they read it back.
         let index = |j: usize| {

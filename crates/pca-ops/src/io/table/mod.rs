@@ -25,6 +25,9 @@ use sample::{Record, Sample};
 
 const SAMPLE_BYTES: usize = 1 << 20;
 
+/// What spreadsheets call a last row that sums up the others.
+const TOTALS: [&str; 8] = ["total", "totals", "grand total", "sum", "summe", "gesamt", "average", "mean"];
+
 #[derive(Clone, Default)]
 pub struct TableOptions {
     pub separator: Option<char>,
@@ -161,16 +164,27 @@ pub fn read<T: Scalar>(
     let (mut labels, kept) =
         (Labels::new(columns.with_role(Role::Label).map(name_of).collect()), count.map(|count| plan.rows(count)));
     let mut sink = DenseSink::new(plan, false, columns.data.len(), count);
+    let mut last_labels = Vec::new();
     text.parse(plan.block, &cut, parse, |rows, _| {
         let mut start = 0;
         for (row, &end) in (sink.lines()..).zip(&rows.label_ends) {
             if kept.as_ref().is_none_or(|kept| kept.contains(&row)) {
                 labels.push_row(&rows.labels[start..end])?;
             }
+            if end == rows.labels.len() {
+                last_labels = rows.labels[start..end].to_vec();
+            }
             start = end;
         }
         sink.push(&rows.values).map(Ok)
     })?;
+    if let Some(word) =
+        Labels::first(&last_labels).filter(|word| TOTALS.contains(&word.trim_end_matches(':').to_lowercase().as_str()))
+    {
+        let cause =
+            format!("the last row is named {word:?}, as a row of totals is: remove it, or rename it if it is a sample");
+        return Err(Error::format(&text.name, cause));
+    }
     let column_names = columns.names.as_ref().map(|_| columns.data.iter().map(|&j| name_of(j)).collect());
     let data = Data { held: sink.finish()?, column_names, labels, notes };
     check_sides(&text.name, data.held.shape().0, data.held.shape().1)?;

@@ -18,7 +18,7 @@ pub struct Record<'a> {
     pub next_line: usize,
     pub cells: Vec<Cell<'a>>,
     pub looks: Vec<Look>,
-    /// Whether it begins with `#`.
+    /// Whether it begins with a `#` that is not a spreadsheet's error.
     pub hashed: bool,
 }
 
@@ -49,6 +49,7 @@ impl<'a> Sample<'a> {
             let (cells, next) = separator.record(text, at);
             let (hashed, next_line) =
                 (text[at..next].trim_ascii_start().starts_with(b"#"), line + line_of(&text[at..], next - at));
+            let hashed = hashed && look(cells[0]) != Look::Missing;
             let record =
                 Record { line, next_line, looks: cells.iter().map(|&cell| look(cell)).collect(), cells, hashed };
             if record.count(Look::Number) > 0 {
