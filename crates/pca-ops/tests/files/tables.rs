@@ -124,6 +124,7 @@ fn an_ambiguous_table_is_refused_with_its_cause_and_a_flag_settles_it() {
         array![[1.234, 5.0], [2.5, 7.0]]
     );
     refused(years, &["line 1", "--header"]);
+    refused("0,1\n1.5,2.5\n0.5,7.5\n", &["line 1", "--header"]);
     assert_eq!(entries(&read_as::<f64>(&Reader::new().header(true), years).unwrap()).nrows(), 2);
     assert_eq!(entries(&read_as::<f64>(&Reader::new().header(false), years).unwrap()).nrows(), 3);
     refused(format!("a,b\n{BODY}"), &["line 1", "2 names"]);
@@ -143,6 +144,12 @@ fn options_choose_columns_and_a_model_matches_them_by_name() {
     assert!(read(Reader::new().matching(["a", "d"])).unwrap_err().to_string().contains("model has 2 columns"));
     let japanese = read_as::<f64>(&Reader::new().encoding("shift_jis"), b"\x93\xfa,b\n1,5\n").unwrap();
     assert_eq!(japanese.column_names().unwrap(), ["日", "b"]);
+}
+
+#[test]
+fn a_very_wide_table_is_read() {
+    let text = ["1.5,7,", "3,2,", "4,4.5,"].map(|pair| pair.repeat(100_000) + "\n").concat();
+    assert_eq!(matrix(text).dim(), (3, 200_000));
 }
 
 #[test]

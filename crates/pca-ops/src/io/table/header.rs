@@ -122,9 +122,10 @@ impl<'a> Finder<'a> {
     /// R's `write.table` gives the column of row names no cell in the header.
     fn lacks_first_name(&self, record: &Record<'_>) -> bool {
         let firsts = || self.sample.rows().filter(|row| row.line > record.line).map(|row| (row.cells[0], row.looks[0]));
-        let counting = firsts().zip(1..).all(|((cell, _), number)| Marks::POINT.parse(cell) == Some(f64::from(number)));
-        let row_names = counting || firsts().all(|(cell, look)| cell.quoted || look != Look::Number);
-        record.cells.len() < self.sample.width && record.used() + 1 == self.used && row_names
+        let counting =
+            || firsts().zip(1..).all(|((cell, _), number)| Marks::POINT.parse(cell) == Some(f64::from(number)));
+        let row_names = || counting() || firsts().all(|(cell, look)| cell.quoted || look != Look::Number);
+        record.cells.len() < self.sample.width && record.used() + 1 == self.used && row_names()
     }
 
     fn is_header(&self, record: &Record<'_>) -> bool {
@@ -209,7 +210,7 @@ impl<'a> Finder<'a> {
         }
         let fractional = |j: usize| rest.iter().all(|row| row.cells[j].bytes.iter().any(|byte| b".,".contains(byte)));
         let fractions = columns.iter().filter(|&&j| fractional(j)).count();
-        if (years || counting) && fractions == count {
+        if (years || (counting && count > 2)) && fractions == count {
             return Ok(true);
         }
         if years

@@ -39,6 +39,7 @@ pub struct Sample<'a> {
     pub records: Vec<Record<'a>>,
     /// The commonest number of cells among the records with numbers.
     pub width: usize,
+    rows: Vec<usize>,
 }
 
 impl<'a> Sample<'a> {
@@ -61,14 +62,17 @@ impl<'a> Sample<'a> {
             (at, line) = (next, next_line);
         }
         let width = votes.into_iter().max_by_key(|&(width, votes)| (votes, width)).map_or(0, |(width, _)| width);
-        Self { separator, records, width }
+        let fits = |record: &Record<'_>| record.cells.len() == width && record.count(Look::Number) > 0;
+        let mut rows: Vec<usize> = (0..records.len()).filter(|&at| fits(&records[at])).collect();
+        if !rows.iter().all(|&at| records[at].hashed) {
+            rows.retain(|&at| !records[at].hashed);
+        }
+        Self { separator, records, width, rows }
     }
 
     /// The records that look like rows of data.
     pub fn rows(&self) -> impl Iterator<Item = &Record<'a>> {
-        let fits = |record: &&Record<'a>| record.cells.len() == self.width && record.count(Look::Number) > 0;
-        let only_hashed = self.records.iter().filter(fits).all(|record| record.hashed);
-        self.records.iter().filter(fits).filter(move |record| only_hashed || !record.hashed)
+        self.rows.iter().map(|&at| &self.records[at])
     }
 
     /// The bytes that this separator explains as numbers.
