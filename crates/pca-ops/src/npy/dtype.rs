@@ -28,6 +28,7 @@ const NATIVE: char = if cfg!(target_endian = "little") { '<' } else { '>' };
 
 impl Dtype {
     /// `T` as it lies in memory.
+    #[cfg(feature = "io")]
     pub fn of<T: Scalar>() -> Self {
         Self { kind: if T::PARTS == 2 { Kind::Complex } else { Kind::Float }, size: size_of::<T>(), swapped: false }
     }

@@ -10,9 +10,8 @@ use std::path::Path;
 
 use ndarray::{Array2, ArrayView2};
 
-pub(crate) use dtype::Dtype;
 #[cfg(feature = "io")]
-pub(crate) use dtype::Kind;
+pub(crate) use dtype::{Dtype, Kind};
 #[cfg(feature = "io")]
 pub(crate) use header::MAGIC;
 pub use header::{Header, header_bytes};
