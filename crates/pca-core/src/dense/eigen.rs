@@ -6,7 +6,7 @@ use pca_ops::internal::{Element, memory};
 use pca_ops::{Processes, Result, Scalar};
 
 use super::agreed;
-use super::lapack::{call, check, check_finite, int, letter, sides, with_workspace};
+use super::lapack::{call, check, check_finite, int, letter, padded_copy, sides, with_workspace};
 
 /// Eigenvalues in falling order, and their vectors.
 pub struct SmallEigen<T> {
@@ -34,11 +34,11 @@ impl<T: Scalar> SmallEigen<T> {
 pub fn leading_eigenpairs<T: Scalar>(upper: ArrayView2<'_, T>, count: usize) -> Result<SmallEigen<T>> {
     // syevr can fail, or return too few pairs, when the range cuts through a tight cluster.
     if 6 * count <= upper.nrows()
-        && let Some(pairs) = some_pairs(memory::copy(upper)?, count)?
+        && let Some(pairs) = some_pairs(padded_copy(upper)?, count)?
     {
         return Ok(pairs);
     }
-    all_pairs(memory::copy(upper)?, count)
+    all_pairs(padded_copy(upper)?, count)
 }
 
 fn some_pairs<T: Scalar>(mut a: Array2<T>, count: usize) -> Result<Option<SmallEigen<T>>> {
@@ -50,7 +50,7 @@ fn some_pairs<T: Scalar>(mut a: Array2<T>, count: usize) -> Result<Option<SmallE
     let (job, range, part, zero) = (letter(c"V"), letter(c"I"), letter(c"U"), &raw const unused);
     let (pa, pw, pz, mut found) = (a.as_mut_ptr(), values.as_mut_ptr(), vectors.as_mut_ptr(), 0);
     let (rwork, iwork, support) = (reals.as_mut_ptr(), integers.as_mut_ptr(), support.as_mut_ptr());
-    let info = with_workspace::<T>(|work, lwork| {
+    let info = with_workspace::<T>(side, |work, lwork| {
         let mut info = 0;
         // SAFETY: every array has the routine's type and its documented size. `zero` is zero in both precisions.
         unsafe {
@@ -121,7 +121,7 @@ fn all_pairs<T: Scalar>(mut a: Array2<T>, count: usize) -> Result<SmallEigen<T>>
     let (mut values, mut integers) = (vec![T::Part::real(0.0); side], vec![0; liwork as usize]);
     let (job, part, pa, pw) = (letter(c"V"), letter(c"U"), a.as_mut_ptr(), values.as_mut_ptr());
     let (rwork, iwork) = (reals.as_mut_ptr(), integers.as_mut_ptr());
-    let info = with_workspace::<T>(|work, lwork| {
+    let info = with_workspace::<T>(side, |work, lwork| {
         let mut info = 0;
         // SAFETY: every array has the routine's type and the size that its documentation asks for.
         unsafe {

@@ -15,7 +15,7 @@ pub fn householder<T: Scalar>(mut block: ArrayViewMut2<'_, T>) -> Result<Array2<
     let ((m, n, lda), mut tau) = (sides(&a)?, vec![T::zero(); a.nrows().min(a.ncols())]);
     let (pa, ptau) = (a.as_mut_ptr(), tau.as_mut_ptr());
     if !tau.is_empty() {
-        let info = with_workspace::<T>(|work, lwork| {
+        let info = with_workspace::<T>(a.ncols(), |work, lwork| {
             let mut info = 0;
             // SAFETY: `a` is m × n and `tau` has min(m, n) entries, in the routine's type.
             unsafe {
@@ -50,7 +50,7 @@ pub fn unpack<T: Scalar>(a: &mut Array2<T>, tau: &[T]) -> Result<Array2<T>> {
         return Ok(r);
     }
     let ((m, _, lda), k, pa) = (sides(a)?, int(tau.len())?, a.as_mut_ptr());
-    let info = with_workspace::<T>(|work, lwork| {
+    let info = with_workspace::<T>(a.ncols(), |work, lwork| {
         let mut info = 0;
         // SAFETY: `a` has m rows and at least k columns, and `tau` has k entries, in the routine's type.
         unsafe {

@@ -1,7 +1,7 @@
 //! What all LAPACK calls share: the choice of routine, 32-bit sizes, workspaces and `info`.
 
-use ndarray::Array2;
-use pca_ops::internal::memory;
+use ndarray::{Array2, ArrayView2, s};
+use pca_ops::internal::{memory, split};
 use pca_ops::{Error, Result, Scalar};
 
 /// The largest dimension that LAPACK's integers can hold.
@@ -52,8 +52,24 @@ pub fn check_finite<T: Scalar>(a: &Array2<T>) -> Result<()> {
     Err(Error::Data("a product with the matrix is NaN or infinite: rescale the data".into()))
 }
 
+/// A zero matrix with a spare column after it.
+///
+/// The complex GEMV of OpenBLAS 0.3.21 reads one stride past the end of its vector. Where LAPACK
+/// passes it a row, that is past the end of the matrix, and can crash the program.
+pub fn padded<T: Scalar>(rows: usize, columns: usize) -> Result<Array2<T>> {
+    Ok(memory::block(rows, columns + 1)?.slice_move(s![.., ..columns]))
+}
+
+/// A copy in any type, laid out as by [`padded`].
+pub fn padded_copy<T: Scalar, U: Scalar>(a: ArrayView2<'_, T>) -> Result<Array2<U>> {
+    let mut copy = padded(a.nrows(), a.ncols())?;
+    split::update(copy.view_mut(), a, |_, value| value.convert());
+    Ok(copy)
+}
+
 /// Runs `routine`, which returns `info`, first to ask for the size of its workspace and then with it.
-pub fn with_workspace<T: Scalar>(mut routine: impl FnMut(*mut T, &i32) -> i32) -> Result<i32> {
+/// The workspace is [`padded`] for matrices whose sides are at most `side`.
+pub fn with_workspace<T: Scalar>(side: usize, mut routine: impl FnMut(*mut T, &i32) -> i32) -> Result<i32> {
     let mut size = T::zero();
     let info = routine(&raw mut size, &-1);
     if info != 0 {
@@ -62,5 +78,5 @@ pub fn with_workspace<T: Scalar>(mut routine: impl FnMut(*mut T, &i32) -> i32) -
     // Before LAPACK 3.10.1 a size in single precision may have been rounded down.
     let size = (size.magnitude() * (1.0 + 2.0 * T::ROUNDING)) as usize + 1;
     let length = int(size)?;
-    Ok(routine(memory::block::<T>(size, 1)?.as_mut_ptr(), &length))
+    Ok(routine(memory::block::<T>(size + side, 1)?.as_mut_ptr(), &length))
 }

@@ -2,6 +2,8 @@
 
 mod cholesky;
 mod eigen;
+#[cfg(all(test, target_os = "linux"))]
+mod fenced_tests;
 mod householder;
 mod lapack;
 mod pivoted_qr;

@@ -31,7 +31,7 @@ pub fn pivoted_basis<T: Scalar>(a: ArrayView2<'_, T>) -> Result<Array2<T>> {
     // A zero marks a column as free to move.
     let (mut pivots, mut reals) = (vec![0; a.ncols()], vec![T::Part::real(0.0); 2 * a.ncols()]);
     let (pa, jpvt, ptau, rwork) = (a.as_mut_ptr(), pivots.as_mut_ptr(), tau.as_mut_ptr(), reals.as_mut_ptr());
-    let info = with_workspace::<T>(|work, lwork| {
+    let info = with_workspace::<T>(a.ncols(), |work, lwork| {
         let mut info = 0;
         // SAFETY: every array has the routine's type and the size that its documentation asks for.
         unsafe {

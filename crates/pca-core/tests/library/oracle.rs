@@ -1,6 +1,6 @@
 //! Matrices with known answers, and plain arithmetic to check results with.
 
-use ndarray::{Array1, Array2, ArrayView2};
+use ndarray::{Array1, Array2, ArrayView2, ShapeBuilder};
 use ndarray_linalg::{QR, SVD};
 use num_complex::Complex64;
 use pca_core::{Method, Scalar, Svd};
@@ -23,8 +23,11 @@ pub fn gaussian<T: Scalar>(rows: usize, columns: usize, seed: u64) -> Array2<T> 
 
 /// These nonzero singular values, and random singular vectors.
 pub fn with_spectrum<T: Scalar>(rows: usize, columns: usize, values: &[f64], seed: u64) -> Array2<T> {
-    let basis =
-        |length, seed| wide(gaussian::<T>(length, values.len(), seed).view()).as_standard_layout().qr().unwrap().0;
+    let basis = |length: usize, seed| {
+        let mut by_columns = Array2::zeros((length, values.len()).f());
+        by_columns.assign(&wide(gaussian::<T>(length, values.len(), seed).view()));
+        by_columns.qr().unwrap().0
+    };
     let scaled = basis(rows, seed) * &values.iter().map(Complex64::from).collect::<Array1<_>>();
     scaled.dot(&adjoint(&basis(columns, seed + 1))).mapv(T::narrow).as_standard_layout().into_owned()
 }
@@ -44,9 +47,15 @@ pub fn sparse<T: Scalar>(a: &Array2<T>) -> CsMat<T> {
     entries.to_csr()
 }
 
-/// By LAPACK's gesvd.
+/// By LAPACK's real gesvd, as OpenBLAS 0.3.21 reads past the end of a complex matrix. The real
+/// form of a complex matrix has each of its values twice.
 pub fn all_singular_values(a: &Array2<Complex64>) -> Vec<f64> {
-    a.as_standard_layout().svd(false, false).unwrap().1.to_vec()
+    let copies = if a.iter().all(|z| z.im == 0.0) { 1 } else { 2 };
+    let real = Array2::from_shape_fn((copies * a.nrows(), copies * a.ncols()), |(i, j)| {
+        let z = a[[i / copies, j / copies]];
+        [[z.re, -z.im], [z.im, z.re]][i % copies][j % copies]
+    });
+    real.svd(false, false).unwrap().1.into_iter().step_by(copies).collect()
 }
 
 pub fn largest<'a, T: Scalar>(values: impl IntoIterator<Item = &'a T>) -> f64 {
