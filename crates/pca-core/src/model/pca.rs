@@ -10,10 +10,14 @@ use super::PcaModel;
 use super::record::Description;
 use crate::dense::check_rank;
 use crate::matrix::{Frame, Passes};
+use crate::solvers::compiled::compiled;
 use crate::solvers::{Problem, Settings, Solution, method_setter, solver_setters};
 
 /// A sparse column whose mean is beyond this many deviations is centred entry by entry.
 const FAR: f64 = 32.0;
+
+/// A model and its scores.
+type Fitted<T> = (PcaModel<T>, Array2<T>);
 
 #[derive(Clone, Copy, Debug)]
 enum Size {
@@ -117,7 +121,7 @@ impl Pca {
     /// Those of [`TruncatedSvd::fit`](crate::TruncatedSvd::fit); [`Error::Parameter`] for a bad weight
     /// or fraction; [`Error::Data`] for centring a single row. [`Error::NotConverged`] carries a [`PcaModel`].
     pub fn fit<T: Scalar>(&self, data: &(impl Operator<Scalar = T> + ?Sized)) -> Result<PcaModel<T>> {
-        let (model, _) = data.processes().settle(self.solve(&data, false))?;
+        let (model, _) = self.solve_together(&data, false)?;
         model.report().clone().deliver(&self.settings, &model.singular_values().to_vec(), model)
     }
 
@@ -130,11 +134,16 @@ impl Pca {
         &self,
         data: &(impl Operator<Scalar = T> + ?Sized),
     ) -> Result<(PcaModel<T>, Array2<T>)> {
-        let pair = data.processes().settle(self.solve(&data, true))?;
+        let pair = self.solve_together(&data, true)?;
         pair.0.report().clone().deliver(&self.settings, &pair.0.singular_values().to_vec(), pair)
     }
 
-    fn solve<T: Scalar>(&self, data: &dyn Operator<Scalar = T>, with_scores: bool) -> Result<(PcaModel<T>, Array2<T>)> {
+    fn solve_together<T: Scalar>(&self, data: &dyn Operator<Scalar = T>, with_scores: bool) -> Result<Fitted<T>> {
+        type Solve<T> = fn(&Pca, &dyn Operator<Scalar = T>, bool) -> Result<Fitted<T>>;
+        data.processes().settle(compiled!(Pca::solve, Solve)(self, data, with_scores))
+    }
+
+    fn solve<T: Scalar>(&self, data: &dyn Operator<Scalar = T>, with_scores: bool) -> Result<Fitted<T>> {
         let frame = Frame::of(data)?;
         let own = (self.size, self.center, self.scale, self.whiten, self.statistics.is_some(), with_scores);
         self.settings.check_alike(&frame, format_args!("{own:?}"))?;

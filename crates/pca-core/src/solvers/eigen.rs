@@ -6,6 +6,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
 use pca_ops::internal::{Random, split, transform_in_place};
 use pca_ops::{Error, Operator, Result, Scalar, Standardized};
 
+use super::compiled::compiled;
 use super::lanczos::{Form, Lanczos, Outcome};
 use super::problem::magnification;
 use super::truncated_svd::size_of_matrix;
@@ -53,7 +54,8 @@ impl TruncatedEigen {
     /// Hermitian or not semidefinite, and those of [`TruncatedSvd::fit`](crate::TruncatedSvd::fit).
     /// [`Error::NotConverged`] carries [`Eigenpairs`].
     pub fn fit<T: Scalar>(&self, matrix: &(impl Operator<Scalar = T> + ?Sized)) -> Result<Eigenpairs<T>> {
-        let pairs = matrix.processes().settle(self.solve(&matrix))?;
+        type Solve<T> = fn(&TruncatedEigen, &dyn Operator<Scalar = T>) -> Result<Eigenpairs<T>>;
+        let pairs = matrix.processes().settle(compiled!(TruncatedEigen::solve, Solve)(self, &matrix))?;
         pairs.report.clone().deliver(&self.settings, &pairs.values.to_vec(), pairs)
     }
 

@@ -2,6 +2,7 @@
 
 mod adaptive;
 mod choice;
+pub(crate) mod compiled;
 mod eigen;
 mod exact;
 mod lanczos;

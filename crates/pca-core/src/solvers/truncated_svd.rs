@@ -6,6 +6,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
 use pca_ops::internal::{Random, norm};
 use pca_ops::{ColumnStatistics, Operator, Residual, Result, Scalar, Standardized, Variates};
 
+use super::compiled::compiled;
 use super::{Problem, Settings, Solution, method_setter, solver_setters};
 use crate::accuracy::{Report, estimate_norm};
 use crate::dense::check_rank;
@@ -62,7 +63,9 @@ impl TruncatedSvd {
     /// [`Parameter`](crate::Error::Parameter), [`TooLarge`](crate::Error::TooLarge), the operator's own,
     /// and [`NotConverged`](crate::Error::NotConverged), which carries an [`Svd`].
     pub fn fit<T: Scalar>(&self, matrix: &(impl Operator<Scalar = T> + ?Sized)) -> Result<Svd<T>> {
-        let Solution { triplets, report, .. } = matrix.processes().settle(self.solve(&matrix))?;
+        type Solve<T> = fn(&TruncatedSvd, &dyn Operator<Scalar = T>) -> Result<Solution<T>>;
+        let solve = compiled!(TruncatedSvd::solve, Solve);
+        let Solution { triplets, report, .. } = matrix.processes().settle(solve(self, &matrix))?;
         let svd = Svd {
             u: triplets.u,
             singular_values: triplets.values.clone().into(),

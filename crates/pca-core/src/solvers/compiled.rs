@@ -1,0 +1,33 @@
+//! Compiling each solver once, in this crate. Generic code would otherwise be compiled again with
+//! every build of the caller's crate, and at the caller's level of optimization.
+
+use std::any::Any;
+
+use pca_ops::{Scalar, ScalarType};
+
+/// Pointers to one function, for each scalar type.
+pub type Instances = [&'static (dyn Any + Sync); 4];
+
+/// The instance of `$function` for the type `T`. `$pointer<T>` is the type of a pointer to it.
+macro_rules! compiled {
+    ($function:path, $pointer:ident) => {{
+        static INSTANCES: $crate::solvers::compiled::Instances = [
+            &($function as $pointer<f32>),
+            &($function as $pointer<f64>),
+            &($function as $pointer<num_complex::Complex32>),
+            &($function as $pointer<num_complex::Complex64>),
+        ];
+        $crate::solvers::compiled::instance::<T, $pointer<T>>(&INSTANCES)
+    }};
+}
+pub(crate) use compiled;
+
+pub fn instance<T: Scalar, F: Copy + 'static>([real32, real64, complex32, complex64]: &Instances) -> F {
+    let found: &dyn Any = *match T::TYPE {
+        ScalarType::F32 => real32,
+        ScalarType::F64 => real64,
+        ScalarType::Complex32 => complex32,
+        ScalarType::Complex64 => complex64,
+    };
+    *found.downcast_ref().expect("each type's instance is in its place")
+}
