@@ -9,7 +9,7 @@ use criterion::{Criterion, SamplingMode};
 use ndarray::Array2;
 use pca_bench::{Failure, synthetic, timing};
 use pca_core::{Operator, Scalar};
-use pca_ops::internal::{Random, arch, memory};
+use pca_ops::internal::{Random, memory, vectorized};
 
 struct Bench {
     criterion: Criterion,
@@ -22,7 +22,7 @@ struct Bench {
 fn read(words: &[u64]) -> u64 {
     let lines = words.as_chunks::<8>().0;
     let parts: [_; 8] = std::array::from_fn(|part| &lines[part * (lines.len() / 8)..][..lines.len() / 8]);
-    arch().dispatch(
+    vectorized(
         #[inline(always)]
         || {
             let mut sums = [0; 8];

@@ -42,7 +42,7 @@ def items(page: Path) -> Iterator[str]:
         line = plain(markup)
         if level == "3":
             in_trait_impl = line.startswith("impl") and " for " in line
-        if level == "3" or not in_trait_impl:
+        if (level == "3" or not in_trait_impl) and "StructuralPartialEq" not in line:
             yield line
     yield from map(plain, re.findall(r"</a><code>(\w+: .*?)</code></span>", own))
     yield from filter(KEPT_TRAITS.match, map(plain, re.findall(r'<h3 class="code-header">(.*?)</h3>', automatic, re.S)))

@@ -1,6 +1,6 @@
 //! The fast Walsh-Hadamard transform, vectorized and blocked for the cache.
 
-use pca_ops::internal::arch;
+use pca_ops::internal::vectorized;
 
 /// Values that stay in the first-level cache.
 const BLOCK: usize = 2048;
@@ -12,14 +12,14 @@ const BLOCK: usize = 2048;
 pub fn sandwich(x: &mut [f64], diagonal: &[f64]) {
     assert!(x.len().is_power_of_two() && x.len() >= 8 && diagonal.len() == x.len());
     if x.len() <= BLOCK {
-        return arch().dispatch(
+        return vectorized(
             #[inline(always)]
             || in_cache(x, diagonal),
         );
     }
     let part = x.len() / 4;
     let outer = |x: &mut [f64]| {
-        arch().dispatch(
+        vectorized(
             #[inline(always)]
             || four_point(x),
         );

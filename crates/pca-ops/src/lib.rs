@@ -51,11 +51,13 @@ pub use wrappers::{Adjoint, MatrixFree, Residual, Standardized, check_adjoint};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::blas::{blas_name, hold_blas_to_one_thread};
-    pub use crate::dense::{add_product, inner_products, product, self_products, transform_in_place};
+    pub use crate::dense::{
+        add_product, can_round, inner_products, product, rounding_noise, self_products, transform_in_place,
+    };
     pub use crate::distance::row_distances;
     #[cfg(feature = "mpi")]
     pub use crate::distributed::Channel;
-    pub use crate::kernels::arch;
+    pub use crate::kernels::vectorized;
     pub use crate::operator::{Alone, check_blocks};
     pub use crate::processes::Transport;
     pub use crate::random::Random;

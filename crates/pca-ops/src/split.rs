@@ -58,7 +58,7 @@ pub fn middle(length: usize) -> usize {
     if length >= 64 { (length / 2).next_multiple_of(16) } else { length / 2 }
 }
 
-/// As [`over_rows`], for work that writes no rows and can fail. The leftmost error wins.
+/// As `over_rows`, for work that writes no rows and can fail. The leftmost error wins.
 pub fn reduce<R: Send>(
     length: usize,
     step: usize,
@@ -91,13 +91,42 @@ pub fn update<T: Scalar, U: Scalar>(
         if piece.strides()[1] == 1 && source.strides()[1] == 1 {
             return Zip::from(piece).and(source).for_each(apply);
         }
-        // Short stretches of each column keep a transposition within the first-level cache.
-        for (mut to, from) in piece.axis_chunks_iter_mut(Axis(0), 256).zip(source.axis_chunks_iter(Axis(0), 256)) {
-            for (to, from) in to.columns_mut().into_iter().zip(from.columns()) {
-                Zip::from(to).and(from).for_each(apply);
-            }
+        if piece.strides()[1] == 1 && source.strides()[0] == 1 {
+            return update_across(piece, source, &function);
+        }
+        if piece.strides()[0] == 1 && source.strides()[1] == 1 {
+            return update_across(piece.reversed_axes(), source.t(), &function);
+        }
+        for (to, from) in piece.columns_mut().into_iter().zip(source.columns()) {
+            Zip::from(to).and(from).for_each(apply);
         }
     });
+}
+
+/// For a target that lies by rows and a source by columns: in tiles, each of whole cache lines.
+fn update_across<T: Scalar, U: Scalar>(
+    mut target: ArrayViewMut2<'_, U>,
+    source: ArrayView2<'_, T>,
+    function: &impl Fn(U, T) -> U,
+) {
+    const TILE: usize = 8;
+    let ((rows, columns), to_stride, from_stride) = (target.dim(), target.strides()[0], source.strides()[1]);
+    assert!(source.dim() == (rows, columns) && target.strides()[1] == 1 && source.strides()[0] == 1);
+    let (to, from) = (target.as_mut_ptr(), source.as_ptr());
+    // SAFETY: `i` and `j` below stay within the shape that both arrays have.
+    let entry = |i: usize, j: usize| unsafe {
+        let to = to.offset(i as isize * to_stride).add(j);
+        *to = function(*to, *from.offset(j as isize * from_stride).add(i));
+    };
+    for (top, left) in (0..rows).step_by(TILE).flat_map(|top| (0..columns).step_by(TILE).map(move |left| (top, left))) {
+        for i in top..rows.min(top + TILE) {
+            if left + TILE <= columns {
+                (0..TILE).for_each(|j| entry(i, left + j));
+            } else {
+                (left..columns).for_each(|j| entry(i, j));
+            }
+        }
+    }
 }
 
 /// Copies `source` to `target`, whatever their layouts.

@@ -4,7 +4,7 @@ mod passes;
 mod space;
 
 use ndarray::{Array2, ArrayView2, s};
-use pca_ops::internal::{Layout, memory};
+use pca_ops::internal::{Layout, can_round, memory};
 use pca_ops::{Error, Operator, Processes, Result, Scalar};
 
 pub use passes::{Callback, Passes, Progress};
@@ -23,6 +23,8 @@ pub struct Frame<'a> {
     pub layout: Layout,
     /// The rows of the process with the most.
     pub most_rows: usize,
+    /// Whether all processes form a Gram matrix faster from rounded entries.
+    pub can_round: bool,
 }
 
 impl<'a> Frame<'a> {
@@ -48,6 +50,7 @@ impl<'a> Frame<'a> {
             rows: Space { length, first, dimension, sharing: all, all },
             columns: Space { length: columns, first: 0, dimension: columns, sharing: Processes::default(), all },
             layout,
+            can_round: most(usize::from(!can_round()))? == 0,
             most_rows: lengths.into_iter().max().unwrap_or(length),
         })
     }

@@ -28,6 +28,9 @@ pub fn prefers_exact<T: Scalar>(problem: &Problem<'_, T>) -> bool {
         + 30.0 * vectors.powi(3)
         + 2e7;
     let exact = match (frame.layout.dense, exact::tries_single(problem, length)) {
+        _ if exact::tries_rounding(problem, length) => {
+            (entries * (0.3 * side + 45.0) + 0.6 * eigen) * if T::TYPE.is_single() { 1.8 } else { 1.0 }
+        }
         (true, true) if !T::TYPE.is_single() => entries * (0.55 * side + 40.0) + 0.6 * eigen,
         (true, _) => entries * (1.1 * side + 60.0) + eigen,
         (false, _) => per_vector * side + eigen,

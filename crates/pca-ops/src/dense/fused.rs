@@ -28,7 +28,7 @@ pub(crate) fn normal<T: Scalar>(
     if !fuses(a.entries) || width * T::PARTS > THIN {
         return None;
     }
-    let piece = (rows / split::PIECES).max(LEAST_PIECE / columns).clamp(256, LONGEST_SUM);
+    let piece = (rows / split::PIECES).max(LEAST_PIECE / columns).clamp(384, LONGEST_SUM);
     let multiplier = match Multiplier::new(x) {
         Ok(multiplier) => multiplier,
         Err(error) => return Some(Err(error)),

@@ -10,7 +10,7 @@ use std::ops::Range;
 
 pub(crate) use fused::{fuses, normal};
 pub(crate) use gram::gram;
-pub use gram::self_products;
+pub use gram::{can_round, rounding_noise, self_products};
 pub use product::{add_product, inner_products, product, transform_in_place};
 pub(crate) use product::{adjoint_product, shifted_product};
 
@@ -65,7 +65,7 @@ impl<'a, T: Scalar> Shifted<'a, T> {
         for (to, from) in out.rows_mut().into_iter().zip(self.entries.rows()) {
             let entries = to.into_slice().into_iter().zip(from.to_slice());
             entries.for_each(|(to, from)| {
-                crate::kernels::arch().dispatch(
+                crate::kernels::vectorized(
                     #[inline(always)]
                     || {
                         for ((to, &entry), &number) in to.iter_mut().zip(from).zip(numbers) {

@@ -1,9 +1,10 @@
-//! Vector kernels, written once and compiled for each instruction set.
+//! Vector kernels, written once and compiled for each instruction set. Only `rounded` is for x86 alone.
 //!
 //! All are real. A complex matrix is read as a real one with interleaved parts, at no extra cost.
 
 pub(crate) mod dense;
 mod real;
+pub(crate) mod rounded;
 pub(crate) mod sparse;
 #[cfg(test)]
 mod tests;
@@ -44,6 +45,29 @@ pub fn kernel() -> &'static str {
 /// The instruction set of [`kernel`].
 pub fn arch() -> Arch {
     CHOSEN.1
+}
+
+/// Runs `work`, which must be `#[inline(always)]`, compiled for the instruction set of [`kernel`].
+///
+/// The bound makes the closure `FnOnce`. Any other is called through a shim that may not be
+/// inlined, and then silently loses the instruction set.
+#[inline(always)]
+pub fn vectorized<R>(work: impl FnOnce() -> R) -> R {
+    arch().dispatch(work)
+}
+
+/// The bytes of a core's second-level cache, or a small guess. It may steer prefetching, but never
+/// the order of a sum.
+fn second_level_cache() -> usize {
+    static BYTES: LazyLock<usize> = LazyLock::new(|| {
+        #[cfg(all(target_os = "linux", target_env = "gnu"))]
+        // SAFETY: `sysconf` only reads a setting.
+        if let Ok(bytes @ 1..) = usize::try_from(unsafe { libc::sysconf(libc::_SC_LEVEL2_CACHE_SIZE) }) {
+            return bytes;
+        }
+        256 << 10
+    });
+    *BYTES
 }
 
 macro_rules! prefetcher {

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::{Real, prefetch, prefetch_near};
+use super::{Real, prefetch, prefetch_near, second_level_cache};
 
 /// The real numbers in a row of a block, for which the kernel is compiled.
 pub const WIDTHS: [usize; 3] = [4, 8, 16];
@@ -109,8 +109,8 @@ impl<R: Real> Sweep<'_, R> {
     }
 }
 
-/// Entries ahead at which a row of the block is prefetched: about a miss of the second-level cache.
-const ROWS_AHEAD: usize = 16;
+/// Entries ahead at which a row of the block is prefetched: enough to hide the third-level cache.
+const ROWS_AHEAD: usize = 48;
 /// Entries ahead at which the matrix is prefetched. The processor alone leaves a tenth of the time idle.
 const ENTRIES_AHEAD: usize = 512;
 
@@ -119,11 +119,13 @@ const ENTRIES_AHEAD: usize = 512;
 struct Entries<'a, I, V, const P: usize> {
     indices: &'a [I],
     values: &'a [[V; P]],
+    /// The bytes of a block up to which prefetching its rows only takes time.
+    cache: usize,
 }
 
 impl<'a, I: Copy + Into<u64>, V: Real, const P: usize> Entries<'a, I, V, P> {
     fn new(indices: &'a [I], values: &'a [V]) -> Self {
-        Self { indices, values: values.as_chunks().0 }
+        Self { indices, values: values.as_chunks().0, cache: second_level_cache() }
     }
 
     /// Gives `visit` each entry in `span`, with its number within a group of `N`.
@@ -131,18 +133,20 @@ impl<'a, I: Copy + Into<u64>, V: Real, const P: usize> Entries<'a, I, V, P> {
     fn for_each<S: Simd, R: Real, const N: usize, const W: usize>(
         self,
         span: Range<usize>,
-        block: *const [R; W],
+        block: *const [[R; W]],
         visit: &mut impl Visit<R, P>,
     ) {
         let (indices, values) = (&self.indices[span.clone()], &self.values[span.clone()]);
         let ahead = self.indices.get(span.start + ROWS_AHEAD..span.end + ROWS_AHEAD).unwrap_or(indices);
         // A closure might not be inlined, and would then lose the instruction set.
         macro_rules! entry {
-            ($slot:expr, $index:expr, $value:expr, $ahead:expr) => {
-                let row = block.wrapping_add($ahead.into() as usize).cast::<u8>();
-                for line in 0..size_of::<[R; W]>().div_ceil(64) {
-                    prefetch_near(row.wrapping_add(64 * line));
-                }
+            ($slot:expr, $index:expr, $value:expr $(, $ahead:expr)?) => {
+                $(
+                    let row = block.cast::<[R; W]>().wrapping_add($ahead.into() as usize).cast::<u8>();
+                    for line in 0..size_of::<[R; W]>().div_ceil(64) {
+                        prefetch_near(row.wrapping_add(64 * line));
+                    }
+                )?
                 let mut value = [R::zero(); P];
                 for part in 0..P {
                     value[part] = $value[part].convert();
@@ -151,11 +155,18 @@ impl<'a, I: Copy + Into<u64>, V: Real, const P: usize> Entries<'a, I, V, P> {
             };
         }
         let (indices, values, ahead) = (indices.as_chunks::<N>(), values.as_chunks::<N>(), ahead.as_chunks::<N>());
+        let cached = block.len() * size_of::<[R; W]>() <= self.cache;
         for ((indices, values), ahead) in indices.0.iter().zip(values.0).zip(ahead.0) {
             prefetch(indices.as_ptr().wrapping_add(ENTRIES_AHEAD));
             prefetch(values.as_ptr().wrapping_add(ENTRIES_AHEAD));
-            for slot in 0..N {
-                entry!(slot, indices[slot], values[slot], ahead[slot]);
+            if cached {
+                for slot in 0..N {
+                    entry!(slot, indices[slot], values[slot]);
+                }
+            } else {
+                for slot in 0..N {
+                    entry!(slot, indices[slot], values[slot], ahead[slot]);
+                }
             }
         }
         for ((&index, value), &ahead) in indices.1.iter().zip(values.1).zip(ahead.1) {
@@ -178,16 +189,20 @@ impl<R: Real, I: Copy + Into<u64>, V: Real, const W: usize, const P: usize> With
         for (line, y) in job.lines.zip(job.y.as_chunks_mut::<W>().0) {
             let span = job.pattern.span(line..line + 1);
             if let Some(x) = x {
-                let mut gather = Gather { x, sums: [[R::zero(); W]; 2] };
-                entries.for_each::<S, R, 4, W>(span.clone(), x.as_ptr(), &mut gather);
-                let [first, second] = gather.sums;
+                let mut gather = Gather { x, sums: [[R::zero(); W]; 4] };
+                entries.for_each::<S, R, 4, W>(span.clone(), x, &mut gather);
+                let [mut first, mut second, third, fourth] = gather.sums;
+                if Gather::<R, W>::SUMS == 4 {
+                    first = add_multiple::<S, R, W>(first, R::one(), third);
+                    second = add_multiple::<S, R, W>(second, R::one(), fourth);
+                }
                 *y = add_multiple::<S, R, W>(first, R::one(), if P == 2 { turned(second) } else { second });
             }
             if let Some(between) = &mut job.between {
                 between(line, y);
             }
             if let Some(z) = &mut z {
-                entries.for_each::<S, R, 4, W>(span, z.as_ptr(), &mut Scatter { multiples: [*y, turned(*y)], z });
+                entries.for_each::<S, R, 4, W>(span, &raw const **z, &mut Scatter { multiples: [*y, turned(*y)], z });
             }
         }
     }
@@ -218,17 +233,22 @@ trait Visit<R, const P: usize> {
     fn entry<S: Simd>(&mut self, slot: usize, index: usize, value: [R; P]);
 }
 
-/// `a X`. Two running sums hide the latency of a multiply-add: for alternate entries, or for the two parts.
+/// `a X`. Several running sums hide the latency of a multiply-add. Complex parts go to alternate ones.
 struct Gather<'a, R, const W: usize> {
     x: &'a [[R; W]],
-    sums: [[R; W]; 2],
+    sums: [[R; W]; 4],
+}
+
+impl<R, const W: usize> Gather<'_, R, W> {
+    /// Those in use: four of a long row would not fit the registers.
+    const SUMS: usize = if size_of::<[R; W]>() <= 64 { 4 } else { 2 };
 }
 
 impl<R: Real, const W: usize, const P: usize> Visit<R, P> for Gather<'_, R, W> {
     #[inline(always)]
     fn entry<S: Simd>(&mut self, slot: usize, index: usize, value: [R; P]) {
         for part in 0..P {
-            let sum = &mut self.sums[(slot * P + part) % 2];
+            let sum = &mut self.sums[(slot * P + part) % Self::SUMS];
             *sum = add_multiple::<S, R, W>(*sum, value[part], self.x[index]);
         }
     }

@@ -4,6 +4,7 @@ use ndarray::{Array2, s};
 use num_complex::Complex64;
 
 use super::dense::{Ahead, Dots, PATTERN, Shift, Sums};
+use super::rounded::{Rounded, noise};
 use super::sparse::{Indices, Pattern, Sweep, Values, WIDTHS};
 use super::{Real, available};
 
@@ -47,6 +48,34 @@ fn dense<R: Real>() {
 fn dense_kernels_match_plain_loops() {
     dense::<f32>();
     dense::<f64>();
+}
+
+#[test]
+fn rounded_outer_products_are_within_their_noise_at_any_magnitude() {
+    for (name, kernel) in available().into_iter().filter_map(|(name, arch)| Some((name, Rounded::new(arch)?))) {
+        for (side, count) in [(1, 1), (7, 2), (33, 5), (70, 383), (129, 384)] {
+            let mut panel = crate::random::Random::new(3).gaussian::<f32>(side, count).unwrap();
+            for (i, mut row) in panel.rows_mut().into_iter().enumerate() {
+                // Rows of zeros, with one entry, and with equal entries push the integers to their limits.
+                match i % 7 {
+                    1 => row.fill(0.0),
+                    2 => row.slice_mut(s![1..]).fill(0.0),
+                    3 => row.fill(-1.0),
+                    _ => row *= 1e-6_f32.powi(i as i32 % 5 - 2),
+                }
+            }
+            let mut gram = crate::memory::small::<f32>(side, side);
+            kernel.add_outer_products(panel.view(), &mut gram).unwrap();
+            kernel.add_outer_products(panel.view(), &mut gram).unwrap();
+            let panel = panel.mapv(f64::from);
+            let known = 2.0 * plain_product(&panel, &panel.t().to_owned());
+            for ((i, j), &found) in gram.indexed_iter().filter(|((i, j), _)| i <= j) {
+                // Each row's errors have at most √3 times the norm that the noise gives them.
+                let allowed = 3.5 * noise(count) * (known[[i, i]] * known[[j, j]]).sqrt();
+                assert!((f64::from(found) - known[[i, j]]).abs() <= allowed, "{name}: {side} × {count} at {i}, {j}");
+            }
+        }
+    }
 }
 
 fn sparse<R: Real>(complex: bool, width: usize) {

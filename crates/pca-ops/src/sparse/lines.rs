@@ -47,21 +47,45 @@ impl<'a, T: Scalar> Lines<'a, T> {
         }
     }
 
-    /// As [`for_each`](Self::for_each), in order and with repeated places added up.
+    /// As [`for_each`](Self::for_each), with repeated places added up. `seen` is scratch for one thread.
     #[inline(always)]
-    pub fn for_each_merged(&self, line: usize, mut visit: impl FnMut(usize, T)) {
+    pub fn for_each_once(&self, line: usize, seen: &mut Vec<u8>, visit: impl FnMut(usize, T)) {
+        if self.is_increasing(line) {
+            return self.for_each(line, visit);
+        }
+        // Unsorted lines are common and repeats are rare, and this costs much less than sorting.
+        seen.resize(self.length.div_ceil(8), 0);
+        let mut repeats = false;
+        self.for_each(line, |place, _| {
+            let (byte, bit) = (&mut seen[place / 8], 1 << (place % 8));
+            repeats |= *byte & bit != 0;
+            *byte |= bit;
+        });
+        self.for_each(line, |place, _| seen[place / 8] = 0);
+        if repeats { self.for_each_sorted(line, visit) } else { self.for_each(line, visit) }
+    }
+
+    /// As [`for_each_once`](Self::for_each_once), in order.
+    #[inline(always)]
+    pub fn for_each_merged(&self, line: usize, visit: impl FnMut(usize, T)) {
+        if self.is_increasing(line) { self.for_each(line, visit) } else { self.for_each_sorted(line, visit) }
+    }
+
+    #[inline(always)]
+    fn is_increasing(&self, line: usize) -> bool {
         #[inline(always)]
         fn increasing<I: Ord>(indices: &[I]) -> bool {
             indices.iter().zip(indices.iter().skip(1)).fold(true, |so_far, (a, b)| so_far & (a < b))
         }
         let span = self.pattern.span(line..line + 1);
-        let clean = match self.pattern.indices {
+        match self.pattern.indices {
             Indices::Narrow(indices) => increasing(&indices[span]),
             Indices::Wide(indices) => increasing(&indices[span]),
-        };
-        if clean {
-            return self.for_each(line, visit);
         }
+    }
+
+    #[cold]
+    fn for_each_sorted(&self, line: usize, mut visit: impl FnMut(usize, T)) {
         let mut entries = Vec::new();
         self.for_each(line, |index, value| entries.push((index, value)));
         entries.sort_by_key(|entry| entry.0);

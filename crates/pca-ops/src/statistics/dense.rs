@@ -73,7 +73,7 @@ fn of_tile<T: Scalar>(a: ArrayView2<'_, T>, weights: &[f64]) -> Result<Vec<Momen
         return Ok(vec![Moments::default(); a.ncols()]);
     };
     let origins: Vec<T::Double> = a.row(heaviest).iter().map(|value| value.convert()).collect();
-    let sums: Vec<Sums<T::Double>> = kernels::arch().dispatch(
+    let sums: Vec<Sums<T::Double>> = kernels::vectorized(
         #[inline(always)]
         || {
             if a.strides()[1] == 1 && a.ncols() >= 8 {
@@ -110,7 +110,11 @@ fn across_rows<T: Scalar>(a: ArrayView2<'_, T>, origins: &[T::Double], weights: 
                 weights.get(top + r).copied().unwrap_or(0.0),
             );
         }
-        add_rows::<T, ROWS>(rows, origins, &mut first, &mut second, &mut size);
+        if rows.iter().all(|row| row.1 == 1.0) {
+            add_rows::<T, ROWS>(rows.map(|row| (row.0, 1.0)), origins, &mut first, &mut second, &mut size);
+        } else {
+            add_rows::<T, ROWS>(rows, origins, &mut first, &mut second, &mut size);
+        }
     }
     (0..n).map(|j| Sums { first: first[j], second: second[j], size: size[j] }).collect()
 }

@@ -48,18 +48,20 @@ fn sums<T: Scalar>(
     let (lines, by_rows) = a.lines();
     let pieces = (a.entries() / (32 * a.shape().1).max(1 << 15)).clamp(1, 64);
     let leaf = |range: std::ops::Range<usize>| {
-        let mut sums = vec![Sums::zero(); a.shape().1];
-        kernels::arch().dispatch(
+        let (mut sums, mut seen) = (vec![Sums::zero(); a.shape().1], Vec::new());
+        kernels::vectorized(
             #[inline(always)]
             || {
                 for line in range {
                     if by_rows {
-                        lines.for_each_merged(line, |column, value| {
+                        lines.for_each_once(line, &mut seen, |column, value| {
                             sums[column] = sums[column].plus(term(line, column, value.convert()))
                         });
                     } else {
                         let mut sum = Sums::zero();
-                        lines.for_each_merged(line, |row, value| sum = sum.plus(term(row, line, value.convert())));
+                        lines.for_each_once(line, &mut seen, |row, value| {
+                            sum = sum.plus(term(row, line, value.convert()))
+                        });
                         sums[line] = sum;
                     }
                 }

@@ -73,9 +73,14 @@ pub(crate) struct Partial<T> {
 }
 
 impl<T: Scalar> Partial<T> {
+    pub fn add(&mut self, other: &Self) {
+        self.totals.iter_mut().zip(&other.totals).for_each(|(total, &more)| *total += more);
+        split::add(self.conjugate.view_mut(), other.conjugate.view());
+    }
+
     pub fn merge(left: Result<Self>, right: Result<Self>) -> Result<Self> {
-        let (left, right) = (left?, right?);
-        let totals = left.totals.iter().zip(right.totals).map(|(&a, b)| a + b).collect();
-        Ok(Self { conjugate: split::sum(left.conjugate, right.conjugate), totals })
+        let mut left = left?;
+        left.add(&right?);
+        Ok(left)
     }
 }

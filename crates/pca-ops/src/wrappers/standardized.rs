@@ -136,9 +136,9 @@ impl<T: Scalar, A: Operator<Scalar = T>> Standardized<A> {
     }
 
     /// The upper triangle of `BᴴB`, or of `B Bᴴ` if `wide`, in the type `U`. `None` unless the
-    /// entries are dense and can be read that way.
+    /// entries are dense and can be read that way. A `rough` one in `f32` is formed from integers.
     #[doc(hidden)]
-    pub fn gram<U: Scalar>(&self, wide: bool) -> Result<Option<Array2<U>>> {
+    pub fn gram<U: Scalar>(&self, wide: bool, rough: bool) -> Result<Option<Array2<U>>> {
         let columns = self.shape().1;
         let zeros = vec![<T::Double as num_traits::Zero>::zero(); columns];
         let ones = vec![1.0; columns];
@@ -146,9 +146,9 @@ impl<T: Scalar, A: Operator<Scalar = T>> Standardized<A> {
         let of_block = |a: ArrayView2<'_, T>, rows: RowFactors<'_>| {
             let tile = Tile { a: a.view(), mean, factors, rows };
             if wide {
-                dense::gram(columns, a.nrows(), &|range, panel| tile.write(0..a.nrows(), range, panel, false))
+                dense::gram(columns, a.nrows(), rough, &|range, panel| tile.write(0..a.nrows(), range, panel, false))
             } else {
-                dense::gram(a.nrows(), columns, &|range, panel| {
+                dense::gram(a.nrows(), columns, rough, &|range, panel| {
                     tile.write(range, 0..columns, panel.reversed_axes(), true)
                 })
             }

@@ -42,7 +42,7 @@ impl<T: Scalar> Tile<'_, T> {
         for (i, (mut to, from)) in out.rows_mut().into_iter().zip(a.rows()).enumerate() {
             let row_factor = row_factors.of(i);
             if let (Some(to), Some(from)) = (to.as_slice_mut(), from.as_slice()) {
-                kernels::arch().dispatch(
+                kernels::vectorized(
                     #[inline(always)]
                     || {
                         for (((to, &from), &mean), &factor) in to.iter_mut().zip(from).zip(mean).zip(factors) {
