@@ -212,3 +212,19 @@ fn the_fast_paths_for_large_matrices_report_true_residuals() {
         }
     }
 }
+
+/// Tall enough for a Gram matrix of integers, which steeper spectra must leave for a more precise one.
+#[test]
+fn the_exact_route_meets_the_tolerance_at_any_decay_without_iterating() {
+    for decay in [0.5, 2.0, 5.0] {
+        let a = gaussian::<f64>(14_001, 203, 0) * &ndarray::Array1::range(1.0, 204.0, 1.0).powf(-decay);
+        let known = all_singular_values(&wide(a.view()));
+        for a in [a.view(), a.t()] {
+            let svd = TruncatedSvd::new(8).method(Method::Exact).fit(&a).unwrap();
+            assert_honest(&wide(a), &svd, known[0]);
+            assert!(svd.singular_values().iter().zip(&known).all(|(found, known)| (found / known - 1.0).abs() < 1e-7));
+            // The statistics, two Gram matrices, the other side's vectors, and two products to measure.
+            assert!(svd.report().passes() <= 6, "{decay}: {} passes", svd.report().passes());
+        }
+    }
+}

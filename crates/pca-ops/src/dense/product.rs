@@ -139,7 +139,7 @@ fn add_piece<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, mut out: ArrayV
     }
 }
 
-fn add_by_rows<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>) -> Result<()> {
+fn add_by_rows<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
     let multiplier = Multiplier::new(x)?;
     let mut products = Array2::zeros(out.dim());
     let values = products.as_slice_mut().expect("a new array lies by rows");
@@ -147,7 +147,7 @@ fn add_by_rows<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, mut out: Arra
         let values = &mut values[rows.start * x.ncols()..rows.end * x.ncols()];
         multiplier.add_products(a.part(Axis(0), rows.clone()), values, after(a.entries, rows.len()));
     }
-    out += &products;
+    split::add(out, products.view());
     Ok(())
 }
 

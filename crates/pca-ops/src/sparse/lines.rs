@@ -3,7 +3,7 @@
 use bytemuck::cast_slice;
 
 use crate::kernels::sparse::{Indices, Pattern, Values};
-use crate::{Error, Result, Scalar, memory};
+use crate::{Error, Result, Scalar};
 
 /// `count` borrowed lines, each with `length` places.
 #[derive(Clone, Copy)]
@@ -99,11 +99,14 @@ impl<'a, T: Scalar> Lines<'a, T> {
         if u32::try_from(self.count).is_err() {
             return Err(Error::TooLarge(format!("{} lines are more than 32-bit indices can count", self.count)));
         }
-        OwnedLines::collect(self.length, self.count, self.entries(), |visit| {
-            for line in 0..self.count {
-                self.for_each(line, |index, value| visit.entry(index, line as u32, value));
-            }
-        })
+        // SAFETY: the lines are borrowed, and cannot change.
+        unsafe {
+            OwnedLines::collect((self.length, self.count), self.entries(), self.count, |lines, sorted| {
+                for line in lines {
+                    self.for_each(line, |index, value| sorted.entry(index, line as u32, value));
+                }
+            })
+        }
     }
 }
 
@@ -116,39 +119,7 @@ pub(crate) struct OwnedLines<T> {
     pub length: usize,
 }
 
-/// One of the two rounds of a counting sort.
-pub(crate) struct Collector<T> {
-    lines: OwnedLines<T>,
-    placing: bool,
-}
-
-impl<T> Collector<T> {
-    #[inline(always)]
-    pub fn entry(&mut self, line: usize, index: u32, value: T) {
-        let next = &mut self.lines.starts[line + 1];
-        if self.placing {
-            self.lines.indices[*next as usize] = index;
-            self.lines.values[*next as usize] = value;
-        }
-        *next += 1;
-    }
-}
-
 impl<T: Scalar> OwnedLines<T> {
-    /// Sorts `entries` entries into `count` lines. `list` is called twice and gives them all each time.
-    pub fn collect(count: usize, length: usize, entries: usize, list: impl Fn(&mut Collector<T>)) -> Result<Self> {
-        let (starts, indices, values) = (memory::zeros(count + 1)?, memory::zeros(entries)?, memory::zeros(entries)?);
-        let mut collector = Collector { lines: Self { starts, indices, values, length }, placing: false };
-        list(&mut collector);
-        let mut start = 0;
-        for next in &mut collector.lines.starts[1..] {
-            start += std::mem::replace(next, start);
-        }
-        collector.placing = true;
-        list(&mut collector);
-        Ok(collector.lines)
-    }
-
     pub fn view(&self) -> Lines<'_, T> {
         let pattern = Pattern { starts: Indices::Wide(&self.starts), indices: Indices::Narrow(&self.indices) };
         Lines {

@@ -2,6 +2,7 @@
 
 mod lines;
 mod product;
+mod sort;
 
 use std::ops::Deref;
 

@@ -39,11 +39,14 @@ impl<T: Scalar> Entries<T> {
     /// Compresses entries that all lie in these rows.
     pub(super) fn compressed(self, rows: Range<usize>, length: usize) -> Result<OwnedLines<T>> {
         if !self.rows.is_sorted() {
-            return OwnedLines::collect(rows.len(), length, self.rows.len(), |lines| {
-                for ((&row, &column), &value) in self.rows.iter().zip(&self.columns).zip(&self.values) {
-                    lines.entry(row as usize - rows.start, column, value);
-                }
-            });
+            // SAFETY: the entries are ours, and do not change.
+            return unsafe {
+                OwnedLines::collect((rows.len(), length), self.rows.len(), self.rows.len(), |range, lines| {
+                    range.for_each(|at| {
+                        lines.entry(self.rows[at] as usize - rows.start, self.columns[at], self.values[at])
+                    });
+                })
+            };
         }
         let (mut starts, mut at) = (memory::zeros::<u64>(rows.len() + 1)?, 0);
         for (row, end) in rows.zip(&mut starts[1..]) {
