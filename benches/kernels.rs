@@ -18,20 +18,22 @@ struct Bench {
     lines: Vec<String>,
 }
 
-/// Reads eight far parts of `words` side by side: one stream alone does not fill a core's bandwidth.
-fn read(words: &[u64]) -> u64 {
-    let lines = words.as_chunks::<8>().0;
-    let parts: [_; 8] = std::array::from_fn(|part| &lines[part * (lines.len() / 8)..][..lines.len() / 8]);
+/// Reads `N` far parts of `words` side by side. Some processors are fastest with one, others with many.
+fn read<const N: usize>(words: &[u64]) -> u64 {
+    let lines = words.as_chunks::<32>().0;
+    let parts: [_; N] = std::array::from_fn(|part| &lines[part * (lines.len() / N)..][..lines.len() / N]);
     vectorized(
         #[inline(always)]
         || {
-            let mut sums = [0; 8];
-            for at in 0..lines.len() / 8 {
-                for part in parts {
-                    sums = std::array::from_fn(|lane| sums[lane] ^ part[at][lane]);
+            let mut sums = [0; 32];
+            for at in 0..lines.len() / N {
+                for part in &parts {
+                    for (sum, word) in sums.iter_mut().zip(&part[at]) {
+                        *sum ^= word;
+                    }
                 }
             }
-            sums.into_iter().fold(0, |a, b| a ^ b)
+            std::hint::black_box(sums)[0]
         },
     )
 }
@@ -100,7 +102,8 @@ fn main() -> Result<(), Failure> {
     let mut words = memory::block::<u64>(1 << 26, 1)?;
     words.fill(1);
     let words = words.as_slice_memory_order().ok_or("a new array is contiguous")?;
-    let bandwidth = size_of_val(words) as f64 / timing::best_of(|| read(std::hint::black_box(words))).0;
+    let seconds = [read::<1>, read::<2>, read::<8>].map(|read| timing::best_of(|| read(std::hint::black_box(words))).0);
+    let bandwidth = size_of_val(words) as f64 / seconds.into_iter().fold(f64::INFINITY, f64::min);
     let mut bench = Bench { criterion: Criterion::default().configure_from_args(), bandwidth, lines: Vec::new() };
     bench.dense::<f64>("dense-f64", &[1, 4, 10, 32])?;
     bench.dense::<f32>("dense-f32", &[4, 16])?;

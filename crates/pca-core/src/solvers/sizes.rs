@@ -6,6 +6,8 @@ use crate::matrix::Frame;
 
 /// Vectors per pass over dense rows: one register tile, whose arithmetic hides behind the reading.
 const DENSE_BLOCK: usize = 4;
+/// The bytes from which a matrix comes from memory at each reading.
+const BEYOND_CACHE: usize = 32 << 20;
 /// The bytes of a row of a sparse kernel's block: one cache line.
 const SPARSE_ROW_BYTES: usize = 64;
 /// Vectors per pass over a file, which costs about as much to read as to multiply by this many.
@@ -20,6 +22,9 @@ pub fn block_width<T: Scalar>(frame: &Frame<'_>, rank: usize) -> usize {
         // With few entries the orthogonalization outweighs the passes, and narrow blocks need fewer vectors.
         let few = layout.entries.is_some_and(|entries| entries / rank < 2 * frame.short_side().min(frame.most_rows));
         ((SPARSE_ROW_BYTES >> usize::from(few)) / size_of::<T>()).min((2 * rank).next_power_of_two()).max(4)
+    } else if layout.dense && !layout.fused && T::PARTS == 1 && layout.entries >= Some(BEYOND_CACHE / size_of::<T>()) {
+        // Two readings hide twice the arithmetic.
+        2 * DENSE_BLOCK
     } else {
         DENSE_BLOCK
     };

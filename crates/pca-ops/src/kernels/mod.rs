@@ -74,7 +74,7 @@ macro_rules! prefetcher {
     ($name:ident, $hint:ident, $level:literal) => {
         #[doc = concat!("Asks for the line at `address`, which need not be valid, in the ", $level, "-level cache.")]
         #[inline(always)]
-        fn $name<P>(address: *const P) {
+        pub(crate) fn $name<P>(address: *const P) {
             #[cfg(target_arch = "x86_64")]
             // SAFETY: SSE is part of x86-64, and a prefetch never faults.
             unsafe {

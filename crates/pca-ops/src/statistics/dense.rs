@@ -81,7 +81,7 @@ fn of_tile<T: Scalar>(a: ArrayView2<'_, T>, weights: &[f64]) -> Result<Vec<Momen
             }
             let mut sums = Vec::with_capacity(a.ncols());
             for (column, &origin) in a.columns().into_iter().zip(&origins) {
-                sums.push(down_column(column, origin, weights));
+                sums.push(down_column(column, origin, weights, a.strides()[1]));
             }
             sums
         },
@@ -141,12 +141,21 @@ fn add_rows<T: Scalar, const ROWS: usize>(
     }
 }
 
+/// Fetches meanwhile the next column, which is `stride` entries on.
 #[inline(always)]
-fn down_column<T: Scalar>(column: ArrayView1<'_, T>, origin: T::Double, weights: &[f64]) -> Sums<T::Double> {
+fn down_column<T: Scalar>(
+    column: ArrayView1<'_, T>,
+    origin: T::Double,
+    weights: &[f64],
+    stride: isize,
+) -> Sums<T::Double> {
     const LANES: usize = 16;
     let (mut first, mut second, mut size) = ([T::Double::zero(); LANES], [0.0; LANES], [0.0; LANES]);
     let whole = column.to_slice().map_or(&[][..], |values| values.as_chunks::<LANES>().0);
     for (values, weights) in whole.iter().zip(weights.as_chunks::<LANES>().0) {
+        for line in 0..size_of_val(values) / 64 {
+            kernels::prefetch(values.as_ptr().wrapping_offset(stride).wrapping_byte_add(64 * line));
+        }
         for lane in 0..LANES {
             let term = Sums::of(values[lane].convert::<T::Double>() - origin, weights[lane]);
             first[lane] += term.first;
