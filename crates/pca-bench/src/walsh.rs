@@ -1,6 +1,7 @@
 //! The fast Walsh-Hadamard transform, vectorized and blocked for the cache.
 
-use pca_ops::internal::vectorized;
+use pca_ops::internal::arch;
+use pulp::{Simd, WithSimd};
 
 /// Values that stay in the first-level cache.
 const BLOCK: usize = 2048;
@@ -12,67 +13,75 @@ const BLOCK: usize = 2048;
 pub fn sandwich(x: &mut [f64], diagonal: &[f64]) {
     assert!(x.len().is_power_of_two() && x.len() >= 8 && diagonal.len() == x.len());
     if x.len() <= BLOCK {
-        return vectorized(
-            #[inline(always)]
-            || in_cache(x, diagonal),
-        );
+        return arch().dispatch(InCache(x, diagonal));
     }
     let part = x.len() / 4;
-    let outer = |x: &mut [f64]| {
-        vectorized(
-            #[inline(always)]
-            || four_point(x),
-        );
-    };
-    outer(x);
+    arch().dispatch(FourPoint(x));
     x.chunks_mut(part).zip(diagonal.chunks(part)).for_each(|(x, diagonal)| sandwich(x, diagonal));
-    outer(x);
+    arch().dispatch(FourPoint(x));
 }
 
-#[inline(always)]
-fn in_cache(x: &mut [f64], diagonal: &[f64]) {
-    long_strides(x);
-    for (x, diagonal) in x.as_chunks_mut::<8>().0.iter_mut().zip(diagonal.as_chunks::<8>().0) {
-        let y = eight_point(*x);
-        *x = eight_point(std::array::from_fn(|j| y[j] * diagonal[j]));
+/// The whole sandwich, on values and their diagonal.
+struct InCache<'a>(&'a mut [f64], &'a [f64]);
+
+impl WithSimd for InCache<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self(x, diagonal) = self;
+        long_strides(simd, x);
+        for (x, diagonal) in x.as_chunks_mut::<8>().0.iter_mut().zip(diagonal.as_chunks::<8>().0) {
+            let y = eight_point(*x);
+            *x = eight_point(std::array::from_fn(|j| y[j] * diagonal[j]));
+            // The compiler would otherwise vectorize across iterations, with gathers.
+            std::hint::black_box(());
+        }
+        long_strides(simd, x);
     }
-    long_strides(x);
 }
 
 /// The levels with a stride of eight or more.
 #[inline(always)]
-fn long_strides(x: &mut [f64]) {
+fn long_strides<S: Simd>(simd: S, x: &mut [f64]) {
     let mut span = x.len();
     while span >= 32 {
         for part in x.chunks_exact_mut(span) {
-            four_point(part);
+            FourPoint(part).with_simd(simd);
         }
         span /= 4;
     }
     if span == 16 {
         for part in x.as_chunks_mut::<16>().0 {
-            for j in 0..8 {
-                (part[j], part[j + 8]) = (part[j] + part[j + 8], part[j] - part[j + 8]);
+            let (front, back) = S::as_mut_simd_f64s(part).0.split_at_mut(8 / S::F64_LANES);
+            for (a, b) in front.iter_mut().zip(back) {
+                (*a, *b) = butterfly(simd, *a, *b);
             }
         }
     }
 }
 
 /// The two levels with the longest strides.
-#[inline(always)]
-fn four_point(x: &mut [f64]) {
-    let vectors = x.as_chunks_mut::<8>().0;
-    let (front, back) = vectors.split_at_mut(vectors.len() / 2);
-    let ((a, b), (c, d)) = (front.split_at_mut(front.len() / 2), back.split_at_mut(back.len() / 2));
-    for (((a, b), c), d) in a.iter_mut().zip(b).zip(c).zip(d) {
-        let ((p, q), (r, s)) = (butterfly(*a, *b), butterfly(*c, *d));
-        ((*a, *c), (*b, *d)) = (butterfly(p, r), butterfly(q, s));
+struct FourPoint<'a>(&'a mut [f64]);
+
+impl WithSimd for FourPoint<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let vectors = S::as_mut_simd_f64s(self.0).0;
+        let (front, back) = vectors.split_at_mut(vectors.len() / 2);
+        let ((a, b), (c, d)) = (front.split_at_mut(front.len() / 2), back.split_at_mut(back.len() / 2));
+        for (((a, b), c), d) in a.iter_mut().zip(b).zip(c).zip(d) {
+            let ((p, q), (r, s)) = (butterfly(simd, *a, *b), butterfly(simd, *c, *d));
+            ((*a, *c), (*b, *d)) = (butterfly(simd, p, r), butterfly(simd, q, s));
+        }
     }
 }
 
 #[inline(always)]
-fn butterfly(a: [f64; 8], b: [f64; 8]) -> ([f64; 8], [f64; 8]) {
-    (std::array::from_fn(|j| a[j] + b[j]), std::array::from_fn(|j| a[j] - b[j]))
+fn butterfly<S: Simd>(simd: S, a: S::f64s, b: S::f64s) -> (S::f64s, S::f64s) {
+    (simd.add_f64s(a, b), simd.sub_f64s(a, b))
 }
 
 #[inline(always)]

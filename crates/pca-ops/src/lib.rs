@@ -57,7 +57,7 @@ pub mod internal {
     pub use crate::distance::row_distances;
     #[cfg(feature = "mpi")]
     pub use crate::distributed::Channel;
-    pub use crate::kernels::vectorized;
+    pub use crate::kernels::{arch, vectorized};
     pub use crate::operator::{Alone, check_blocks};
     pub use crate::processes::Transport;
     pub use crate::random::Random;

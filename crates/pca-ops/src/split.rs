@@ -129,7 +129,7 @@ fn update_across<T: Scalar, U: Scalar>(
     }
 }
 
-/// Copies `source` to `target`, whatever their layouts.
+/// Copies `source` to `target`, whatever their layouts. ndarray would cross a slice of columns by rows.
 pub fn assign<T: Scalar>(target: ArrayViewMut2<'_, T>, source: ArrayView2<'_, T>) {
     update(target, source, |_, value| value);
 }

@@ -2,15 +2,14 @@
 
 use lapack_sys::{cgeqrf_, cungqr_, dgeqrf_, dorgqr_, sgeqrf_, sorgqr_, zgeqrf_, zungqr_};
 use ndarray::{Array2, ArrayViewMut2, ShapeBuilder, s};
-use pca_ops::internal::memory;
+use pca_ops::internal::{memory, split};
 use pca_ops::{Result, Scalar};
 
 use super::lapack::{call, check, check_finite, int, sides, with_workspace};
 
 /// Writes `Q` over the first min(rows, columns) columns of `block`, and returns as many rows of `R`.
 pub fn householder<T: Scalar>(mut block: ArrayViewMut2<'_, T>) -> Result<Array2<T>> {
-    let mut a = memory::block(block.nrows(), block.ncols())?;
-    a.assign(&block);
+    let mut a = memory::copy(block.view())?;
     check_finite(&a)?;
     let ((m, n, lda), mut tau) = (sides(&a)?, vec![T::zero(); a.nrows().min(a.ncols())]);
     let (pa, ptau) = (a.as_mut_ptr(), tau.as_mut_ptr());
@@ -38,7 +37,7 @@ pub fn householder<T: Scalar>(mut block: ArrayViewMut2<'_, T>) -> Result<Array2<
         check("geqrf", info)?;
     }
     let r = unpack(&mut a, &tau)?;
-    block.slice_mut(s![.., ..tau.len()]).assign(&a.slice(s![.., ..tau.len()]));
+    split::assign(block.slice_mut(s![.., ..tau.len()]), a.slice(s![.., ..tau.len()]));
     Ok(r)
 }
 

@@ -11,7 +11,7 @@ mod svd;
 mod tall_qr;
 
 use ndarray::{Array2, ArrayView2};
-use pca_ops::internal::{memory, norm, split};
+use pca_ops::internal::{memory, norm, split, vectorized};
 use pca_ops::{Processes, Result, Scalar};
 
 pub use eigen::leading_eigenpairs;
@@ -42,12 +42,19 @@ pub fn column_norms<T: Scalar>(block: ArrayView2<'_, T>) -> Vec<f64> {
 }
 
 fn norm_of_slice<T: Scalar>(values: &[T]) -> f64 {
-    let (mut sums, (whole, rest)) = ([0.0; 8], values.as_chunks::<8>());
-    for chunk in whole {
-        for (sum, value) in sums.iter_mut().zip(chunk) {
-            *sum += value.square();
-        }
-    }
+    let (whole, rest) = values.as_chunks::<32>();
+    let sums = vectorized(
+        #[inline(always)]
+        || {
+            let mut sums = [0.0; 32];
+            for chunk in whole {
+                for (sum, value) in sums.iter_mut().zip(chunk) {
+                    *sum += value.square();
+                }
+            }
+            sums
+        },
+    );
     let plain: f64 = sums.into_iter().chain(rest.iter().map(|value| value.square())).sum();
     if (1e-280..1e300).contains(&plain) { plain.sqrt() } else { norm(values.iter().copied()) }
 }

@@ -54,7 +54,7 @@ impl<'a, T: Scalar> Shifted<'a, T> {
 
     /// Writes the differences.
     fn write(self, mut out: ArrayViewMut2<'_, T>) {
-        let Some((axis, numbers)) = self.shift else { return out.assign(&self.entries) };
+        let Some((axis, numbers)) = self.shift else { return crate::split::assign(out, self.entries) };
         if axis == Axis(0) || self.entries.strides()[1] != 1 || out.strides()[1] != 1 {
             let numbers = aview1(numbers).insert_axis(Axis(1 - axis.0));
             return Zip::from(out)

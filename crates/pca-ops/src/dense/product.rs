@@ -4,7 +4,7 @@ use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
 
 use super::Shifted;
-use super::thin::{Accumulator, Multiplier, after, panel_rows, rows_are_lines};
+use super::thin::{Accumulator, Multiplier, after_in_piece, panel_rows, rows_are_lines};
 use crate::{Result, Scalar, memory, split};
 
 /// The most real vectors that go to our kernels. Beyond it GEMM's packing pays for itself.
@@ -46,7 +46,7 @@ pub fn transform_in_place<T: Scalar>(block: ArrayViewMut2<'_, T>, mixing: ArrayV
     let leaf = |_, mut piece: ArrayViewMut2<'_, T>| {
         let mut mixed = memory::block(piece.nrows(), mixing.ncols())?;
         add_piece(Shifted::new(piece.slice(s![.., ..mixing.nrows()]), None), mixing, mixed.view_mut())?;
-        piece.slice_mut(s![.., ..mixing.ncols()]).assign(&mixed);
+        split::assign(piece.slice_mut(s![.., ..mixing.ncols()]), mixed.view());
         Ok(())
     };
     split::over_rows(block, split::piece_rows(mixing.ncols()).max(1024), &leaf, &Result::and)
@@ -145,21 +145,21 @@ fn add_by_rows<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, out: ArrayVie
     let values = products.as_slice_mut().expect("a new array lies by rows");
     for rows in split::ranges(out.nrows(), panel_rows(a.entries)) {
         let values = &mut values[rows.start * x.ncols()..rows.end * x.ncols()];
-        multiplier.add_products(a.part(Axis(0), rows.clone()), values, after(a.entries, rows.len()));
+        multiplier.add_products(a.part(Axis(0), rows.clone()), values, after_in_piece(a.entries, &rows));
     }
     split::add(out, products.view());
     Ok(())
 }
 
-fn add_by_columns<T: Scalar>(lines: Shifted<'_, T>, x: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>) -> Result<()> {
+fn add_by_columns<T: Scalar>(lines: Shifted<'_, T>, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
     let mut accumulator = Accumulator::new(out.nrows(), out.ncols())?;
     let x = x.as_standard_layout();
     let values = x.as_slice().expect("the standard layout is contiguous");
     for rows in split::ranges(x.nrows(), panel_rows(lines.entries).min(16)) {
         let values = &values[rows.start * x.ncols()..rows.end * x.ncols()];
-        accumulator.add_products(lines.part(Axis(0), rows.clone()), values, after(lines.entries, rows.len()));
+        accumulator.add_products(lines.part(Axis(0), rows.clone()), values, after_in_piece(lines.entries, &rows));
     }
-    out += &accumulator.into_sum();
+    split::add(out, accumulator.into_sum().view());
     Ok(())
 }
 

@@ -123,3 +123,12 @@ pub(super) fn panel_rows<T>(a: ArrayView2<'_, T>) -> usize {
 pub(super) fn after<T>(a: ArrayView2<'_, T>, rows: usize) -> Ahead {
     Ahead::all(a.strides()[0].wrapping_mul((rows * size_of::<T>()) as isize))
 }
+
+/// Fetches what is likely to be read after these rows of a thread's piece. A piece of few rows was
+/// cut across them, and the next one carries them on.
+pub(super) fn after_in_piece<T>(piece: ArrayView2<'_, T>, rows: &std::ops::Range<usize>) -> Ahead {
+    if rows.end < piece.nrows() || piece.nrows() > 32 {
+        return after(piece, rows.len());
+    }
+    Ahead::all(((piece.ncols() * size_of::<T>()) as isize).wrapping_sub(after(piece, rows.start).distance))
+}

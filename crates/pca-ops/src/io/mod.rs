@@ -17,6 +17,7 @@
 //! ```
 
 mod data;
+mod decimal;
 mod formats;
 mod held;
 mod input;

@@ -35,6 +35,8 @@ pub fn quoted(text: &str) -> String {
 /// All line ends become `\n`, with spaces in place of the bytes left over.
 pub struct Text {
     pub name: PathBuf,
+    /// The bytes in all, if they are known.
+    pub size: Option<u64>,
     source: Bytes,
     buffer: Vec<u8>,
     /// The buffer's line ends are mended up to here.
@@ -54,11 +56,12 @@ impl Text {
             None if zeros(0) > input.start.len() / 4 && zeros(1) <= zeros(0) / 4 => Some(UTF_16BE),
             None => None,
         };
+        let size = input.disk.as_ref().map(|disk| disk.len());
         let mut decoder = encoding_rs_io::DecodeReaderBytesBuilder::new();
         let source = Box::new(
             decoder.encoding(encoding).bom_override(true).utf8_passthru(true).strip_bom(true).build(input.bytes),
         );
-        Ok(Self { name: name.into(), source, buffer: Vec::new(), mended: 0, ended: false, lines: 0 })
+        Ok(Self { name: name.into(), size, source, buffer: Vec::new(), mended: 0, ended: false, lines: 0 })
     }
 
     /// An error on a line, counted from 0 among those not yet handed out.

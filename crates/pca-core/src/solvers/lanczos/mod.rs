@@ -6,7 +6,7 @@ mod krylov;
 mod schedule;
 
 use ndarray::{Array2, ArrayView2, s};
-use pca_ops::internal::Random;
+use pca_ops::internal::{Random, split};
 use pca_ops::{Result, Scalar, Variates};
 
 pub use krylov::Form;
@@ -94,7 +94,7 @@ impl<T: Scalar> Lanczos<'_, T> {
         let earlier = start.map_or(0, |start| start.ncols());
         let mut block = domain.random(random, Variates::Gaussian, (earlier + width).min(goal.most))?;
         if let Some(start) = start {
-            block.slice_mut(s![.., ..earlier]).assign(&start);
+            split::assign(block.slice_mut(s![.., ..earlier]), start);
         }
         let mut rank = goal.count().unwrap_or(earlier.max(width));
         let mut limit = self.sizes(rank, width)?.1.max(rank + 2 * block.ncols());
@@ -175,7 +175,7 @@ impl<T: Scalar> Lanczos<'_, T> {
     ) -> Result<End<T>> {
         let mut vectors = self.a.domain().random(random, Variates::Gaussian, rank)?;
         if let Some(found) = found {
-            vectors.slice_mut(s![.., ..found.ncols()]).assign(&found);
+            split::assign(vectors.slice_mut(s![.., ..found.ncols()]), found);
         }
         let values = values.filter(|values| values.len() == rank).map_or(vec![1.0; rank], <[f64]>::to_vec);
         Ok(End::Done(Outcome::OutOfPasses(Estimate { vectors, values, turned: self.a.is_turned(), products: None })))

@@ -3,6 +3,7 @@
 use num_complex::Complex64;
 
 use crate::Scalar;
+use crate::io::decimal::{leading_digits, leading_number};
 use crate::io::text::{Fault, decode, line_of, quoted};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -73,7 +74,7 @@ impl Line<'_> {
     #[inline(always)]
     pub fn index(&mut self, what: &str, side: usize) -> Result<u32, String> {
         self.skip_blanks();
-        let (mut index, mut length) = (0_u64, 0);
+        let (mut index, mut length) = self.0.first_chunk().map_or((0, 0), |&bytes| leading_digits(bytes));
         while let Some(digit @ b'0'..=b'9') = self.0.get(length).filter(|_| length < 18) {
             (index, length) = (10 * index + u64::from(digit - b'0'), length + 1);
         }
@@ -86,8 +87,8 @@ impl Line<'_> {
     #[inline(always)]
     fn number(&mut self) -> Result<f64, String> {
         self.skip_blanks();
-        match fast_float2::parse_partial::<f64, _>(self.0) {
-            Ok((number, length)) if number.is_finite() && self.take(length) => Ok(number),
+        match leading_number(self.0) {
+            Some((number, length)) if self.take(length) => Ok(number),
             _ => self.fortran_number(),
         }
     }

@@ -26,9 +26,14 @@ impl<T: Scalar> DenseSink<T> {
     pub fn new(plan: Plan, file_by_columns: bool, length: usize, count: Option<usize>) -> Self {
         let by_columns = file_by_columns != plan.transpose;
         let kept = if by_columns { plan.rows(length) } else { count.map_or(0..usize::MAX, |count| plan.rows(count)) };
-        let expected =
-            count.unwrap_or(0).saturating_mul(length).div_ceil(plan.share.1).min(plan.in_memory / size_of::<T>());
-        Self { plan, by_columns, length, kept, seen: 0, values: memory::with_room(expected), scratch: None }
+        let this = Self { plan, by_columns, length, kept, seen: 0, values: Vec::new(), scratch: None };
+        this.with_room(count.unwrap_or(0).saturating_mul(length))
+    }
+
+    /// Sets memory aside for a file of up to so many values. It is touched only as they come.
+    pub fn with_room(self, values: usize) -> Self {
+        let room = values.div_ceil(self.plan.share.1).min(self.plan.in_memory / size_of::<T>());
+        Self { values: memory::with_room(room), ..self }
     }
 
     pub fn push(&mut self, mut values: &[T]) -> Result<()> {

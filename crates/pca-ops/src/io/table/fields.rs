@@ -44,6 +44,9 @@ impl Separator {
     /// If a cell can end at `at`: where the next one starts, and whether the record ends here.
     #[inline(always)]
     pub fn after(self, text: &[u8], at: usize) -> Option<(usize, bool)> {
+        if text.get(at) == Some(&self.0) && self != Self::BLANKS {
+            return Some((at + 1, false));
+        }
         let next = self.skip_blanks(text, at);
         match text.get(next) {
             None => Some((next, true)),

@@ -164,6 +164,10 @@ pub fn read<T: Scalar>(
     let (mut labels, kept) =
         (Labels::new(columns.with_role(Role::Label).map(name_of).collect()), count.map(|count| plan.rows(count)));
     let mut sink = DenseSink::new(plan, false, columns.data.len(), count);
+    if let (None, Some(bytes)) = (count, text.size) {
+        // A cell takes two bytes at least.
+        sink = sink.with_room(usize::try_from(bytes / 2).unwrap_or(0));
+    }
     let mut last_labels = Vec::new();
     text.parse(plan.block, &cut, parse, |rows, _| {
         let mut start = 0;

@@ -5,6 +5,7 @@ use super::fields::{Cell, Separator};
 use super::number::{Look, Marks, look};
 use crate::Scalar;
 use crate::io::Labels;
+use crate::io::decimal::leading_number;
 use crate::io::text::{Fault, line_of, quoted};
 
 pub struct Parser {
@@ -57,8 +58,7 @@ impl Parser {
             if let Role::Data(place) = role
                 && point
                 && !ended
-                && let Ok((number, length)) = fast_float2::parse_partial::<f64, _>(&text[at..])
-                && number.is_finite()
+                && let Some((number, length)) = leading_number(&text[at..])
                 && let Some(after) = separator.after(text, at + length)
             {
                 (row[place], (at, ended)) = (T::real(number), after);

@@ -1,0 +1,142 @@
+//! Decimal numbers, correctly rounded. The usual spellings take a path with few branches, as
+//! mispredicted signs and lengths take most of a general parser's time. The rest go to fast-float2.
+
+/// No number on the quick path is read beyond this many bytes.
+const WINDOW: usize = 48;
+
+const TENS: [u64; 16] = {
+    let (mut powers, mut at) = ([1; 16], 1);
+    while at < powers.len() {
+        powers[at] = 10 * powers[at - 1];
+        at += 1;
+    }
+    powers
+};
+
+/// `10⁻ⁿ` as an integer of 63 bits, rounded down, and the power of two that it is to be multiplied by.
+const TENTHS: [(u64, i64); 28] = {
+    let (mut tenths, mut n) = ([(0, 0); 28], 0);
+    while n < tenths.len() {
+        let fives = 5_u128.pow(n as u32);
+        let shift = 63 + fives.ilog2();
+        tenths[n] = (((1 << shift) / fives) as u64, -(shift as i64) - n as i64);
+        n += 1;
+    }
+    tenths
+};
+
+/// The value and the count of the digits that begin eight bytes.
+#[inline(always)]
+pub fn leading_digits(bytes: [u8; 8]) -> (u64, usize) {
+    const EACH: u64 = u64::MAX / 255;
+    let digits = u64::from_le_bytes(bytes) ^ (u64::from(b'0') * EACH);
+    // A byte above 9 gets its top bit set. Carries spoil only the bytes after such a one.
+    let count = ((digits.wrapping_add(0x76 * EACH) | digits) & (0x80 * EACH)).trailing_zeros() / 8;
+    let digits = digits.unbounded_shl(64 - 8 * count);
+    let pairs = (digits * 10 + (digits >> 8)) & 0x00ff_00ff_00ff_00ff;
+    let fours = (pairs * 100 + (pairs >> 16)) & 0x0000_ffff_0000_ffff;
+    ((fours & 0xffff) * 10_000 + (fours >> 32), count as usize)
+}
+
+/// The finite number that begins `text`, and its length.
+#[inline(always)]
+pub fn leading_number(text: &[u8]) -> Option<(f64, usize)> {
+    if let Some(found) = text.first_chunk().and_then(usual) {
+        return Some(found);
+    }
+    fast_float2::parse_partial::<f64, _>(text).ok().filter(|(number, _)| number.is_finite())
+}
+
+#[inline(always)]
+fn usual(text: &[u8; WINDOW]) -> Option<(f64, usize)> {
+    let negative = text[0] == b'-';
+    let (mut at, mut mantissa, mut count, mut exponent) = (usize::from(negative), 0_u64, 0, 0);
+    while count < 12 && text[at].is_ascii_digit() {
+        (mantissa, at, count) = (10 * mantissa + u64::from(text[at] - b'0'), at + 1, count + 1);
+    }
+    if count == 0 || count == 12 {
+        return None;
+    }
+    count -= usize::from(mantissa == 0);
+    if text[at] == b'.' {
+        at += 1;
+        let (start, first) = (at, digits_at(text, at));
+        (mantissa, at) = (appended(mantissa, first), at + first.1);
+        if first.1 == 8 {
+            let (second, third) = (digits_at(text, start + 8), digits_at(text, start + 16));
+            let third = std::hint::select_unpredictable(second.1 == 8, third, (0, 0));
+            (mantissa, at) = (appended(appended(mantissa, second), third), at + second.1 + third.1);
+        }
+        (count, exponent) = (count + at - start, start as i64 - at as i64);
+    }
+    if count > 19 {
+        return None;
+    }
+    if text[at] | 32 == b'e' {
+        let sign = text[at + 1];
+        at += 1 + usize::from(sign == b'-' || sign == b'+');
+        let (value, length @ 1..8) = digits_at(text, at) else { return None };
+        (at, exponent) = (at + length, exponent + value as i64 * if sign == b'-' { -1 } else { 1 });
+    }
+    let places = usize::try_from(-exponent).ok()?;
+    let size = match TENS.get(places) {
+        // Both are exact in double precision, so their quotient is rounded once.
+        Some(&divisor) if count <= 15 => mantissa as i64 as f64 / divisor as i64 as f64,
+        _ if mantissa == 0 => 0.0,
+        _ => scaled(mantissa, places)?,
+    };
+    Some((f64::from_bits(size.to_bits() | u64::from(negative) << 63), at))
+}
+
+/// `mantissa · 10⁻ᵖˡᵃᶜᵉˢ`, unless it lies too near the middle between two numbers to tell, as in Lemire's method.
+#[inline(always)]
+fn scaled(mantissa: u64, places: usize) -> Option<f64> {
+    let ((tenth, power), up) = (*TENTHS.get(places)?, mantissa.leading_zeros());
+    // The true product is less than two above this.
+    let below = ((u128::from(mantissa << up) * u128::from(tenth)) >> 64) as i64;
+    let unit = f64::from_bits(((1023 + 64 + power - i64::from(up)) as u64) << 52);
+    (below as f64 == below.wrapping_add(2) as f64).then_some(below as f64 * unit)
+}
+
+/// It wraps only with more digits than are accepted.
+#[inline(always)]
+fn appended(mantissa: u64, (value, count): (u64, usize)) -> u64 {
+    mantissa.wrapping_mul(TENS[count]).wrapping_add(value)
+}
+
+#[inline(always)]
+fn digits_at(text: &[u8; WINDOW], at: usize) -> (u64, usize) {
+    leading_digits(text[at..].first_chunk().copied().unwrap_or_default())
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    fn agrees(word: &str) {
+        let text = format!("{word},{}", "7".repeat(WINDOW));
+        let known = fast_float2::parse_partial::<f64, _>(&text).ok().filter(|(number, _)| number.is_finite());
+        let bits = |(number, length): (f64, usize)| (number.to_bits(), length);
+        assert_eq!(leading_number(text.as_bytes()).map(bits), known.map(bits), "{word}");
+    }
+
+    #[test]
+    fn the_quick_path_gives_the_general_parsers_bits() {
+        let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(0);
+        for _ in 0..100_000 {
+            let number = random.random_range(-1.0..1.0) * 10_f64.powi(random.random_range(-14..14));
+            let places = random.random_range(0..26);
+            [format!("{number}"), format!("{number:.places$}"), format!("{number:.places$E}")]
+                .iter()
+                .for_each(|word| agrees(word));
+            // Halfway between two neighbours, and just beside that.
+            let tie = (random.random_range(1 << 52..1_u64 << 53) * 2 + 1) * 125 + random.random_range(0..3) - 1;
+            agrees(&format!("{}.{:010}e7", tie / 10_u64.pow(10), tie % 10_u64.pow(10)));
+            let letters = (0..random.random_range(0..24))
+                .map(|_| ['0', '0', '1', '5', '9', '9', '.', '-', '+', 'e', ':', '/', 'é'][random.random_range(0..13)]);
+            agrees(&letters.collect::<String>());
+        }
+    }
+}
