@@ -1,6 +1,7 @@
 //! Allocation that can fail, aligned for the kernels.
 
 use std::alloc::{Layout, alloc_zeroed};
+use std::sync::{Mutex, PoisonError};
 
 use bytemuck::Pod;
 use ndarray::{Array1, Array2, ArrayView2, ShapeBuilder, s};
@@ -58,6 +59,27 @@ pub fn row_major<P: Pod>(rows: usize, columns: usize) -> Result<Array2<P>> {
 /// A zero block of `count` contiguous vectors: the layout that LAPACK and the kernels like best.
 pub fn block<P: Pod>(length: usize, count: usize) -> Result<Array2<P>> {
     Ok(row_major(count, length)?.reversed_axes())
+}
+
+/// Sums that have been merged, to be used again. Fresh ones cost page faults, and freeing them
+/// interrupts all threads: together a tenth of a fused pass.
+#[derive(Default)]
+pub struct Spares<P>(Mutex<Vec<Array2<P>>>);
+
+impl<P: Pod> Spares<P> {
+    /// As [`row_major`].
+    pub fn zeros(&self, rows: usize, columns: usize) -> Result<Array2<P>> {
+        let spare = self.0.lock().unwrap_or_else(PoisonError::into_inner).pop();
+        let Some(mut spare) = spare.filter(|spare| spare.dim() == (rows, columns) && spare.is_standard_layout()) else {
+            return row_major(rows, columns);
+        };
+        spare.fill(P::zeroed());
+        Ok(spare)
+    }
+
+    pub fn keep(&self, spare: Array2<P>) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).push(spare);
+    }
 }
 
 /// A copy laid out as by [`block`].

@@ -33,9 +33,10 @@ pub(crate) fn normal<T: Scalar>(
         Ok(multiplier) => multiplier,
         Err(error) => return Some(Err(error)),
     };
+    let spares = memory::Spares::default();
     let leaf = |first: usize, mut y: ArrayViewMut2<'_, T>| {
         let a = a.part(Axis(0), first..first + y.nrows());
-        let mut accumulator = Accumulator::new(columns, width)?;
+        let mut accumulator = Accumulator::new(columns, width, &spares)?;
         let mut totals = vec![T::zero(); width];
         let mut products = Vec::new();
         let (height, once) = (panel_rows(a.entries), a.shift.is_some() && width * T::PARTS > CENTRED_ONCE);
@@ -61,5 +62,7 @@ pub(crate) fn normal<T: Scalar>(
         let conjugate: Array2<T> = accumulator.into_sum();
         Ok(Partial { conjugate, totals })
     };
-    Some(split::over_rows(y, piece, &leaf, &Partial::merge))
+    Some(split::over_rows(y, piece, &leaf, &|left, right| {
+        Partial::merge(left, right, |sum| spares.keep(sum.reversed_axes()))
+    }))
 }

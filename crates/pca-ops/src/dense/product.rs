@@ -152,7 +152,7 @@ fn add_by_rows<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, out: ArrayVie
 }
 
 fn add_by_columns<T: Scalar>(lines: Shifted<'_, T>, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
-    let mut accumulator = Accumulator::new(out.nrows(), out.ncols())?;
+    let mut accumulator = Accumulator::new(out.nrows(), out.ncols(), &memory::Spares::default())?;
     let x = x.as_standard_layout();
     let values = x.as_slice().expect("the standard layout is contiguous");
     for rows in split::ranges(x.nrows(), panel_rows(lines.entries).min(16)) {

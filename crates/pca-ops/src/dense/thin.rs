@@ -85,8 +85,8 @@ impl<'a, T: Scalar> Multiplier<'a, T> {
 pub(super) struct Accumulator<T: Scalar>(Array2<T>);
 
 impl<T: Scalar> Accumulator<T> {
-    pub fn new(length: usize, width: usize) -> Result<Self> {
-        Ok(Self(memory::row_major(width * T::PARTS, length)?))
+    pub fn new(length: usize, width: usize, spares: &memory::Spares<T>) -> Result<Self> {
+        Ok(Self(spares.zeros(width * T::PARTS, length)?))
     }
 
     /// Adds `Lᵀ Y`, for `y` that lies by rows.

@@ -59,13 +59,14 @@ fn usual(text: &[u8; WINDOW]) -> Option<(f64, usize)> {
     }
     count -= usize::from(mantissa == 0);
     if text[at] == b'.' {
-        at += 1;
-        let (start, first) = (at, digits_at(text, at));
-        (mantissa, at) = (appended(mantissa, first), at + first.1);
-        if first.1 == 8 {
-            let (second, third) = (digits_at(text, start + 8), digits_at(text, start + 16));
-            let third = std::hint::select_unpredictable(second.1 == 8, third, (0, 0));
-            (mantissa, at) = (appended(appended(mantissa, second), third), at + second.1 + third.1);
+        let start = at + 1;
+        for group in [start, start + 8, start + 16] {
+            let (value, length) = digits_at(text, group);
+            // It wraps only with more digits than are accepted.
+            (mantissa, at) = (mantissa.wrapping_mul(TENS[length]).wrapping_add(value), group + length);
+            if length < 8 || !text[group + 8].is_ascii_digit() {
+                break;
+            }
         }
         (count, exponent) = (count + at - start, start as i64 - at as i64);
     }
@@ -75,8 +76,13 @@ fn usual(text: &[u8; WINDOW]) -> Option<(f64, usize)> {
     if text[at] | 32 == b'e' {
         let sign = text[at + 1];
         at += 1 + usize::from(sign == b'-' || sign == b'+');
-        let (value, length @ 1..8) = digits_at(text, at) else { return None };
-        (at, exponent) = (at + length, exponent + value as i64 * if sign == b'-' { -1 } else { 1 });
+        let (value, length) = match text[at..] {
+            [b'0'..=b'9', b'0'..=b'9', b'0'..=b'9', ..] => return None,
+            [tens @ b'0'..=b'9', ones @ b'0'..=b'9', ..] => (10 * (tens - b'0') + (ones - b'0'), 2),
+            [ones @ b'0'..=b'9', ..] => (ones - b'0', 1),
+            _ => return None,
+        };
+        (at, exponent) = (at + length, exponent + i64::from(value) * if sign == b'-' { -1 } else { 1 });
     }
     let places = usize::try_from(-exponent).ok()?;
     let size = match TENS.get(places) {
@@ -98,15 +104,10 @@ fn scaled(mantissa: u64, places: usize) -> Option<f64> {
     (below as f64 == below.wrapping_add(2) as f64).then_some(below as f64 * unit)
 }
 
-/// It wraps only with more digits than are accepted.
-#[inline(always)]
-fn appended(mantissa: u64, (value, count): (u64, usize)) -> u64 {
-    mantissa.wrapping_mul(TENS[count]).wrapping_add(value)
-}
-
 #[inline(always)]
 fn digits_at(text: &[u8; WINDOW], at: usize) -> (u64, usize) {
-    leading_digits(text[at..].first_chunk().copied().unwrap_or_default())
+    // No group starts beyond 32, and saying so spares a check.
+    leading_digits(text[at % 32..].first_chunk().copied().unwrap_or_default())
 }
 
 #[cfg(test)]

@@ -135,14 +135,16 @@ impl Text {
             let Some((passed, end)) = memchr_iter(b'\n', self.peek(CHUNK)?).take(count).enumerate().last() else {
                 break;
             };
-            self.take(end + 1);
+            self.take(end + 1, Vec::new());
             (self.lines, count) = (self.lines + passed as u64 + 1, count - passed - 1);
         }
         Ok(())
     }
 
-    fn take(&mut self, length: usize) -> Vec<u8> {
-        let rest = self.buffer.split_off(length);
+    /// Hands out the buffer's first bytes. `rest` becomes the buffer, which spares its page faults.
+    fn take(&mut self, length: usize, mut rest: Vec<u8>) -> Vec<u8> {
+        rest.clear();
+        rest.extend(self.buffer.drain(length..));
         self.mended = self.mended.saturating_sub(length);
         std::mem::replace(&mut self.buffer, rest)
     }
@@ -156,10 +158,10 @@ impl Text {
         parse: impl Fn(&[u8]) -> Result<R, Fault> + Sync,
         mut consume: impl FnMut(R, &[u8]) -> Result<Result<(), Fault>> + Send,
     ) -> Result<()> {
-        let batch = (4 * rayon::current_num_threads()).min(in_flight / CHUNK / 4).max(1);
+        let batch = (16 * (rayon::current_num_threads() - 1)).min(in_flight / CHUNK / 4).max(1);
         let mut parsed: Vec<(Vec<u8>, Result<R, Fault>, usize)> = Vec::new();
         let mut chunks: Vec<Vec<u8>> = Vec::new();
-        let mut failure = None;
+        let (mut spares, mut failure) = (Vec::new(), None);
         loop {
             // While one batch is parsed, the one before is stored and the one after is read.
             let (next, done) = rayon::join(
@@ -171,12 +173,13 @@ impl Text {
                         };
                         stored.map_err(|fault| self.error(fault))?;
                         self.lines += lines as u64;
+                        spares.push(chunk);
                     }
                     let mut next = Vec::new();
                     while next.len() < batch && failure.is_none() {
                         match self.whole(CHUNK, cut) {
                             Ok(0) => break,
-                            Ok(end) => next.push(self.take(end)),
+                            Ok(end) => next.push(self.take(end, spares.pop().unwrap_or_default())),
                             Err(error) => failure = Some(error),
                         }
                     }

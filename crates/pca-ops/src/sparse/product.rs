@@ -1,7 +1,6 @@
 //! Threaded products with a sparse matrix.
 
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, CowArray, Ix2, s};
@@ -173,18 +172,9 @@ fn fused<T: Scalar>(
     let mut whole = Partial { conjugate: memory::block(a.length, x.ncols())?, totals: Vec::new() };
     for group in groups::<T>(x.ncols()) {
         let (x, count) = (group.pack(x, false)?, group.columns.len());
-        // Merged sums are used again: the page faults of fresh ones take a tenth of a pass.
-        let spares = Mutex::new(Vec::<Array2<T>>::new());
-        let spares = || spares.lock().unwrap_or_else(PoisonError::into_inner);
+        let spares = memory::Spares::default();
         let leaf = |first: usize, mut kept: ArrayViewMut2<'_, T>| {
-            let (spare, mut totals) = (spares().pop(), vec![T::zero(); count]);
-            let mut z = match spare {
-                Some(mut z) => {
-                    z.fill(T::zero());
-                    z
-                }
-                None => group.zeros(a.length)?,
-            };
+            let (mut z, mut totals) = (spares.zeros(a.length, group.width / T::PARTS)?, vec![T::zero(); count]);
             let mut products = group.zeros(256)?;
             for rows in split::ranges(kept.nrows(), products.nrows()) {
                 let mut between = |row: usize, products: &mut [T::Part]| {
@@ -196,12 +186,7 @@ fn fused<T: Scalar>(
             }
             Ok(Partial { conjugate: z, totals })
         };
-        let merge = |left: Result<Partial<T>>, right: Result<Partial<T>>| {
-            let (mut left, right) = (left?, right?);
-            left.add(&right);
-            spares().push(right.conjugate);
-            Ok(left)
-        };
+        let merge = |left, right| Partial::merge(left, right, |sum| spares.keep(sum));
         let kept = if y.ncols() == 0 { 0..0 } else { group.columns.clone() };
         let part = split::over_rows(y.slice_mut(s![.., kept]), scatter_piece(a), &leaf, &merge)?;
         split::assign(whole.conjugate.slice_mut(s![.., group.columns]), part.conjugate.slice(s![.., ..count]));

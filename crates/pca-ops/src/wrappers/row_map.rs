@@ -73,14 +73,12 @@ pub(crate) struct Partial<T> {
 }
 
 impl<T: Scalar> Partial<T> {
-    pub fn add(&mut self, other: &Self) {
-        self.totals.iter_mut().zip(&other.totals).for_each(|(total, &more)| *total += more);
-        split::add(self.conjugate.view_mut(), other.conjugate.view());
-    }
-
-    pub fn merge(left: Result<Self>, right: Result<Self>) -> Result<Self> {
-        let mut left = left?;
-        left.add(&right?);
+    /// Gives the array that is left over to `spare`.
+    pub fn merge(left: Result<Self>, right: Result<Self>, spare: impl FnOnce(Array2<T>)) -> Result<Self> {
+        let (mut left, right) = (left?, right?);
+        left.totals.iter_mut().zip(right.totals).for_each(|(total, more)| *total += more);
+        split::add(left.conjugate.view_mut(), right.conjugate.view());
+        spare(right.conjugate);
         Ok(left)
     }
 }

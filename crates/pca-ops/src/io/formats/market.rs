@@ -242,7 +242,7 @@ fn coordinate_entries<T: Scalar>(
     symmetry: Symmetry,
     shape: (usize, usize),
 ) -> Result<(Listed<T>, usize), Fault> {
-    let (mut entries, mut sides) = (Entries::<T>::with_room(memchr::memchr_iter(b'\n', chunk).count()), 0);
+    let (mut entries, mut sides) = (Entries::<T>::with_room(chunk.len() / 12), 0);
     let count = Line::for_each(chunk, |line| {
         let (row, column) = (line.index("row", shape.0)?, line.index("column", shape.1)?);
         let value: T = line.value(field)?;
