@@ -41,6 +41,13 @@ fn a_warm_start_finds_a_direction_that_has_since_grown() {
 }
 
 #[test]
+fn close_values_do_not_make_a_loose_tolerance_dearer_than_a_tight_one() {
+    let noise = gaussian::<f64>(2400, 1000, 0);
+    let passes = |tolerance| lanczos(60).tolerance(tolerance).fit(&noise).unwrap().report().passes();
+    assert!(passes(3e-2).max(passes(1e-2)) <= passes(1e-4));
+}
+
+#[test]
 fn running_out_of_passes_is_an_error_that_carries_an_honest_result() {
     let a = slow().0;
     for (limit, a) in [1, 2, 3, 5, 8].into_iter().flat_map(|limit| [(limit, a.view()), (limit, a.t())]) {

@@ -112,7 +112,8 @@ impl<T: Scalar> Lanczos<'_, T> {
         if passes.left() < reserved {
             return self.unfinished(start, None, rank, random);
         }
-        for steps in 1.. {
+        let mut patience = None;
+        for steps in 1_usize.. {
             schedule.add_step(krylov.size(), krylov.width());
             krylov.step(random)?;
             let (exhausted, last) = (krylov.width() == 0, passes.left() < reserved);
@@ -135,8 +136,10 @@ impl<T: Scalar> Lanczos<'_, T> {
             {
                 return Ok(End::Done(Outcome::TooIllConditioned));
             }
-            if settled || exhausted || last {
-                let repeats = if exhausted { 0 } else { self.longest_repeat(&ritz, rank) };
+            let repeats = if (settled || last) && !exhausted { self.longest_repeat(&ritz, rank) } else { 0 };
+            // Values that are merely close come apart in a few more steps, for much less than a new search.
+            let waits = repeats >= width && steps < *patience.get_or_insert(steps + steps.div_ceil(4));
+            if (settled && !waits) || exhausted || last {
                 if repeats >= width && !last {
                     return Ok(End::Repeats((2 * repeats).min(rank)));
                 }
