@@ -2,7 +2,7 @@
 #![no_main]
 
 #[allow(dead_code)]
-#[path = "../../../crates/pca-ops/tests/files/support.rs"]
+#[path = "../../../crates/pca-ops/tests/matrices/files/support.rs"]
 mod support;
 
 use std::fs;

@@ -11,19 +11,23 @@ pub type Instances = [&'static (dyn Any + Sync); 4];
 /// The instance of `$function` for the type `T`. `$pointer<T>` is the type of a pointer to it.
 macro_rules! compiled {
     ($function:path, $pointer:ident) => {{
-        static INSTANCES: $crate::solvers::compiled::Instances = [
-            &($function as $pointer<f32>),
-            &($function as $pointer<f64>),
-            &($function as $pointer<num_complex::Complex32>),
-            &($function as $pointer<num_complex::Complex64>),
-        ];
-        $crate::solvers::compiled::instance::<T, $pointer<T>>(&INSTANCES)
+        // Not a static, which would be compiled even into the unit tests, where nothing uses it.
+        #[inline(never)]
+        fn instances() -> $crate::solvers::compiled::Instances {
+            [
+                &($function as $pointer<f32>),
+                &($function as $pointer<f64>),
+                &($function as $pointer<num_complex::Complex32>),
+                &($function as $pointer<num_complex::Complex64>),
+            ]
+        }
+        $crate::solvers::compiled::instance::<T, $pointer<T>>(instances())
     }};
 }
 pub(crate) use compiled;
 
-pub fn instance<T: Scalar, F: Copy + 'static>([real32, real64, complex32, complex64]: &Instances) -> F {
-    let found: &dyn Any = *match T::TYPE {
+pub fn instance<T: Scalar, F: Copy + 'static>([real32, real64, complex32, complex64]: Instances) -> F {
+    let found: &dyn Any = match T::TYPE {
         ScalarType::F32 => real32,
         ScalarType::F64 => real64,
         ScalarType::Complex32 => complex32,

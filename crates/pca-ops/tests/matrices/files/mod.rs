@@ -1,5 +1,4 @@
 //! The readers.
-#![cfg(feature = "io")]
 
 mod binary;
 mod market;

@@ -4,7 +4,7 @@ use ndarray::array;
 use num_complex::Complex32;
 use pca_ops::io::Reader;
 
-use crate::support::*;
+use super::support::*;
 
 #[test]
 fn every_version_order_and_type_of_npy_is_read() {

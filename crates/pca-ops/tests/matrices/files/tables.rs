@@ -5,7 +5,7 @@ use pca_ops::io::Reader;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::support::*;
+use super::support::*;
 
 const BODY: &str = "1.5,20,3\n2.25,10,5\n4,30,4\n8.5,50,9\n";
 

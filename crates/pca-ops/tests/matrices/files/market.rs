@@ -4,7 +4,7 @@ use ndarray::array;
 use num_complex::Complex64;
 use pca_ops::io::Reader;
 
-use crate::support::*;
+use super::support::*;
 
 fn file(kind: &str, body: &str) -> String {
     format!("%%MatrixMarket matrix {kind}\n% a comment\n{body}")

@@ -4,7 +4,7 @@ use ndarray::{Array2, Axis, concatenate};
 use pca_ops::io::Reader;
 use pca_ops::{ColumnStatistics, Operator, Standardized};
 
-use crate::support::*;
+use super::support::*;
 
 fn files(a: &Array2<f64>) -> Vec<Vec<u8>> {
     let ((rows, columns), shape) = (a.dim(), format!("{:?}", a.dim()));
