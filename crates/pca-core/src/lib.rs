@@ -52,4 +52,4 @@ pub use pca_ops::{
 pub use solvers::{Blanczos, Eigenpairs, FiveStep, Method, Modified, SixStep, Svd, TruncatedEigen, TruncatedSvd};
 
 #[doc(hidden)]
-pub use model::Stage;
+pub use model::Staging;

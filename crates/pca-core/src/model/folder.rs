@@ -57,14 +57,14 @@ impl Folder {
 }
 
 /// A new set of files on its way. Dropping it leaves the folder as it was.
-pub struct Stage {
+pub struct Staging {
     folder: Folder,
     created: bool,
     earlier: Checksums,
     written: Checksums,
 }
 
-impl Stage {
+impl Staging {
     /// `earlier` lists the files that the last save wrote.
     pub(super) fn begin(path: &Path, earlier: impl FnOnce(&Folder) -> Checksums) -> Result<Self> {
         let created = !path.exists();
@@ -130,7 +130,7 @@ impl Stage {
     }
 }
 
-impl Drop for Stage {
+impl Drop for Staging {
     fn drop(&mut self) {
         let _ = fs::remove_dir_all(self.folder.path.join(STAGING));
         if self.created {

@@ -7,6 +7,6 @@ mod record;
 mod store;
 
 pub use fitted::PcaModel;
-pub use folder::Stage;
+pub use folder::Staging;
 pub use pca::Pca;
 pub use store::saved_scalar_type;

@@ -8,7 +8,7 @@ use pca_ops::{Error, Result, Scalar, ScalarType};
 use serde::{Deserialize, Serialize};
 
 use super::PcaModel;
-use super::folder::{Checksums, Folder, Stage};
+use super::folder::{Checksums, Folder, Staging};
 use super::record::{Description, FORMAT_VERSION, SCALAR_NAMES, check_scalar, check_version, scalar_name};
 
 const MANIFEST: &str = "model.json";
@@ -112,11 +112,11 @@ impl<T: Scalar> PcaModel<T> {
 
     /// Saves the model together with the files that `more` writes.
     #[doc(hidden)]
-    pub fn save_with(&self, folder: &Path, more: impl FnOnce(&mut Stage) -> Result<()>) -> Result<()> {
-        fn write<U: Scalar>(stage: &mut Stage, name: &str, shape: &[usize], rows: ArrayView2<'_, U>) -> Result<()> {
+    pub fn save_with(&self, folder: &Path, more: impl FnOnce(&mut Staging) -> Result<()>) -> Result<()> {
+        fn write<U: Scalar>(stage: &mut Staging, name: &str, shape: &[usize], rows: ArrayView2<'_, U>) -> Result<()> {
             stage.write(name, |put| put(&npy::header_bytes::<U>(shape)).and_then(|()| put(&npy::encode(rows))))
         }
-        let (mut stage, (rank, columns)) = (Stage::begin(folder, Manifest::files_in)?, self.components.dim());
+        let (mut stage, (rank, columns)) = (Staging::begin(folder, Manifest::files_in)?, self.components.dim());
         write(&mut stage, "components.npy", &[rank, columns], self.components())?;
         write(&mut stage, "mean.npy", &[columns], self.mean().insert_axis(Axis(1)))?;
         write(&mut stage, "scale.npy", &[columns], self.scale().insert_axis(Axis(1)))?;

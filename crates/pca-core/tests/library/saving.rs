@@ -88,8 +88,9 @@ fn an_unknown_version_or_a_damaged_file_is_named() {
 #[test]
 fn a_save_never_deletes_or_replaces_what_it_did_not_write() {
     let folder = tempfile::tempdir().unwrap();
-    let (path, extra) =
-        (folder.path(), |name: &'static str| move |stage: &mut pca_core::Stage| stage.write(name, |put| put(b"ours")));
+    let (path, extra) = (folder.path(), |name: &'static str| {
+        move |stage: &mut pca_core::Staging| stage.write(name, |put| put(b"ours"))
+    });
     fs::write(path.join("notes.txt"), "theirs").unwrap();
     model::<f64>(0).save_with(path, |stage| extra("stale.csv")(stage).and(extra("edited.csv")(stage))).unwrap();
     fs::write(path.join("edited.csv"), "theirs").unwrap();
