@@ -19,7 +19,7 @@
 //!
 //! Each takes any [`Operator`]: an ndarray array or view, a sprs matrix, a [`MatrixFree`] pair of
 //! closures, a file, or rows spread over MPI ranks, in `f32`, `f64` or either complex type. Each
-//! result has a [`Report`] with residuals that were measured on the vectors returned.
+//! result has a [`Report`] with an error bound for each value, and warnings.
 //!
 //! Threads come from the current rayon pool. This crate leaves the BLAS's own thread count alone:
 //! set `OPENBLAS_NUM_THREADS=1` for the best speed and for the same bits on every run.
@@ -37,9 +37,9 @@ mod matrix;
 mod model;
 mod solvers;
 
-pub use accuracy::{ErrorBound, Report, estimate_norm};
+pub use accuracy::{ErrorBound, Report, Warning, estimate_norm};
 pub use dense::PivotedQr;
-pub use matrix::Progress;
+pub use matrix::{Progress, Stage};
 pub use model::{Pca, PcaModel, saved_scalar_type};
 #[cfg(feature = "mpi")]
 pub use pca_ops::Distributed;

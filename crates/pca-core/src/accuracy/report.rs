@@ -3,6 +3,9 @@
 use ndarray::{ArrayView1, aview1};
 use serde::{Deserialize, Serialize};
 
+use super::Warning;
+use crate::matrix::Stage;
+
 /// The accuracy of a result, and the work it took.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Report {
@@ -10,6 +13,12 @@ pub struct Report {
     pub(crate) passes: usize,
     pub(crate) converged: Option<bool>,
     pub(crate) residuals: Vec<f64>,
+    #[serde(default, with = "infinite_as_null")]
+    pub(crate) error_bounds: Vec<f64>,
+    #[serde(default)]
+    pub(crate) stages: Vec<Stage>,
+    #[serde(default)]
+    pub(crate) warnings: Vec<Warning>,
 }
 
 impl Report {
@@ -19,7 +28,20 @@ impl Report {
         aview1(&self.residuals)
     }
 
-    /// Whether every residual met the tolerance. `None` for a method with a fixed number of iterations.
+    /// How far each value may be from the true value of the same rank, round-off included. Unlike a
+    /// residual, it also covers a greater value that was missed. It is infinite where nothing is
+    /// known: for a matrix-free operator whose fit did not converge, or ran a fixed number of iterations.
+    pub fn error_bounds(&self) -> ArrayView1<'_, f64> {
+        aview1(&self.error_bounds)
+    }
+
+    /// Reasons to doubt the result or the input. There are none for a clean input.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    /// Whether every residual met the tolerance, and every error bound twice the tolerance, but for
+    /// round-off. `None` for a method with a fixed number of iterations.
     pub fn converged(&self) -> Option<bool> {
         self.converged
     }
@@ -30,8 +52,29 @@ impl Report {
         self.passes
     }
 
-    /// The method that ran, named as on the command line, such as `lanczos` or `exact`.
+    /// What ran, in order. Their passes add up to [`passes`](Self::passes).
+    pub fn stages(&self) -> &[Stage] {
+        &self.stages
+    }
+
+    /// The method that the fit ended on, named as on the command line, such as `lanczos` or `exact`.
+    /// [`stages`](Self::stages) shows whether `exact` needed Lanczos to refine its result.
     pub fn method(&self) -> &str {
         &self.method
+    }
+}
+
+/// JSON has no infinity.
+mod infinite_as_null {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub fn serialize<S: Serializer>(values: &[f64], serializer: S) -> Result<S::Ok, S::Error> {
+        let finite: Vec<Option<f64>> = values.iter().map(|&value| value.is_finite().then_some(value)).collect();
+        finite.serialize(serializer)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<f64>, D::Error> {
+        let finite = Vec::<Option<f64>>::deserialize(deserializer)?;
+        Ok(finite.into_iter().map(|value| value.unwrap_or(f64::INFINITY)).collect())
     }
 }

@@ -6,7 +6,7 @@ use pca_ops::internal::{memory, product, split, transform_in_place};
 use pca_ops::{Result, Scalar};
 use rayon::prelude::*;
 
-use crate::dense::{TallQr, agreed, column_norms, svd};
+use crate::dense::{TallQr, agreed, column_norms, graded_svd, project_out, svd};
 use crate::matrix::Matrix;
 
 /// Singular triplets in falling order.
@@ -16,15 +16,62 @@ pub struct Triplets<T> {
     pub v: Array2<T>,
     /// Empty if they were not measured.
     pub residuals: Vec<f64>,
+    /// For graded columns, each residual without its part along the larger components. That part
+    /// is their round-off, and does not move the value. Otherwise the same as `residuals`.
+    pub own_residuals: Vec<f64>,
 }
 
 impl<T: Scalar> Triplets<T> {
+    pub fn unmeasured(u: Array2<T>, values: Vec<f64>, v: Array2<T>) -> Self {
+        Self { u, values, v, residuals: Vec::new(), own_residuals: Vec::new() }
+    }
+
     pub fn truncated(mut self, rank: usize) -> Self {
         self.u.slice_collapse(s![.., ..rank]);
         self.v.slice_collapse(s![.., ..rank]);
         self.values.truncate(rank);
         self.residuals.truncate(rank);
+        self.own_residuals.truncate(rank);
         self
+    }
+
+    /// Measures the residuals by a product with `Aᴴ`.
+    pub fn measure_residuals(&mut self, a: &Matrix<'_, T>, graded: bool) -> Result<()> {
+        let mut residuals = Residuals::default();
+        a.backward_in_parts(self.u.view(), |images| residuals.add(self, images, graded))?;
+        self.record(a, residuals)
+    }
+
+    fn record(&mut self, a: &Matrix<'_, T>, residuals: Residuals) -> Result<()> {
+        (self.residuals, self.own_residuals) = (residuals.whole, residuals.own);
+        a.frame.processes().agree(&mut self.residuals)?;
+        a.frame.processes().agree(&mut self.own_residuals)
+    }
+}
+
+/// The residuals of the first components.
+#[derive(Default)]
+struct Residuals {
+    whole: Vec<f64>,
+    own: Vec<f64>,
+}
+
+impl Residuals {
+    /// Takes `Aᴴu` for the next components.
+    fn add<T: Scalar>(&mut self, triplets: &Triplets<T>, mut images: Array2<T>, graded: bool) -> Result<()> {
+        let first = self.whole.len();
+        for (mut image, j) in images.axis_chunks_iter_mut(Axis(1), 1).zip(first..) {
+            let (v, value) = (triplets.v.slice(s![.., j..=j]), triplets.values[j]);
+            split::update(image.view_mut(), v, |image, v| image - v.times(value));
+            self.whole.extend(column_norms(image.view()));
+        }
+        if graded {
+            project_out(triplets.v.view(), &mut images, |larger, j| larger < first + j)?;
+            self.own.extend(column_norms(images.view()));
+        } else {
+            self.own.extend(&self.whole[first..]);
+        }
+        Ok(())
     }
 }
 
@@ -43,17 +90,20 @@ pub struct Products<T> {
 
 /// The Rayleigh-Ritz triplets in the span of `v`, for which `A V = U Σ`, with `‖Aᴴu − σv‖`.
 /// `expected` estimates the singular values. It takes one pass, or two when they are far apart, and
-/// none if the products with orthonormal vectors are `known`.
+/// none if the products with orthonormal vectors are `known`. If `graded`, the small values keep the
+/// relative accuracy that columns of unlike sizes allow.
 pub fn measure<T: Scalar>(
     a: &Matrix<'_, T>,
     mut v: Array2<T>,
     expected: &[f64],
     known: Option<Products<T>>,
+    graded: bool,
 ) -> Result<Triplets<T>> {
     let (rows, columns) = (a.range(), a.domain());
     // V times this is orthonormal. It is cheaper to carry along than to apply.
     let straighten;
-    let Products { images: mut u, normals: mut fused } = match known.filter(|_| fused_is_accurate::<T>(expected)) {
+    let known = known.filter(|_| fused_is_accurate::<T>(expected));
+    let Products { images: mut u, normals } = match known {
         Some(products) => {
             straighten = Array2::eye(v.ncols());
             products
@@ -65,39 +115,41 @@ pub fn measure<T: Scalar>(
         }
     };
     let qr = TallQr::new(u.view_mut(), rows.sharing)?;
-    let mut small = svd(product(qr.r.view(), straighten.view())?.view())?.agreed(rows.all)?;
+    let projection = product(qr.r.view(), straighten.view())?;
+    let mut small = if graded { graded_svd(projection.view()) } else { svd(projection.view()) }?.agreed(rows.all)?;
     small.v = product(straighten.view(), small.v.view())?;
     transform_in_place(v.view_mut(), small.v.view())?;
     v = columns.copied(v)?;
     let mut phases = fix_signs(v.view_mut());
     rows.all.agree(&mut phases)?;
-    let (v, values) = (columns.copied(v)?, small.values);
     split::map(small.u.view_mut(), |_, j, value| value * phases[j]);
     qr.form_times(small.u.view())?;
 
-    fused.take_if(|_| !fused_is_accurate::<T>(&values));
-    let mut residuals = Vec::new();
-    let mut compare = |mut images: Array2<T>| {
-        for (mut image, j) in images.axis_chunks_iter_mut(Axis(1), 1).zip(residuals.len()..) {
-            split::update(image.view_mut(), v.slice(s![.., j..=j]), |image, v| image - v.times(values[j]));
-            residuals.extend(column_norms(image.view()));
-        }
+    let mut triplets = Triplets::unmeasured(u, small.values, columns.copied(v)?);
+    let accurate = fused_is_accurate::<T>(&triplets.values);
+    let Some(mut normals) = normals.filter(|_| accurate || a.passes.left() == 0) else {
+        return triplets.measure_residuals(a, graded).map(|()| triplets);
     };
-    match fused {
-        Some(mut z) => {
-            split::map(small.v.view_mut(), |_, j, value| (value * phases[j]).times(values[j].recip()));
-            transform_in_place(z.view_mut(), small.v.view())?;
-            compare(z);
+    let reciprocal = |value: f64| if value > f64::MIN_POSITIVE { value.recip() } else { 0.0 };
+    split::map(small.v.view_mut(), |_, j, entry| (entry * phases[j]).times(reciprocal(triplets.values[j])));
+    transform_in_place(normals.view_mut(), small.v.view())?;
+    let mut residuals = Residuals::default();
+    residuals.add(&triplets, normals, false)?;
+    if !accurate {
+        // There is no pass left for a product with Aᴴ, so the residuals take in the fused one's round-off.
+        let greatest = triplets.values[0];
+        for (residual, value) in residuals.whole.iter_mut().zip(&triplets.values) {
+            *residual = (*residual + T::ROUNDING * greatest * (greatest / value)).min(greatest);
         }
-        None => a.backward_in_parts(u.view(), compare)?,
+        residuals.own.clone_from(&residuals.whole);
     }
-    rows.all.agree(&mut residuals)?;
-    Ok(Triplets { u, values, v, residuals })
+    triplets.record(a, residuals).map(|()| triplets)
 }
 
-/// A matrix that has no fused product is better applied to `U` itself, later.
+/// A matrix that has no fused product is better applied to `U` itself, later, if there is a pass for that.
 fn multiply<T: Scalar>(a: &Matrix<'_, T>, v: ArrayView2<'_, T>, may_fuse: bool) -> Result<Products<T>> {
-    if !may_fuse || (a.frame.is_sparse() && !a.frame.layout.fused) {
+    let two_passes = !may_fuse || (a.frame.is_sparse() && !a.frame.layout.fused);
+    if two_passes && a.passes.left() >= 2 {
         return Ok(Products { images: a.forward(v)?, normals: None });
     }
     let mut images = memory::block(a.range().length, v.ncols())?;

@@ -5,8 +5,10 @@ mod eigen;
 #[cfg(all(test, target_os = "linux"))]
 mod fenced_tests;
 mod householder;
+mod jacobi;
 mod lapack;
 mod pivoted_qr;
+mod projection;
 mod svd;
 mod tall_qr;
 
@@ -15,8 +17,10 @@ use pca_ops::internal::{memory, norm, split, vectorized};
 use pca_ops::{Processes, Result, Scalar};
 
 pub use eigen::leading_eigenpairs;
+pub use jacobi::graded_svd;
 pub use lapack::LARGEST_SIDE;
 pub use pivoted_qr::{PivotedQr, pivoted_basis};
+pub use projection::{orthonormalize_in_order, project_out};
 pub use svd::svd;
 pub use tall_qr::{TallQr, orthonormalize};
 

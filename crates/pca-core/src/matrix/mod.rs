@@ -7,7 +7,7 @@ use ndarray::{Array2, ArrayView2, s};
 use pca_ops::internal::{Layout, can_round, memory};
 use pca_ops::{Error, Operator, Processes, Result, Scalar};
 
-pub use passes::{Callback, Passes, Progress};
+pub use passes::{Callback, Passes, Progress, Stage};
 pub use space::Space;
 
 use crate::dense::{LARGEST_SIDE, column_norms, entries};
@@ -72,7 +72,7 @@ impl<'a> Frame<'a> {
     }
 
     /// Whether the adjoint's products cost no more than the matrix's own.
-    pub fn can_turn(&self) -> bool {
+    pub fn can_transpose(&self) -> bool {
         self.processes().count() == 1 && !self.layout.streamed
     }
 }
@@ -84,25 +84,25 @@ pub struct Matrix<'a, T> {
     /// Of the operator itself, even when this is its adjoint.
     pub frame: Frame<'a>,
     pub passes: &'a Passes,
-    turned: bool,
+    transposed: bool,
 }
 
 impl<'a, T: Scalar> Matrix<'a, T> {
     pub fn new(operator: &'a dyn Operator<Scalar = T>, frame: Frame<'a>, passes: &'a Passes) -> Self {
-        Self { operator, frame, passes, turned: false }
+        Self { operator, frame, passes, transposed: false }
     }
 
     pub fn adjoint(self) -> Self {
-        Self { turned: !self.turned, ..self }
+        Self { transposed: !self.transposed, ..self }
     }
 
-    pub fn is_turned(&self) -> bool {
-        self.turned
+    pub fn is_transposed(&self) -> bool {
+        self.transposed
     }
 
     /// Where `A x` lies.
     pub fn range(&self) -> Space<'a> {
-        if self.turned { self.frame.columns } else { self.frame.rows }
+        if self.transposed { self.frame.columns } else { self.frame.rows }
     }
 
     /// Where `x` lies.
@@ -125,12 +125,16 @@ impl<'a, T: Scalar> Matrix<'a, T> {
 
     /// Gives `consume` the columns of `Aᴴ Y`, in order. The sparse kernels take a few at a time
     /// anyway, so of a sparse matrix in memory they are never held all at once.
-    pub fn backward_in_parts(&self, y: ArrayView2<'_, T>, mut consume: impl FnMut(Array2<T>)) -> Result<()> {
+    pub fn backward_in_parts(
+        &self,
+        y: ArrayView2<'_, T>,
+        mut consume: impl FnMut(Array2<T>) -> Result<()>,
+    ) -> Result<()> {
         let width = if self.frame.is_sparse() && !self.frame.layout.streamed { 16 } else { y.ncols() };
         for y in y.axis_chunks_iter(ndarray::Axis(1), width) {
             let mut part = memory::block(self.domain().length, y.ncols())?;
             self.adjoint().write_product(y, &mut part)?;
-            consume(part);
+            consume(part)?;
         }
         self.passes.count_one()
     }
@@ -138,7 +142,7 @@ impl<'a, T: Scalar> Matrix<'a, T> {
     /// `Aᴴ(A X)`, in one pass, with `A X` written to `kept` if that is given.
     pub fn normal(&self, x: ArrayView2<'_, T>, kept: Option<&mut Array2<T>>) -> Result<Array2<T>> {
         let mut z = memory::block(self.domain().length, x.ncols())?;
-        if self.turned {
+        if self.transposed {
             let mut scratch;
             let y = match kept {
                 Some(y) => y,
@@ -173,7 +177,7 @@ impl<'a, T: Scalar> Matrix<'a, T> {
     }
 
     fn write_product(&self, x: ArrayView2<'_, T>, y: &mut Array2<T>) -> Result<()> {
-        if !self.turned {
+        if !self.transposed {
             self.operator.apply(x, y.view_mut())?;
             return self.check(y);
         }

@@ -1,10 +1,11 @@
-//! Counting passes over the matrix, and telling the caller of them.
+//! Counting the passes of each stage over the matrix, and telling the caller of them.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use pca_ops::{Error, Result};
+use serde::{Deserialize, Serialize};
 
 /// How far a fit has come. A progress callback gets one after each pass.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -27,16 +28,39 @@ impl std::fmt::Debug for Callback {
     }
 }
 
+/// One part of a fit's work.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Stage {
+    name: String,
+    passes: usize,
+}
+
+impl Stage {
+    /// What was done, such as `statistics`, `lanczos`, `double-gram` or `measure`. The manual's page on
+    /// algorithms lists the names. Later releases may add others, and choose differently among them.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The passes over the matrix that it took.
+    pub fn passes(&self) -> usize {
+        self.passes
+    }
+}
+
 #[derive(Default)]
 pub struct Passes {
     progress: Cell<Progress>,
-    limit: usize,
+    limit: Cell<usize>,
+    /// Whether a pass beyond the limit is an error. A solver that can stop early watches `left` instead.
+    strict: bool,
+    stages: RefCell<Vec<Stage>>,
     callback: Option<Callback>,
 }
 
 impl Passes {
-    pub fn new(limit: usize, callback: Option<Callback>) -> Self {
-        Self { progress: Cell::default(), limit, callback }
+    pub fn new(limit: usize, strict: bool, callback: Option<Callback>) -> Self {
+        Self { limit: limit.into(), strict, callback, ..Self::default() }
     }
 
     pub fn taken(&self) -> usize {
@@ -44,7 +68,25 @@ impl Passes {
     }
 
     pub fn left(&self) -> usize {
-        self.limit.saturating_sub(self.taken())
+        self.limit.get().saturating_sub(self.taken())
+    }
+
+    /// Runs `work` with one pass kept back for what follows it.
+    pub fn keeping_one<R>(&self, work: impl FnOnce() -> R) -> R {
+        let limit = self.limit.get();
+        self.limit.set(limit - usize::from(!self.strict));
+        let result = work();
+        self.limit.set(limit);
+        result
+    }
+
+    /// Counts the passes from here on toward a stage of this name.
+    pub fn enter(&self, name: impl Into<String>) {
+        self.stages.borrow_mut().push(Stage { name: name.into(), passes: 0 });
+    }
+
+    pub fn stages(&self) -> Vec<Stage> {
+        self.stages.borrow().clone()
     }
 
     pub fn note(&self, converged: usize, rank: usize) {
@@ -52,7 +94,16 @@ impl Passes {
     }
 
     pub fn count_one(&self) -> Result<()> {
+        if self.strict && self.left() == 0 {
+            return Err(Error::Parameter(format!(
+                "this method takes more than the {} passes allowed: allow more, or ask for fewer iterations",
+                self.limit.get()
+            )));
+        }
         self.progress.update(|progress| Progress { passes: progress.passes + 1, ..progress });
+        if let Some(stage) = self.stages.borrow_mut().last_mut() {
+            stage.passes += 1;
+        }
         match &self.callback {
             Some(Callback(callback)) if callback(self.progress.get()).is_break() => Err(Error::Cancelled),
             _ => Ok(()),

@@ -67,7 +67,7 @@ impl<T: Scalar> PcaModel<T> {
         self.singular_values().mapv(|value| if norm > 0.0 { (value / norm).powi(2).min(1.0) } else { 0.0 })
     }
 
-    /// The residuals, and the passes that the fit took.
+    /// The error bounds, the warnings and the work that the fit took.
     pub fn report(&self) -> &Report {
         &self.description.report
     }

@@ -1,10 +1,13 @@
 //! Principal component analysis: fitting, using and keeping a model.
 
+mod columns;
 mod fitted;
 mod folder;
 mod pca;
 mod record;
+mod serialized;
 mod store;
+mod weights;
 
 pub use fitted::PcaModel;
 pub use folder::Staging;

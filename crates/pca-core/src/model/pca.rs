@@ -1,23 +1,23 @@
 //! Fitting a model.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView2};
-use pca_ops::internal::{Element, check_weights, norm, split};
+use pca_ops::internal::split;
 use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar, Standardized};
 
-use super::PcaModel;
+use super::columns::Standardization;
+use super::fitted::{PcaModel, check_range};
 use super::record::Description;
+use super::weights::{Weights, degrees_of_freedom};
 use crate::dense::check_rank;
 use crate::matrix::{Frame, Passes};
 use crate::solvers::compiled::compiled;
-use crate::solvers::{Problem, Settings, Solution, method_setter, solver_setters};
+use crate::solvers::{Delivery, Problem, Settings, Solution, method_setter, solve, solver_setters};
 
-/// A sparse column whose mean is beyond this many deviations is centred entry by entry.
-const FAR: f64 = 32.0;
-
-/// A model and its scores.
-type Fitted<T> = (PcaModel<T>, Array2<T>);
+/// A model, its scores, and whether they converged.
+type Fitted<T> = (PcaModel<T>, Array2<T>, Delivery);
 
 #[derive(Clone, Copy, Debug)]
 enum Size {
@@ -45,7 +45,7 @@ pub struct Pca {
     center: bool,
     scale: bool,
     whiten: bool,
-    weights: Option<Arc<Vec<f64>>>,
+    weights: Option<Weights>,
     statistics: Option<ColumnStatistics>,
     settings: Settings,
 }
@@ -77,7 +77,8 @@ impl Pca {
     }
 
     /// Whether to divide each column by its standard deviation; the default is false. Without
-    /// centring that is its root mean square, as in R. A constant column is left unscaled.
+    /// centring that is its root mean square, as in R. A column that is constant, but for the round-off
+    /// of its own entries, is left unscaled.
     #[must_use]
     pub fn scale(self, scale: bool) -> Self {
         Self { scale, ..self }
@@ -90,10 +91,19 @@ impl Pca {
     }
 
     /// One weight per row. Weights count rows: 2 is the same as a repeated row, and their sum takes
-    /// the place of `rows` in variances.
+    /// the place of `rows` in variances. Shares and survey weights need [`relative_weights`](Self::relative_weights).
     #[must_use]
     pub fn weights(self, weights: impl IntoIterator<Item = f64>) -> Self {
-        Self { weights: Some(Arc::new(weights.into_iter().collect())), ..self }
+        let values = Arc::new(weights.into_iter().collect());
+        Self { weights: Some(Weights { values, relative: false }), ..self }
+    }
+
+    /// One weight per row, on any positive scale: equal weights are the same as none. The effective
+    /// sample size `(Σw)² / Σw²` takes the place of `rows` in variances.
+    #[must_use]
+    pub fn relative_weights(self, weights: impl IntoIterator<Item = f64>) -> Self {
+        let values = Arc::new(weights.into_iter().collect());
+        Self { weights: Some(Weights { values, relative: true }), ..self }
     }
 
     /// The columns' statistics, with the weights if there are any. Measuring them takes one pass
@@ -121,8 +131,8 @@ impl Pca {
     /// Those of [`TruncatedSvd::fit`](crate::TruncatedSvd::fit); [`Error::Parameter`] for a bad weight
     /// or fraction; [`Error::Data`] for centring a single row. [`Error::NotConverged`] carries a [`PcaModel`].
     pub fn fit<T: Scalar>(&self, data: &(impl Operator<Scalar = T> + ?Sized)) -> Result<PcaModel<T>> {
-        let (model, _) = self.solve_together(&data, false)?;
-        model.report().clone().deliver(&self.settings, &model.singular_values().to_vec(), model)
+        let (model, _, delivery) = self.solve_together(&data, false)?;
+        delivery.deliver(model)
     }
 
     /// As [`fit`](Self::fit), with the scores of rows × k. They equal [`PcaModel::transform`] of the
@@ -134,8 +144,8 @@ impl Pca {
         &self,
         data: &(impl Operator<Scalar = T> + ?Sized),
     ) -> Result<(PcaModel<T>, Array2<T>)> {
-        let pair = self.solve_together(&data, true)?;
-        pair.0.report().clone().deliver(&self.settings, &pair.0.singular_values().to_vec(), pair)
+        let (model, scores, delivery) = self.solve_together(&data, true)?;
+        delivery.deliver((model, scores))
     }
 
     fn solve_together<T: Scalar>(&self, data: &dyn Operator<Scalar = T>, with_scores: bool) -> Result<Fitted<T>> {
@@ -145,43 +155,52 @@ impl Pca {
 
     fn solve<T: Scalar>(&self, data: &dyn Operator<Scalar = T>, with_scores: bool) -> Result<Fitted<T>> {
         let frame = Frame::of(data)?;
-        let own = (self.size, self.center, self.scale, self.whiten, self.statistics.is_some(), with_scores);
+        let relative = self.weights.as_ref().is_some_and(|weights| weights.relative);
+        let own = (self.size, self.center, self.scale, self.whiten, self.statistics.is_some(), relative, with_scores);
         self.settings.check_alike(&frame, format_args!("{own:?}"))?;
-        let rank = match self.size {
-            Size::Rank(rank) => rank,
-            Size::Fraction(fraction) if fraction > 0.0 && fraction <= 1.0 => 1,
-            Size::Fraction(fraction) => {
-                return Err(Error::Parameter(format!(
-                    "the variance fraction must be above 0 and at most 1, not {fraction}"
-                )));
-            }
-        };
+        let rank = self.least_rank()?;
         check_rank(frame.shape(), Some(rank))?;
         let passes = self.settings.begin(&frame)?;
-        let columns = self.columns::<T>(data, &frame, &passes)?;
+
+        let counts = self.weights.as_ref().map(|weights| weights.counts(&frame)).transpose()?;
+        let weights = counts.as_ref().map(|(counts, _)| &**counts);
+        let statistics = self.column_statistics(data, weights, &passes)?;
+        let rows = counts.as_ref().and_then(|(_, effective)| *effective).unwrap_or(statistics.rows());
+        let (degrees_of_freedom, few_rows) = degrees_of_freedom(rows, self.weights.as_ref(), self.center)?;
+        let (center, scale, whiten) = (self.center, self.scale, self.whiten);
+        let standardization = Standardization { center, scale, rows, degrees_of_freedom, precision: T::ROUNDING };
+        let columns = standardization.of::<T>(statistics.moments(), &frame)?;
+        let (norm, constant_columns) = (columns.size.norm, columns.warning());
+
         let mut operator = Standardized::new(data);
-        if self.center {
+        if center {
             operator = operator.center(&columns.mean)?;
         }
-        if self.scale {
-            operator = operator.scale(&columns.scale)?;
+        if scale {
+            operator = operator.scale(&columns.scale)?.ignoring(&columns.ignored);
         }
-        if let Some(weights) = &self.weights {
+        if let Some(weights) = weights {
             operator = operator.weights(weights)?;
         }
-        let mut problem =
-            Problem::new(operator, (frame, &passes, &self.settings), columns.norm, rank)?.cancelling(columns.cancelled);
+        let mut problem = Problem::new(operator, (frame, &passes, &self.settings), columns.size, rank)?;
+        // A caller's statistics may be rough, and what is left of their norm then proves nothing.
+        problem.goal.norm.take_if(|_| self.statistics.is_some());
         if let Size::Fraction(fraction) = self.size {
-            problem = problem.reaching(columns.norm * fraction.sqrt());
+            problem = problem.reaching(norm * fraction.sqrt());
         }
-        let Solution { triplets, report, round_off } = problem.solve()?;
+        // A weighted row's score is not its entry of `U Σ`, and takes another pass. All processes must keep it back alike.
+        let scores_apart = with_scores && frame.processes().gather(usize::from(weights.is_some()))?.contains(&1);
+        let solution = if scores_apart { passes.keeping_one(|| solve(&problem)) } else { solve(&problem) };
+        let Solution { triplets, mut report, null_level, delivery } = solution?;
+        report.warnings.extend(few_rows.into_iter().chain(constant_columns));
+
         let description = Description {
-            center: self.center,
-            scale: self.scale,
-            whiten: self.whiten,
-            degrees_of_freedom: columns.degrees_of_freedom,
-            norm: columns.norm,
-            round_off,
+            center,
+            scale,
+            whiten,
+            degrees_of_freedom,
+            norm,
+            round_off: null_level,
             singular_values: triplets.values,
             column_names: None,
             report,
@@ -193,93 +212,49 @@ impl Pca {
         let mut model =
             PcaModel { components, mean: columns.mean.into(), scale: Array1::from(columns.scale), description };
         let mut scores = triplets.u;
-        if with_scores && self.weights.is_some() {
+        if scores_apart {
             drop(scores);
+            passes.enter("scores");
             scores = model.scores_of(data)?;
             passes.count_one()?;
+            (model.description.report.passes, model.description.report.stages) = (passes.taken(), passes.stages());
         } else if with_scores {
             let factors: Vec<f64> = model.whitening().iter().zip(model.singular_values()).map(|(a, b)| a * b).collect();
             split::map(scores.view_mut(), |_, j, value| value.times(factors[j]));
             if factors[0] > 1e37 {
-                super::fitted::check_range(&scores)?;
+                check_range(&scores)?;
             }
         }
-        model.description.report.passes = frame.processes().gather(passes.taken())?.into_iter().max().unwrap_or(0);
-        Ok((model, scores))
+        let delivery = delivery.after(model.report().passes());
+        Ok((model, scores, delivery))
     }
 
-    fn columns<T: Scalar>(
+    /// The number of components, or 1 for a fraction.
+    fn least_rank(&self) -> Result<usize> {
+        match self.size {
+            Size::Rank(rank) => Ok(rank),
+            Size::Fraction(fraction) if fraction > 0.0 && fraction <= 1.0 => Ok(1),
+            Size::Fraction(fraction) => {
+                Err(Error::Parameter(format!("the variance fraction must be above 0 and at most 1, not {fraction}")))
+            }
+        }
+    }
+
+    fn column_statistics<T: Scalar>(
         &self,
         data: &dyn Operator<Scalar = T>,
-        frame: &Frame<'_>,
+        weights: Option<&[f64]>,
         passes: &Passes,
-    ) -> Result<Columns<T::Double>> {
-        let weights = self.weights.as_ref().map(|weights| weights.as_slice());
-        let measured;
-        let statistics = match &self.statistics {
-            Some(statistics) => {
-                weights.map(|weights| check_weights(weights, frame.rows.length, frame.rows.first)).transpose()?;
-                statistics
-            }
-            None => {
-                measured = ColumnStatistics::measure(data, weights)?;
-                passes.count_one()?;
-                &measured
-            }
+    ) -> Result<Cow<'_, ColumnStatistics>> {
+        let Some(statistics) = &self.statistics else {
+            passes.enter("statistics");
+            let measured = ColumnStatistics::measure(data, weights)?;
+            return passes.count_one().map(|()| Cow::Owned(measured));
         };
-        let (moments, rows, freedom) = (statistics.moments(), statistics.rows(), statistics.degrees_of_freedom());
-        if moments.len() != frame.columns.dimension {
-            return Err(Error::Shape(format!(
-                "there are statistics of {} columns for {}",
-                moments.len(),
-                frame.columns.dimension
-            )));
+        let (found, columns) = (statistics.moments().len(), data.shape().1);
+        if found != columns {
+            return Err(Error::Shape(format!("there are statistics of {found} columns for {columns}")));
         }
-        if rows == 0.0 || (self.center && rows <= 1.0 + 1e-9) {
-            return Err(Error::Data(match frame.rows.dimension {
-                1 if rows > 0.0 => "a single row cannot be centred: nothing would be left".into(),
-                _ => format!(
-                    "the weights sum to {rows}: they count rows, so their sum must be above 1; multiply them by a constant"
-                ),
-            }));
-        }
-        let spreads: Vec<f64> = moments
-            .iter()
-            .map(|column| if self.center { column.spread } else { column.spread.hypot(column.mean.norm()) })
-            .collect();
-        let deviation = |(&spread, column): (&f64, &pca_ops::internal::Moments)| match self.scale && column.spread > 0.0
-        {
-            true => (spread * (rows / freedom).sqrt()).max(f64::MIN_POSITIVE),
-            false => 1.0,
-        };
-        let mut scale: Vec<f64> = spreads.iter().zip(moments).map(deviation).collect();
-        let cancelled = moments.iter().zip(&scale).map(|(column, scale)| match frame.layout.entries {
-            _ if frame.layout.dense || !self.center => 0.0,
-            Some(_) => column.mean.norm().min(FAR * column.spread) / scale,
-            None => column.mean.norm() / scale,
-        });
-        let mut norms = [norm(spreads.iter().zip(&scale).map(|(spread, scale)| spread / scale)), norm(cancelled)];
-        let mut mean = if self.center { statistics.mean() } else { vec![T::Double::real(0.0); moments.len()] };
-        frame.processes().agree(&mut norms)?;
-        frame.processes().agree(&mut scale)?;
-        frame.processes().agree(&mut mean)?;
-        Ok(Columns {
-            mean,
-            scale,
-            norm: norms[0] * rows.sqrt(),
-            cancelled: norms[1] * rows.sqrt(),
-            degrees_of_freedom: freedom,
-        })
+        Ok(Cow::Borrowed(statistics))
     }
-}
-
-/// How the columns are standardized.
-struct Columns<D> {
-    mean: Vec<D>,
-    scale: Vec<f64>,
-    /// The Frobenius norm of the standardized matrix.
-    norm: f64,
-    /// That of the means that are subtracted after a product and not before.
-    cancelled: f64,
-    degrees_of_freedom: f64,
 }

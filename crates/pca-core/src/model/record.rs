@@ -1,15 +1,15 @@
-//! A model as data: the fields of format version 1, their checks, and serde.
+//! A model as data: its fields, their checks, and the migration from format version 1.
 
 use ndarray::{Array1, Array2};
-use num_complex::Complex64;
-use pca_ops::internal::Element;
+use pca_ops::internal::{Element, norm};
 use pca_ops::{Scalar, ScalarType};
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Deserialize, Serialize};
 
-use super::PcaModel;
-use crate::accuracy::Report;
+use super::fitted::PcaModel;
+use crate::accuracy::{Report, rise};
 
-pub const FORMAT_VERSION: u32 = 1;
+/// Version 2 adds the report's error bounds, stages and warnings.
+pub const FORMAT_VERSION: u32 = 2;
 
 /// NumPy's names.
 pub const SCALAR_NAMES: [(ScalarType, &str); 4] = [
@@ -24,10 +24,10 @@ pub fn scalar_name<T: Scalar>() -> &'static str {
 }
 
 pub fn check_version(version: u64) -> Result<(), String> {
-    if version == u64::from(FORMAT_VERSION) {
+    if (1..=u64::from(FORMAT_VERSION)).contains(&version) {
         return Ok(());
     }
-    Err(format!("the model has format version {version}, and this release reads version {FORMAT_VERSION}"))
+    Err(format!("the model has format version {version}, and this release reads versions 1 to {FORMAT_VERSION}"))
 }
 
 pub fn check_scalar<T: Scalar>(name: &str) -> Result<(), String> {
@@ -40,7 +40,7 @@ pub fn check_scalar<T: Scalar>(name: &str) -> Result<(), String> {
 
 /// All of a model but its arrays.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Description {
+pub struct Description<R = Report> {
     pub center: bool,
     pub scale: bool,
     pub whiten: bool,
@@ -52,7 +52,34 @@ pub struct Description {
     pub round_off: f64,
     pub singular_values: Vec<f64>,
     pub column_names: Option<Vec<String>>,
-    pub report: Report,
+    pub report: R,
+}
+
+/// The report of format version 1.
+#[derive(Deserialize)]
+pub struct FirstReport {
+    method: String,
+    passes: usize,
+    converged: Option<bool>,
+    residuals: Vec<f64>,
+}
+
+impl From<Description<FirstReport>> for Description {
+    fn from(old: Description<FirstReport>) -> Self {
+        let FirstReport { method, passes, converged, residuals } = old.report;
+        let (error_bounds, stages, warnings) = Default::default();
+        Self {
+            center: old.center,
+            scale: old.scale,
+            whiten: old.whiten,
+            degrees_of_freedom: old.degrees_of_freedom,
+            norm: old.norm,
+            round_off: old.round_off,
+            singular_values: old.singular_values,
+            column_names: old.column_names,
+            report: Report { method, passes, converged, residuals, error_bounds, stages, warnings },
+        }
+    }
 }
 
 impl Description {
@@ -69,6 +96,15 @@ impl Description {
         }
         hasher.finalize()
     }
+
+    /// Gives a version 1 model the only error bounds that hold for it, as its fit may have missed a
+    /// value: those from the part of the norm that it leaves out.
+    fn migrate(&mut self) {
+        let found = norm(self.singular_values.iter().map(|value| (value - self.round_off).max(0.0)));
+        let left_out = (self.norm - found).max(0.0).sqrt() * (self.norm + found).sqrt();
+        let bounds = self.singular_values.iter().map(|&value| rise(value, left_out) + self.round_off);
+        self.report.error_bounds = bounds.collect();
+    }
 }
 
 impl<T: Scalar> PcaModel<T> {
@@ -77,8 +113,13 @@ impl<T: Scalar> PcaModel<T> {
         components: Array2<T>,
         mean: Array1<T::Double>,
         scale: Array1<f64>,
-        description: Description,
+        mut description: Description,
+        version: u32,
     ) -> Result<Self, String> {
+        if version == 1 {
+            description.migrate();
+        }
+        let bounds = &description.report.error_bounds;
         let ((rank, columns), values) = (components.dim(), &description.singular_values);
         let size = |value: &f64| value.is_finite() && *value >= 0.0;
         let checks = [
@@ -91,6 +132,10 @@ impl<T: Scalar> PcaModel<T> {
             (
                 description.column_names.as_ref().is_none_or(|names| names.len() == columns),
                 "the names do not fit the components",
+            ),
+            (
+                bounds.len() == rank && bounds.iter().all(|bound| *bound >= 0.0),
+                "the error bounds do not fit the components",
             ),
             (components.iter().all(|value| value.magnitude() <= 1.001), "the components are not unit vectors"),
             (mean.iter().all(|value| value.finite()), "the mean is not finite"),
@@ -108,56 +153,5 @@ impl<T: Scalar> PcaModel<T> {
             Some((_, fault)) => Err(format!("the model is damaged: {fault}")),
             None => Ok(Self { components, mean, scale, description }),
         }
-    }
-}
-
-/// A model for serde. Arrays go row by row, and complex numbers as their two parts.
-#[derive(Serialize, Deserialize)]
-struct Record {
-    format_version: u32,
-    scalar: String,
-    model: Description,
-    components: Vec<f64>,
-    mean: Vec<f64>,
-    scale: Vec<f64>,
-}
-
-fn to_parts<'a, T: Scalar>(values: impl IntoIterator<Item = &'a T>) -> Vec<f64> {
-    values.into_iter().flat_map(|value| [value.widen().re, value.widen().im].into_iter().take(T::PARTS)).collect()
-}
-
-fn from_parts<T: Scalar>(parts: &[f64]) -> Array1<T> {
-    parts
-        .chunks(T::PARTS)
-        .map(|parts| T::narrow(Complex64::new(parts[0], parts.get(1).copied().unwrap_or(0.0))))
-        .collect()
-}
-
-impl<T: Scalar> Serialize for PcaModel<T> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let record = Record {
-            format_version: FORMAT_VERSION,
-            scalar: scalar_name::<T>().into(),
-            model: self.description.clone(),
-            components: to_parts(&self.components),
-            mean: to_parts(&self.mean),
-            scale: self.scale.to_vec(),
-        };
-        record.serialize(serializer)
-    }
-}
-
-impl<'de, T: Scalar> Deserialize<'de> for PcaModel<T> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let record = Record::deserialize(deserializer)?;
-        let model = || {
-            check_version(record.format_version.into())?;
-            check_scalar::<T>(&record.scalar)?;
-            let shape = (record.model.singular_values.len(), record.scale.len());
-            let components = from_parts(&record.components).into_shape_with_order(shape);
-            let components = components.map_err(|_| "the model is damaged: the components have another size")?;
-            Self::assemble(components, from_parts(&record.mean), record.scale.into(), record.model)
-        };
-        model().map_err(serde::de::Error::custom)
     }
 }

@@ -152,6 +152,7 @@ impl<T: Scalar> PcaModel<T> {
         let components = manifest.array(&folder, "components.npy")?;
         let (mean, scale) =
             (vector(manifest.array(&folder, "mean.npy")?), vector(manifest.array(&folder, "scale.npy")?));
-        Self::assemble(components, mean, scale, manifest.model).map_err(|cause| Error::format(path, cause))
+        Self::assemble(components, mean, scale, manifest.model, manifest.format_version)
+            .map_err(|cause| Error::format(path, cause))
     }
 }

@@ -1,120 +1,204 @@
-//! The solvers that run to a tolerance. The cheapest way that may work goes first, each result is
-//! measured, and one that falls short is the start of a more careful way.
+//! The one loop of the solvers that run to a tolerance: run a stage, measure its result, and move on
+//! to the next stage if it falls short.
+
+use std::collections::VecDeque;
 
 use ndarray::Array2;
 use pca_ops::internal::{Random, identity_columns, memory};
-use pca_ops::{Result, Scalar};
+use pca_ops::{Error, Result, Scalar};
 
-use super::lanczos::{Estimate, Form, Lanczos, Outcome};
-use super::{Method, Problem, choice, exact};
-use crate::accuracy::{Triplets, measure};
+use super::assessment::{Assessed, assess};
+use super::deflation;
+use super::estimate::{Estimate, Outcome, Rest};
+use super::gram::{self, Precision};
+use super::lanczos::{Allowance, Form, Lanczos};
+use super::method::Method;
+use super::plan::{Stage, plan};
+use super::problem::Problem;
 use crate::matrix::Matrix;
 
-/// The tightest tolerance for which passes in single precision are tried.
-const SINGLE_TOLERANCE: f64 = 2e-5;
-
-#[derive(Clone, Copy, PartialEq)]
-enum Way {
-    /// Eigenvectors of the Gram matrix.
-    Gram,
-    /// The whole column side as the subspace: a QR of the matrix itself, and an SVD of its triangle.
-    Whole,
-    /// Lanczos on `AᴴA`, with blocks in single precision.
-    Single,
-    Lanczos(Form),
+pub struct Run<T> {
+    pub assessed: Assessed<T>,
+    pub method: Method,
+    /// What kept the result from being better.
+    pub obstacle: Obstacle,
 }
 
-/// Returns the triplets, the method that was chosen and whether they converged.
-pub fn solve<T: Scalar>(problem: &Problem<'_, T>, random: &mut Random) -> Result<(Triplets<T>, Method, bool)> {
-    let (goal, frame) = (&problem.goal, &problem.frame);
-    let mut start = problem.settings.start::<T>(goal.count().unwrap_or(goal.most))?;
-    let exact = match problem.settings.method {
-        Method::Auto => choice::prefers_exact(problem) && (start.is_none() || goal.most <= 100),
-        method => method == Method::Exact,
-    };
-    problem.passes.note(0, goal.count().unwrap_or(0));
-    let columns = frame.columns.dimension;
-    let whole = columns == goal.most && columns <= 4 * goal.count().unwrap_or(0).max(32);
-    let single =
-        !T::TYPE.is_single() && frame.is_sparse() && goal.tolerance >= SINGLE_TOLERANCE && goal.count().is_some();
-    let ways = [
-        exact.then_some(Way::Gram),
-        (exact && whole && problem.budget.check_result(columns).is_ok()).then_some(Way::Whole),
-        (!exact && single && start.is_none()).then_some(Way::Single),
-        Some(Way::Lanczos(Form::Normal)),
-        Some(Way::Lanczos(Form::TwoSided)),
-        Some(Way::Lanczos(Form::TwoSided)),
-    ];
-    let method = if exact { Method::Exact } else { Method::Lanczos };
-    let mut ways = ways.into_iter().flatten().peekable();
-    loop {
-        let way = ways.next().expect("the last way always gives an estimate");
-        let (estimate, finished) = match attempt(problem, way, start.as_ref(), random)? {
-            Outcome::Converged(estimate) => (estimate, true),
-            Outcome::OutOfPasses(estimate) => (estimate, false),
-            Outcome::TooIllConditioned => continue,
-        };
-        drop(start.take());
-        problem.budget.check_result(estimate.values.len())?;
-        let Estimate { vectors, values, products, .. } = estimate.on_the_right(problem.matrix())?;
-        let triplets = measure(&problem.matrix(), vectors, &values, products)?;
-        // A sum of squares gets twice the slack that the estimate had, so that round-off cannot undo it.
-        let raised: Vec<f64> = triplets.values.iter().map(|value| value * (1.0 + 25.0 * T::ROUNDING)).collect();
-        let rank = goal.rank::<T>(&raised);
-        let triplets = triplets.truncated(rank.unwrap_or(raised.len()));
-        let good = goal.converged::<T>(&triplets.values, &triplets.residuals);
-        problem.passes.note(good, triplets.values.len());
-        let converged = rank == Some(good) && finished;
-        if converged || !finished || ways.peek().is_none() || problem.passes.left() < 3 {
-            return Ok((triplets, method, converged));
+#[derive(Clone, Copy)]
+pub enum Obstacle {
+    Passes,
+    /// The next stage needs a budget of so many bytes.
+    Memory(usize),
+    Noise,
+}
+
+/// What the stages so far have left.
+struct State<T> {
+    /// The last result, until a stage takes it over.
+    latest: Option<Assessed<T>>,
+    /// The best right vectors so far, when there is no `latest`.
+    start: Option<Array2<T>>,
+    /// The singular values as last estimated.
+    values: Vec<f64>,
+    obstacle: Obstacle,
+}
+
+pub fn solve<T: Scalar>(problem: &Problem<'_, T>, start: Option<Array2<T>>, random: &mut Random) -> Result<Run<T>> {
+    let mut chosen = plan(problem, problem.settings.method, start.is_some())?;
+    let mut stages = VecDeque::from(std::mem::take(&mut chosen.stages));
+    let mut state = State { latest: None, start, values: Vec::new(), obstacle: Obstacle::Noise };
+    problem.passes.note(0, problem.goal.count().unwrap_or(0));
+    while let Some(stage) = stages.pop_front() {
+        if !state.calls_for(problem, stage)? {
+            continue;
         }
-        start = Some(triplets.v);
+        problem.passes.enter(stage.name());
+        match state.run(problem, stage, chosen.allowance, random)? {
+            Outcome::Finished(estimate) => state.measure(problem, estimate)?,
+            Outcome::OutOfPasses(estimate) => {
+                state.measure(problem, estimate)?;
+                state.obstacle = Obstacle::Passes;
+                break;
+            }
+            Outcome::TooIllConditioned(values) => state.values = values,
+            Outcome::TooSlow => {
+                chosen = plan(problem, Method::Exact, false)?;
+                stages = std::mem::take(&mut chosen.stages).into();
+            }
+        }
+        if stage == Stage::DeflatedLanczos {
+            stages.push_front(stage);
+        }
+    }
+    let obstacle = state.obstacle;
+    Ok(Run { assessed: state.into_result(problem, random)?, method: chosen.method, obstacle })
+}
+
+impl<T: Scalar> State<T> {
+    /// Whether `stage` could do better than those before it, within the limits on passes and memory.
+    fn calls_for(&mut self, problem: &Problem<'_, T>, stage: Stage) -> Result<bool> {
+        let accuracy = self.latest.as_ref().map(|latest| &latest.accuracy);
+        let falls_short = accuracy.is_none_or(|accuracy| accuracy.shortfall.is_some());
+        let has_tiers = accuracy.is_some_and(|accuracy| accuracy.next_tier.is_some() && !accuracy.precise);
+        let could_help = match stage {
+            Stage::Gram(Precision::Double) | Stage::TwoSidedLanczos => falls_short,
+            Stage::Gram(_) => falls_short && gram::single_suffices(&problem.goal, &self.values),
+            Stage::SingleLanczos | Stage::Lanczos => falls_short && self.may_square(problem),
+            Stage::WholeQr => falls_short || has_tiers,
+            Stage::DeflatedLanczos => has_tiers,
+        };
+        if !could_help || (self.latest.is_none() && self.values.is_empty()) {
+            return Ok(could_help);
+        }
+        let (passes, fits) = match stage {
+            Stage::Gram(_) => (gram::side(problem)?.passes + 1, Ok(())),
+            Stage::WholeQr => (2, Ok(())),
+            Stage::SingleLanczos | Stage::Lanczos => (4, problem.budget.check_lanczos(self.values.len(), false)),
+            Stage::TwoSidedLanczos => (4, problem.budget.check_lanczos(self.values.len(), true)),
+            Stage::DeflatedLanczos => (12, problem.budget.check_lanczos(self.values.len(), true)),
+        };
+        self.obstacle = match fits {
+            Err(Error::Memory { needed, .. }) => Obstacle::Memory(needed),
+            _ if problem.passes.left() < passes => Obstacle::Passes,
+            _ => return Ok(true),
+        };
+        Ok(false)
+    }
+
+    /// A later estimate may be of a noisy Gram matrix, so only a measured one rules squaring out.
+    fn may_square(&self, problem: &Problem<'_, T>) -> bool {
+        let values = self.latest.as_ref().map(|latest| &latest.triplets.values);
+        values.is_none_or(|values| problem.goal.allows_squaring::<T>(values[0], 2.0 * values[values.len() - 1]))
+    }
+
+    fn run(
+        &mut self,
+        problem: &Problem<'_, T>,
+        stage: Stage,
+        allowance: Option<Allowance>,
+        random: &mut Random,
+    ) -> Result<Outcome<T>> {
+        match (stage, self.latest.take()) {
+            (Stage::DeflatedLanczos, Some(latest)) => return deflation::next_tier(problem, latest, random),
+            (_, Some(latest)) => self.start = Some(latest.triplets.v),
+            (_, None) => {}
+        }
+        let start = self.start.as_ref();
+        match stage {
+            Stage::Gram(precision) => gram::run(problem, precision),
+            Stage::WholeQr => whole_side(problem).map(Outcome::Finished),
+            Stage::SingleLanczos => single_lanczos(problem, allowance, random),
+            Stage::Lanczos => lanczos(problem, problem.matrix(), Form::Normal, start, allowance, random),
+            Stage::TwoSidedLanczos | Stage::DeflatedLanczos => {
+                lanczos(problem, problem.matrix(), Form::TwoSided, start, allowance, random)
+            }
+        }
+    }
+
+    fn measure(&mut self, problem: &Problem<'_, T>, estimate: Estimate<T>) -> Result<()> {
+        self.start = None;
+        let assessed = assess(problem, estimate.on_the_right(problem.matrix())?)?;
+        let (values, residuals) = (&assessed.triplets.values, &assessed.triplets.residuals);
+        let is_small = |&j: &usize| residuals[j] <= problem.goal.allowed_residual::<T>(values[j], values[0]);
+        problem.passes.note((0..values.len()).filter(is_small).count(), values.len());
+        self.values.clone_from(values);
+        self.latest = Some(assessed);
+        self.obstacle = Obstacle::Noise;
+        Ok(())
+    }
+
+    /// The last result or, if the last stage gave up and no other could run, the best vectors there are.
+    fn into_result(self, problem: &Problem<'_, T>, random: &mut Random) -> Result<Assessed<T>> {
+        if let Some(latest) = self.latest {
+            return Ok(latest);
+        }
+        let rank = problem.goal.count().unwrap_or(self.values.len().max(1));
+        let vectors = match self.start {
+            Some(start) if start.ncols() == rank => start,
+            _ => problem.matrix().domain().random(random, pca_ops::Variates::Gaussian, rank)?,
+        };
+        assess(problem, Estimate::new(vectors, vec![0.0; rank], Rest::Unknown))
     }
 }
 
-fn attempt<T: Scalar>(
+fn whole_side<T: Scalar>(problem: &Problem<'_, T>) -> Result<Estimate<T>> {
+    let columns = problem.frame.columns.dimension;
+    let graded = problem.columns.as_ref().is_some_and(|columns| columns.are_graded());
+    let estimate = Estimate::new(identity_columns(columns, 0..columns)?, vec![0.0; columns], Rest::Unknown);
+    Ok(Estimate { deflated: if graded { usize::MAX } else { 0 }, ..estimate })
+}
+
+/// A search on `a`, which is the problem's matrix in some precision.
+fn lanczos<T: Scalar, U: Scalar>(
     problem: &Problem<'_, T>,
-    way: Way,
-    start: Option<&Array2<T>>,
+    a: Matrix<'_, U>,
+    form: Form,
+    start: Option<&Array2<U>>,
+    allowance: Option<Allowance>,
+    random: &mut Random,
+) -> Result<Outcome<U>> {
+    let (rows, columns) = problem.frame.shape();
+    // The shorter side has less to orthogonalize, but beside dense products that is little, and transposing costs passes.
+    let cheap_columns = problem.frame.layout.dense && rows > 20 * problem.goal.count().unwrap_or(50);
+    let is_wide = 5 * rows < 4 * columns && !cheap_columns;
+    let may_transpose = problem.frame.can_transpose() && problem.passes.left() > 3;
+    let transposed = is_wide && may_transpose && start.is_none() && form == Form::Normal;
+    let a = if transposed { a.adjoint() } else { a };
+    Lanczos { a, form, goal: problem.goal, budget: problem.budget, allowance }
+        .run(start.map(|start| start.view()), random)
+}
+
+fn single_lanczos<T: Scalar>(
+    problem: &Problem<'_, T>,
+    allowance: Option<Allowance>,
     random: &mut Random,
 ) -> Result<Outcome<T>> {
-    let (rows, columns) = problem.frame.shape();
-    // The shorter side has less to orthogonalize, but beside dense products that is little, and turning costs passes.
-    let layout = problem.frame.layout;
-    let cheap_columns = layout.dense && rows > 20 * problem.goal.count().unwrap_or(50);
-    let turned = 5 * rows < 4 * columns && problem.frame.can_turn() && start.is_none() && !cheap_columns;
-    fn run<U: Scalar, T: Scalar>(
-        problem: &Problem<'_, T>,
-        a: Matrix<'_, U>,
-        form: Form,
-        turned: bool,
-        start: Option<&Array2<U>>,
-        random: &mut Random,
-    ) -> Result<Outcome<U>> {
-        let a = if turned && form == Form::Normal { a.adjoint() } else { a };
-        Lanczos { a, form, goal: problem.goal, budget: problem.budget }.run(start.map(|start| start.view()), random)
-    }
-    match way {
-        Way::Gram => exact::estimate(problem).map(Outcome::Converged),
-        Way::Whole => {
-            let vectors = identity_columns(columns, 0..columns)?;
-            Ok(Outcome::Converged(Estimate { vectors, values: vec![0.0; columns], turned: false, products: None }))
-        }
-        Way::Lanczos(form) => run(problem, problem.matrix(), form, turned, start, random),
-        Way::Single => {
-            let single = problem.operator.single()?;
-            let all_can = problem.frame.processes().gather(usize::from(single.is_some()))?.iter().all(|&can| can == 1);
-            let Some(single) = single.filter(|_| all_can) else { return Ok(Outcome::TooIllConditioned) };
-            let a = Matrix::new(&single, problem.frame, problem.passes);
-            let widened = |estimate: Estimate<T::Single>| {
-                let Estimate { vectors, values, turned, .. } = estimate.on_the_right(a)?;
-                memory::converted(vectors.view()).map(|vectors| Estimate { vectors, values, turned, products: None })
-            };
-            Ok(match run(problem, a, Form::Normal, turned, None, random)? {
-                Outcome::Converged(estimate) => Outcome::Converged(widened(estimate)?),
-                Outcome::OutOfPasses(estimate) => Outcome::OutOfPasses(widened(estimate)?),
-                Outcome::TooIllConditioned => Outcome::TooIllConditioned,
-            })
-        }
-    }
+    let single = problem.operator.single()?;
+    let all_can = problem.frame.processes().gather(usize::from(single.is_some()))?.iter().all(|&can| can == 1);
+    let Some(single) = single.filter(|_| all_can) else { return Ok(Outcome::TooIllConditioned(Vec::new())) };
+    let a = Matrix::new(&single, problem.frame, problem.passes);
+    lanczos(problem, a, Form::Normal, None, allowance, random)?.map(|estimate| {
+        let Estimate { vectors, values, rest, .. } = estimate.on_the_right(a)?;
+        Ok(Estimate::new(memory::converted(vectors.view())?, values, rest))
+    })
 }

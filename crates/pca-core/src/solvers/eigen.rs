@@ -6,12 +6,16 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
 use pca_ops::internal::{Random, split, transform_in_place};
 use pca_ops::{Error, Operator, Result, Scalar, Standardized};
 
+use super::adaptive::Obstacle;
+use super::assessment::Shortfall;
 use super::compiled::compiled;
-use super::lanczos::{Form, Lanczos, Outcome};
-use super::problem::magnification;
-use super::truncated_svd::size_of_matrix;
-use super::{Method, Problem, Settings, solver_setters};
-use crate::accuracy::{Report, fix_signs};
+use super::estimate::{Outcome, Rest};
+use super::lanczos::{Form, Lanczos};
+use super::method::Method;
+use super::problem::{Problem, Size};
+use super::settings::{Settings, solver_setters};
+use super::solution::Delivery;
+use crate::accuracy::{Goal, Report, Warning, eigenvalue_bounds, fix_signs, norm_left_out};
 use crate::dense::{check_rank, column_norms, leading_eigenpairs};
 use crate::matrix::{Frame, Matrix};
 
@@ -54,12 +58,12 @@ impl TruncatedEigen {
     /// Hermitian or not semidefinite, and those of [`TruncatedSvd::fit`](crate::TruncatedSvd::fit).
     /// [`Error::NotConverged`] carries [`Eigenpairs`].
     pub fn fit<T: Scalar>(&self, matrix: &(impl Operator<Scalar = T> + ?Sized)) -> Result<Eigenpairs<T>> {
-        type Solve<T> = fn(&TruncatedEigen, &dyn Operator<Scalar = T>) -> Result<Eigenpairs<T>>;
-        let pairs = matrix.processes().settle(compiled!(TruncatedEigen::solve, Solve)(self, &matrix))?;
-        pairs.report.clone().deliver(&self.settings, &pairs.values.to_vec(), pairs)
+        type Solve<T> = fn(&TruncatedEigen, &dyn Operator<Scalar = T>) -> Result<(Eigenpairs<T>, Delivery)>;
+        let (pairs, delivery) = matrix.processes().settle(compiled!(TruncatedEigen::solve, Solve)(self, &matrix))?;
+        delivery.deliver(pairs)
     }
 
-    fn solve<T: Scalar>(&self, a: &dyn Operator<Scalar = T>) -> Result<Eigenpairs<T>> {
+    fn solve<T: Scalar>(&self, a: &dyn Operator<Scalar = T>) -> Result<(Eigenpairs<T>, Delivery)> {
         let frame = Frame::of(a)?;
         self.settings.check_alike(&frame, format_args!("{}", self.rank))?;
         let (rows, columns) = frame.shape();
@@ -68,22 +72,75 @@ impl TruncatedEigen {
         }
         check_rank(frame.shape(), Some(self.rank))?;
         let passes = self.settings.begin(&frame)?;
-        let size = size_of_matrix(a, Matrix::new(a, frame, &passes), true)?;
+        let size = Size::of(a, Matrix::new(a, frame, &passes), true)?;
         let problem = Problem::new(Standardized::new(a), (frame, &passes, &self.settings), size, self.rank)?;
-        let lanczos =
-            Lanczos { a: problem.matrix(), form: Form::Hermitian, goal: problem.goal, budget: problem.budget };
-        let start = self.settings.start::<T>(self.rank)?;
-        let (estimate, finished) =
-            match lanczos.run(start.as_ref().map(|start| start.view()), &mut Random::new(self.settings.seed))? {
-                Outcome::Converged(estimate) => (estimate, true),
-                Outcome::OutOfPasses(estimate) => (estimate, false),
-                Outcome::TooIllConditioned => unreachable!("nothing is squared"),
-            };
-        let (mut values, vectors, mut residuals) = measure(&problem.matrix(), estimate.vectors)?;
-        let converged = Some(finished && problem.goal.converged::<T>(&values, &residuals) == self.rank);
-        values.iter_mut().chain(&mut residuals).for_each(|value| *value /= magnification(size));
-        let report = Report { method: Method::Lanczos.name().into(), passes: passes.taken(), converged, residuals };
-        Ok(Eigenpairs { values: values.into(), vectors, report })
+        let (mut found, obstacle) = search(&problem, self.settings.start::<T>(self.rank)?)?;
+        let blurred = found.first_blurred(self.settings.tolerance).filter(|_| found.shortfall.is_none());
+        let figures = found.values.iter_mut().chain(&mut found.residuals).chain(&mut found.bounds);
+        figures.for_each(|figure| *figure /= problem.factor);
+        let report = Report {
+            method: Method::Lanczos.name().into(),
+            passes: passes.taken(),
+            converged: Some(found.shortfall.is_none()),
+            residuals: found.residuals,
+            error_bounds: found.bounds,
+            stages: passes.stages(),
+            warnings: blurred.map(|component| Warning::RoundOff { component }).into_iter().collect(),
+        };
+        let shortfall = found.shortfall.map(|shortfall| (shortfall, obstacle));
+        let delivery = Delivery::new(shortfall, &report, &found.values, self.settings.tolerance);
+        Ok((Eigenpairs { values: found.values.into(), vectors: found.vectors, report }, delivery))
+    }
+}
+
+/// Measured eigenpairs.
+struct Found<T> {
+    values: Vec<f64>,
+    vectors: Array2<T>,
+    residuals: Vec<f64>,
+    bounds: Vec<f64>,
+    shortfall: Option<Shortfall>,
+}
+
+impl<T: Scalar> Found<T> {
+    /// The first value that has lost both the tolerance and half its digits, without being zero to round-off.
+    fn first_blurred(&self, tolerance: f64) -> Option<usize> {
+        let share = (2.0 * tolerance).max(T::ROUNDING.sqrt());
+        self.values.iter().zip(&self.bounds).position(|(&value, &bound)| bound > share * value && bound < value)
+    }
+}
+
+/// Searches, and if the measured result falls short, once more from there.
+fn search<T: Scalar>(problem: &Problem<'_, T>, mut start: Option<Array2<T>>) -> Result<(Found<T>, Obstacle)> {
+    let (a, goal, passes) = (problem.matrix(), problem.goal, problem.passes);
+    let lanczos = Lanczos { a, form: Form::Hermitian, goal, budget: problem.budget, allowance: None };
+    let mut random = Random::new(problem.settings.seed);
+    let mut is_the_first = true;
+    loop {
+        passes.enter("lanczos");
+        let (Outcome::Finished(estimate) | Outcome::OutOfPasses(estimate)) =
+            lanczos.run(start.as_ref().map(|start| start.view()), &mut random)?
+        else {
+            unreachable!("nothing is squared, and there is no other route");
+        };
+        passes.enter("measure");
+        let (values, vectors, residuals) = measure(&a, estimate.vectors)?;
+        let rest = match estimate.rest {
+            Rest::AtMost(rest) => rest,
+            _ if values.len() == goal.most => 0.0,
+            _ => norm_left_out::<T>(&goal, &values),
+        };
+        let mut bounds = eigenvalue_bounds(&values, &residuals, rest);
+        bounds
+            .iter_mut()
+            .zip(&values)
+            .for_each(|(bound, &value)| *bound += Goal::value_round_off::<T>(value, values[0]));
+        let shortfall = Shortfall::find::<T>(&goal, &values, &residuals, &bounds);
+        let obstacle = if passes.left() < 2 { Obstacle::Passes } else { Obstacle::Noise };
+        if shortfall.is_none() || passes.left() < 2 || !std::mem::take(&mut is_the_first) {
+            return Ok((Found { values, vectors, residuals, bounds, shortfall }, obstacle));
+        }
+        start = Some(vectors);
     }
 }
 
@@ -123,7 +180,7 @@ impl<T: Scalar> Eigenpairs<T> {
         self.vectors.view()
     }
 
-    /// The residuals, and the passes taken.
+    /// The error bounds, the warnings and the work done.
     pub fn report(&self) -> &Report {
         &self.report
     }

@@ -7,13 +7,16 @@ use num_complex::Complex64;
 use pca_ops::internal::memory;
 use pca_ops::{Error, Result, Scalar};
 
-use super::Method;
+use super::method::Method;
 use crate::matrix::{Callback, Frame, Passes};
+
+const USUAL_PASSES: usize = 2000;
 
 #[derive(Clone, Debug)]
 pub struct Settings {
     pub tolerance: f64,
-    pub max_passes: usize,
+    /// `None` is the default for the methods that run to a tolerance, and no limit for the others.
+    pub max_passes: Option<usize>,
     pub seed: u64,
     pub method: Method,
     pub memory: Option<usize>,
@@ -21,19 +24,22 @@ pub struct Settings {
     pub start: Option<Arc<Array2<Complex64>>>,
     pub callback: Option<Callback>,
     pub measure_residuals: bool,
+    /// The stages that a test runs in place of the plan.
+    pub stages: Option<Vec<String>>,
 }
 
 impl Default for Settings {
     fn default() -> Self {
         Self {
             tolerance: 1e-4,
-            max_passes: 2000,
+            max_passes: None,
             seed: 0,
             method: Method::Auto,
             memory: None,
             start: None,
             callback: None,
             measure_residuals: true,
+            stages: None,
         }
     }
 }
@@ -47,7 +53,7 @@ impl Settings {
                 self.tolerance
             )));
         }
-        if self.max_passes == 0 {
+        if self.max_passes == Some(0) {
             return Err(Error::Parameter("the limit on passes must be at least 1".into()));
         }
         if let Some(start) = &self.start {
@@ -64,7 +70,9 @@ impl Settings {
                 return Err(Error::Parameter(format!("{} takes no warm start: use lanczos", self.method.name())));
             }
         }
-        Ok(Passes::new(self.max_passes, self.callback.clone()))
+        let fixed = !self.method.is_adaptive();
+        let limit = self.max_passes.unwrap_or(if fixed { usize::MAX } else { USUAL_PASSES });
+        Ok(Passes::new(limit, fixed, self.callback.clone()))
     }
 
     /// Up to `most` of the earlier vectors.
@@ -92,8 +100,8 @@ impl Settings {
 macro_rules! solver_setters {
     () => {
         /// The relative residual to reach: each component gets `‖Aᴴu − σv‖ ≤ tolerance · σ + 50 ε σ₁`,
-        /// where ε is the scalar type's precision. From 0 to below 1; the default is 1e-4. Values
-        /// that stand apart from the rest of the spectrum are right to about its square.
+        /// where ε is the scalar type's precision, and an error bound within twice that. From 0 to below 1; the
+        /// default is 1e-4. Values that stand apart from the rest of the spectrum are right to about its square.
         #[must_use]
         pub fn tolerance(mut self, tolerance: f64) -> Self {
             self.settings.tolerance = tolerance;
@@ -102,10 +110,11 @@ macro_rules! solver_setters {
 
         /// The most passes over the matrix; the default is 2,000. Reaching it is
         /// [`Error::NotConverged`](crate::Error::NotConverged). The two or three passes that check
-        /// the data and measure the residuals are made even when the limit is lower.
+        /// the data and measure the residuals are made even when the limit is lower. The paper's
+        /// methods have no limit by default, and refuse one that they cannot keep.
         #[must_use]
         pub fn max_passes(mut self, passes: usize) -> Self {
-            self.settings.max_passes = passes;
+            self.settings.max_passes = Some(passes);
             self
         }
 
@@ -146,6 +155,14 @@ macro_rules! method_setter {
         #[must_use]
         pub fn method(mut self, method: impl Into<$crate::Method>) -> Self {
             self.settings.method = method.into();
+            self
+        }
+
+        /// Runs these stages in place of the plan, so that a test can hold each by itself.
+        #[doc(hidden)]
+        #[must_use]
+        pub fn forced_stages(mut self, names: &[&str]) -> Self {
+            self.settings.stages = Some(names.iter().map(|&name| name.into()).collect());
             self
         }
     };

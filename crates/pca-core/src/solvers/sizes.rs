@@ -75,11 +75,16 @@ impl Budget {
         self.check(rank, 4 * rank)
     }
 
+    /// Checks that Lanczos fits with its narrowest blocks.
+    pub fn check_lanczos(&self, rank: usize, two_sided: bool) -> Result<()> {
+        self.lanczos(rank, DENSE_BLOCK, two_sided, false).map(drop)
+    }
+
     /// The block width, at most `width`, and the size at which Lanczos restarts.
-    pub fn lanczos(&self, rank: usize, mut width: usize, two_sided: bool, turned: bool) -> Result<(usize, usize)> {
+    pub fn lanczos(&self, rank: usize, mut width: usize, two_sided: bool, transposed: bool) -> Result<(usize, usize)> {
         let fits = |width: usize, size: usize| {
             let (ours, theirs) = (size + 5 * width + rank, if two_sided { size + 2 * width } else { width });
-            let (rows, columns) = if turned { (ours, theirs) } else { (theirs, ours) };
+            let (rows, columns) = if transposed { (ours, theirs) } else { (theirs, ours) };
             self.check(rows.max(rank), columns.max(4 * rank))
         };
         loop {

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
-use pca_ops::internal::{Random, norm};
-use pca_ops::{ColumnStatistics, Operator, Residual, Result, Scalar, Standardized, Variates};
+use pca_ops::{Operator, Residual, Result, Scalar, Standardized};
 
 use super::compiled::compiled;
-use super::{Problem, Settings, Solution, method_setter, solver_setters};
+use super::problem::{Problem, Size};
+use super::settings::{Settings, method_setter, solver_setters};
+use super::solution::{Solution, solve};
 use crate::accuracy::{Report, estimate_norm};
 use crate::dense::check_rank;
 use crate::matrix::{Frame, Matrix};
@@ -65,14 +66,8 @@ impl TruncatedSvd {
     pub fn fit<T: Scalar>(&self, matrix: &(impl Operator<Scalar = T> + ?Sized)) -> Result<Svd<T>> {
         type Solve<T> = fn(&TruncatedSvd, &dyn Operator<Scalar = T>) -> Result<Solution<T>>;
         let solve = compiled!(TruncatedSvd::solve, Solve);
-        let Solution { triplets, report, .. } = matrix.processes().settle(solve(self, &matrix))?;
-        let svd = Svd {
-            u: triplets.u,
-            singular_values: triplets.values.clone().into(),
-            v: triplets.v,
-            report: report.clone(),
-        };
-        report.deliver(&self.settings, &triplets.values, svd)
+        let Solution { triplets, report, delivery, .. } = matrix.processes().settle(solve(self, &matrix))?;
+        delivery.deliver(Svd { u: triplets.u, singular_values: triplets.values.into(), v: triplets.v, report })
     }
 
     fn solve<T: Scalar>(&self, a: &dyn Operator<Scalar = T>) -> Result<Solution<T>> {
@@ -82,30 +77,9 @@ impl TruncatedSvd {
         let passes = self.settings.begin(&frame)?;
         // The paper's methods rescale their own blocks, and their cost leaves no room for a probe.
         let probe = self.settings.method.is_adaptive();
-        let size = size_of_matrix(a, Matrix::new(a, frame, &passes), probe)?;
-        Problem::new(Standardized::new(a), (frame, &passes, &self.settings), size, self.rank)?.solve()
+        let size = Size::of(a, Matrix::new(a, frame, &passes), probe)?;
+        solve(&Problem::new(Standardized::new(a), (frame, &passes, &self.settings), size, self.rank)?)
     }
-}
-
-/// The Frobenius norm of a stored matrix, whose entries are checked on the way. That of any other
-/// is estimated from one product if `probe` allows it.
-pub(super) fn size_of_matrix<T: Scalar>(
-    a: &dyn Operator<Scalar = T>,
-    matrix: Matrix<'_, T>,
-    probe: bool,
-) -> Result<f64> {
-    if matrix.frame.layout.entries.is_some() {
-        let statistics = ColumnStatistics::measure(a, None)?;
-        matrix.passes.count_one()?;
-        let sizes = statistics.moments().iter().map(|column| column.spread.hypot(column.mean.norm()));
-        let mut size = [norm(sizes) * statistics.rows().sqrt()];
-        return a.processes().agree(&mut size).map(|()| size[0]);
-    }
-    if !probe {
-        return Ok(1.0);
-    }
-    let x = matrix.domain().random::<T>(&mut Random::new(0), Variates::Uniform, 1)?;
-    matrix.range().norm(matrix.forward(x.view())?.view())
 }
 
 /// `A ≈ U Σ Vᴴ`. In each column of `V`, the entry of largest magnitude is real and positive.
@@ -133,7 +107,7 @@ impl<T: Scalar> Svd<T> {
         self.v.view()
     }
 
-    /// The residuals, and the passes taken.
+    /// The error bounds, the warnings and the work done.
     pub fn report(&self) -> &Report {
         &self.report
     }

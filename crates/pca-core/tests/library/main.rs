@@ -7,4 +7,5 @@ mod oracle;
 mod paper;
 mod properties;
 mod saving;
+mod search;
 mod steering;

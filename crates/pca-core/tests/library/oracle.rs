@@ -47,15 +47,42 @@ pub fn sparse<T: Scalar>(a: &Array2<T>) -> CsMat<T> {
     entries.to_csr()
 }
 
-/// By LAPACK's real gesvd, as OpenBLAS 0.3.21 reads past the end of a complex matrix. The real
-/// form of a complex matrix has each of its values twice.
-pub fn all_singular_values(a: &Array2<Complex64>) -> Vec<f64> {
+/// The matrix as a real one, and how many times that has each of its singular values. OpenBLAS 0.3.21
+/// reads past the end of a complex matrix.
+fn real_form(a: &Array2<Complex64>) -> (Array2<f64>, usize) {
     let copies = if a.iter().all(|z| z.im == 0.0) { 1 } else { 2 };
-    let real = Array2::from_shape_fn((copies * a.nrows(), copies * a.ncols()), |(i, j)| {
+    let real = Array2::from_shape_fn((copies * a.nrows(), copies * a.ncols()).f(), |(i, j)| {
         let z = a[[i / copies, j / copies]];
         [[z.re, -z.im], [z.im, z.re]][i % copies][j % copies]
     });
+    (real, copies)
+}
+
+/// By LAPACK's gesvd, each to a few `ε σ₁`.
+pub fn all_singular_values(a: &Array2<Complex64>) -> Vec<f64> {
+    let (real, copies) = real_form(a);
     real.svd(false, false).unwrap().1.into_iter().step_by(copies).collect()
+}
+
+/// By LAPACK's gejsv, each to a few `ε` of itself, for a tall matrix whose columns differ only in size.
+pub fn graded_singular_values(a: &Array2<Complex64>) -> Vec<f64> {
+    let (mut real, copies) = real_form(a);
+    let (rows, columns) = real.dim();
+    let (mut values, mut work, mut integers) =
+        (vec![0.0; columns], vec![0.0; 2 * rows + 200 * columns], vec![0; rows + 3 * columns]);
+    let (m, n, lwork, mut info) = (rows as i32, columns as i32, work.len() as i32, 0);
+    let (scaled, no, unused) = (c"C".as_ptr(), c"N".as_ptr(), std::ptr::null_mut());
+    // SAFETY: the matrix lies by columns, no vectors are asked for, and the workspaces exceed their documented sizes.
+    unsafe {
+        let (a, values, work, integers) =
+            (real.as_mut_ptr(), values.as_mut_ptr(), work.as_mut_ptr(), integers.as_mut_ptr());
+        lapack_sys::dgejsv_(
+            scaled, no, no, no, no, no, &m, &n, a, &m, values, unused, &m, unused, &n, work, &lwork, integers,
+            &mut info,
+        );
+    }
+    assert_eq!(info, 0);
+    values.into_iter().step_by(copies).map(|value| value * work[0] / work[1]).collect()
 }
 
 pub fn largest<'a, T: Scalar>(values: impl IntoIterator<Item = &'a T>) -> f64 {

@@ -77,7 +77,7 @@ fn an_unknown_version_or_a_damaged_file_is_named() {
     let replace = |from: &'static str, to: &'static str| {
         move |bytes: Vec<u8>| String::from_utf8(bytes).unwrap().replace(from, to).into_bytes()
     };
-    damage("model.json", &replace("\"format_version\": 1", "\"format_version\": 99"), "version 99");
+    damage("model.json", &replace("\"format_version\": 2", "\"format_version\": 99"), "version 99");
     damage("model.json", &replace("\"whiten\": true", "\"whiten\": false"), "checksum");
     damage("model.json", &|bytes| bytes[..100].to_vec(), "damaged");
     damage("components.npy", &|bytes| [&bytes[..bytes.len() - 1], &[7]].concat(), "not the one that was saved");

@@ -24,6 +24,11 @@ pub struct Moments {
 }
 
 impl Moments {
+    /// The root of the mean square.
+    pub fn root_mean_square(&self) -> f64 {
+        self.spread.hypot(self.mean.norm())
+    }
+
     /// The moments of both sets of rows, by the formula of Chan, Golub and LeVeque.
     fn merge(self, other: Self) -> Self {
         if self.weight == 0.0 || other.weight == 0.0 {

@@ -112,6 +112,15 @@ impl<T: Scalar, A: Operator<Scalar = T>> Standardized<A> {
         self
     }
 
+    /// Takes these columns, of a matrix that is scaled, as zero.
+    #[doc(hidden)]
+    pub fn ignoring(mut self, columns: &[usize]) -> Self {
+        if let Some(factors) = &mut self.column_factors {
+            columns.iter().for_each(|&column| factors[column] = 0.0);
+        }
+        self
+    }
+
     /// Prepares for a single product.
     #[doc(hidden)]
     pub fn once(self) -> Self {

@@ -61,6 +61,9 @@ pub struct Fit {
     /// A file with one weight per row; a weight of 2 counts as two rows
     #[arg(long, value_name = "FILE")]
     pub weights: Option<PathBuf>,
+    /// The weights are shares, on any scale; variances use the effective number of rows
+    #[arg(long, requires = "weights")]
+    pub relative_weights: bool,
     /// Write the model, the scores and the plots to this folder
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
@@ -76,9 +79,9 @@ pub struct Fit {
     /// The relative residual to reach
     #[arg(long, value_name = "T", default_value_t = 1e-4, help_heading = "Solver")]
     pub tolerance: f64,
-    /// Give up after this many passes over the matrix
-    #[arg(long, value_name = "N", default_value_t = 2000, help_heading = "Solver")]
-    pub max_passes: usize,
+    /// Give up after this many passes over the matrix [default: 2000, or none for the paper's methods]
+    #[arg(long, value_name = "N", help_heading = "Solver")]
+    pub max_passes: Option<usize>,
     /// The seed of the random vectors
     #[arg(long, value_name = "S", default_value_t = 0, help_heading = "Solver")]
     pub seed: u64,

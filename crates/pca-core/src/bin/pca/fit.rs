@@ -11,7 +11,7 @@ use crate::args::{Fit, Precision, Variates};
 use crate::cluster::Cluster;
 use crate::progress::Bar;
 use crate::report::{self, Seconds};
-use crate::{output, terminal, with_scalar};
+use crate::{output, terminal, with_scalar, wording};
 
 pub fn run(options: &Fit, cluster: Cluster<'_>) -> Result<()> {
     let pca = cluster.processes().settle(builder(options))?;
@@ -38,7 +38,8 @@ fn builder(options: &Fit) -> Result<Pca> {
     }
     let pca = options.variance.map_or_else(|| Pca::new(options.rank.unwrap_or(0)), Pca::with_variance);
     let pca = pca.center(!options.no_center).scale(options.scale).whiten(options.whiten);
-    let pca = pca.method(method).tolerance(options.tolerance).max_passes(options.max_passes).seed(options.seed);
+    let pca = pca.method(method).tolerance(options.tolerance).seed(options.seed);
+    let pca = options.max_passes.into_iter().fold(pca, Pca::max_passes);
     Ok(options.input.memory.or_else(available_memory).into_iter().fold(pca, Pca::memory))
 }
 
@@ -74,7 +75,8 @@ fn fit<T: Scalar>(source: Source, Job { options, mut pca, cluster, started, read
     let place =
         output::Place { first_row: counts[..processes.rank()].iter().sum(), rows: counts.iter().sum(), processes };
     if let Some(path) = &options.weights {
-        pca = pca.weights(processes.settle(read_weights(path, &data, place, processes))?);
+        let weights = processes.settle(read_weights(path, &data, place, processes))?;
+        pca = if options.relative_weights { pca.relative_weights(weights) } else { pca.weights(weights) };
     }
     let color_by = options.color_by.as_ref().map(|name| label_column(&data, name)).transpose()?;
     let (matrix, read, solving) = (cluster.join(&data)?, started.elapsed(), Instant::now());
@@ -97,8 +99,12 @@ fn fit<T: Scalar>(source: Source, Job { options, mut pca, cluster, started, read
         processes.settle(output::save(folder, &model, scores, color_by))?;
     }
     if first {
-        let print = if options.json { report::json } else { report::table };
-        terminal::print(print(&model, place.rows, seconds).as_bytes())?;
+        let text = match options.json {
+            true => report::json(&model, place.rows, seconds),
+            false => report::table(&model, place.rows, seconds, options.tolerance),
+        };
+        wording::warnings(&model).iter().for_each(|warning| terminal::say("warning", warning));
+        terminal::print(text.as_bytes())?;
     }
     shortfall.map_or(Ok(()), Err)
 }
@@ -109,6 +115,7 @@ pub fn about(path: &Path, error: Error) -> Error {
         Error::NotFinite { .. } | Error::Empty { .. } | Error::Shape(_) if path != Path::new("-") => {
             Error::format(path, error)
         }
+        Error::Data(message) => Error::Data(wording::with_flags(&message)),
         other => other,
     }
 }

@@ -9,6 +9,7 @@ mod progress;
 mod report;
 mod terminal;
 mod transform;
+mod wording;
 
 use std::process::ExitCode;
 

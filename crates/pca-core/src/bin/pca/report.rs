@@ -2,8 +2,10 @@
 
 use std::fmt::Write;
 
-use pca_core::{PcaModel, Scalar};
+use pca_core::{PcaModel, Scalar, Stage};
 use serde::Serialize;
+
+use crate::wording;
 
 #[derive(Clone, Copy, Serialize)]
 pub struct Seconds {
@@ -20,8 +22,11 @@ struct Json<'a> {
     explained_variance: Vec<f64>,
     explained_variance_ratio: Vec<f64>,
     residuals: Vec<f64>,
+    error_bounds: Vec<f64>,
+    warnings: Vec<String>,
     converged: Option<bool>,
     passes: usize,
+    stages: &'a [Stage],
     method: &'a str,
     kernel: &'a str,
     blas: String,
@@ -37,6 +42,9 @@ pub fn json<T: Scalar>(model: &PcaModel<T>, rows: usize, seconds: Seconds) -> St
         explained_variance: model.explained_variance().to_vec(),
         explained_variance_ratio: model.explained_variance_ratio().to_vec(),
         residuals: report.residuals().to_vec(),
+        error_bounds: report.error_bounds().to_vec(),
+        warnings: wording::warnings(model),
+        stages: report.stages(),
         converged: report.converged(),
         passes: report.passes(),
         method: report.method(),
@@ -57,37 +65,53 @@ fn figure(value: f64) -> String {
     }
 }
 
-pub fn table<T: Scalar>(model: &PcaModel<T>, rows: usize, seconds: Seconds) -> String {
+/// A value whose error bound is above both twice the tolerance and the last digit shown is marked.
+pub fn table<T: Scalar>(model: &PcaModel<T>, rows: usize, seconds: Seconds, tolerance: f64) -> String {
     /// With more components than this, the middle ones are left out.
     const MOST_LINES: usize = 50;
-    let (report, rank, variances, ratios) =
-        (model.report(), model.rank(), model.explained_variance(), model.explained_variance_ratio());
+    const LAST_DIGIT: f64 = 1e-6;
+    let (report, rank, values) = (model.report(), model.rank(), model.singular_values());
+    let (variances, ratios, bounds) =
+        (model.explained_variance(), model.explained_variance_ratio(), report.error_bounds());
+    let is_doubtful = |j: usize| bounds[j] > (2.0 * tolerance).max(LAST_DIGIT) * values[j];
     let mut text = format!("{rows} rows × {} columns\n\n", model.mean().len());
     let _ = writeln!(
         text,
-        "{:>6} {:>15} {:>15} {:>8} {:>11} {:>9}",
-        "", "singular value", "variance", "share", "cumulative", "residual"
+        "{:>6} {:>15}  {:>11} {:>15} {:>8} {:>11} {:>9}",
+        "", "singular value", "error bound", "variance", "share", "cumulative", "residual"
     );
     let mut cumulative = 0.0;
     for j in 0..rank {
-        cumulative += 100.0 * ratios[j];
-        let (name, value, variance) =
-            (format!("PC{}", j + 1), figure(model.singular_values()[j]), figure(variances[j]));
-        let (share, residual) = (100.0 * ratios[j], report.residuals()[j]);
+        let share = 100.0 * ratios[j];
+        cumulative += share;
         if j < MOST_LINES - 5 || j + 5 >= rank {
+            let name = format!("PC{}", j + 1);
+            let (value, variance) = (figure(values[j]), figure(variances[j]));
+            let (bound, residual) = (bounds[j], report.residuals()[j]);
+            let mark = if is_doubtful(j) { '?' } else { ' ' };
             let _ = writeln!(
                 text,
-                "{name:>6} {value:>15} {variance:>15} {share:>7.2}% {cumulative:>10.2}% {residual:>9.1e}"
+                "{name:>6} {value:>15}{mark} {bound:>11.1e} {variance:>15} {share:>7.2}% {cumulative:>10.2}% {residual:>9.1e}"
             );
         } else if j == MOST_LINES - 5 {
             let _ = writeln!(text, "{:>6} {} more: --json prints them all", "…", rank - MOST_LINES);
         }
     }
-    let outcome = report
-        .converged()
-        .map_or("fixed iterations", |converged| if converged { "converged" } else { "NOT converged" });
-    let (method, passes, kernel, Seconds { read, solve }) =
-        (report.method(), report.passes(), pca_core::kernel(), seconds);
+    let doubtful = (0..rank).filter(|&j| is_doubtful(j)).count();
+    if doubtful > 0 {
+        let _ = writeln!(
+            text,
+            "\n? not known to the tolerance ({doubtful} of {rank}): trust no digit below the error bound"
+        );
+    }
+    let outcome = match report.converged() {
+        None => "fixed iterations",
+        Some(false) => "NOT converged",
+        Some(true) if doubtful > 0 => "converged to round-off",
+        Some(true) => "converged",
+    };
+    let (method, passes, kernel) = (report.method(), report.passes(), pca_core::kernel());
+    let Seconds { read, solve } = seconds;
     text + &format!(
         "\n{method}: {outcome}, {passes} passes, {kernel} kernels; read in {read:.2} s, solved in {solve:.2} s\n"
     )

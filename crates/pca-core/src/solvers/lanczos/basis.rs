@@ -105,6 +105,19 @@ impl<'a, T: Scalar> Basis<'a, T> {
         Err(Error::Data("the products cannot be orthogonalized: rescale the data".into()))
     }
 
+    /// Adds `count` random vectors, or as many as the space has room for.
+    pub fn add_random(&mut self, count: usize, random: &mut Random) -> Result<()> {
+        // Their length says nothing of the operator's norm.
+        let scale = std::mem::take(&mut self.scale);
+        self.extend(self.space.random(random, Variates::Gaussian, count)?, 0, random)?;
+        self.scale = scale;
+        Ok(())
+    }
+
+    pub fn truncate(&mut self, len: usize) {
+        self.len = len;
+    }
+
     /// Removes from `block` its part along these vectors, and returns that part's coordinates.
     fn project_out(&self, columns: Range<usize>, block: &mut Array2<T>) -> Result<Array2<T>> {
         let along = self.space.inner_products(self.view(columns.clone()), block.view())?;

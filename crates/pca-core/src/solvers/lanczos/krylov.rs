@@ -3,13 +3,13 @@
 use std::ops::Range;
 
 use ndarray::{Array2, ArrayView2, s};
-use pca_ops::internal::{Element, Random, memory, norm, product, split};
+use pca_ops::internal::{Element, Random, inner_products, memory, norm, product, split};
 use pca_ops::{Error, Result, Scalar};
 
 use super::basis::Basis;
 use crate::accuracy::Products;
 use crate::dense::{adjoint, column_norms, leading_eigenpairs, svd};
-use crate::matrix::Matrix;
+use crate::matrix::{Matrix, Space};
 
 /// What the space is built with.
 #[derive(Clone, Copy, PartialEq)]
@@ -22,13 +22,36 @@ pub enum Form {
     Hermitian,
 }
 
+impl Form {
+    /// The eigenvalue, of the Hermitian matrix that spans the space, that a Ritz value stands for.
+    pub fn eigenvalue(self, value: f64) -> f64 {
+        value * self.slope(value)
+    }
+
+    /// The inverse of [`eigenvalue`](Self::eigenvalue).
+    pub fn value(self, eigenvalue: f64) -> f64 {
+        if self == Self::Hermitian { eigenvalue } else { eigenvalue.sqrt() }
+    }
+
+    /// What turns the residual of a Ritz value into that of its eigenvalue.
+    pub fn slope(self, value: f64) -> f64 {
+        if self == Self::Hermitian { 1.0 } else { value }
+    }
+
+    /// The same for a column of [`Krylov::couplings`].
+    pub fn coupling_unit(self, value: f64) -> f64 {
+        if self == Self::TwoSided { value } else { 1.0 }
+    }
+}
+
 /// The best approximations within the space, in falling order.
 pub struct Ritz<T> {
     /// Singular values, or eigenvalues of a Hermitian matrix.
     pub values: Vec<f64>,
     /// Estimates, from the recurrence.
     pub residuals: Vec<f64>,
-    right: Array2<T>,
+    /// The vectors' coordinates in the basis.
+    pub right: Array2<T>,
     left: Option<Array2<T>>,
 }
 
@@ -46,7 +69,7 @@ pub struct Krylov<'a, T> {
     projection: Array2<T>,
     coupling: Array2<T>,
     /// `A V` and `AᴴA V` as they were computed, until the first restart.
-    memory: Option<(Array2<T>, Array2<T>)>,
+    kept: Option<(Array2<T>, Array2<T>)>,
 }
 
 impl<'a, T: Scalar> Krylov<'a, T> {
@@ -61,7 +84,7 @@ impl<'a, T: Scalar> Krylov<'a, T> {
             recent: (0, 0),
             projection: empty.clone(),
             coupling: empty,
-            memory: None,
+            kept: None,
         };
         this.reserve(room.max(2 * start.ncols()))?;
         this.right.start(start)?;
@@ -69,18 +92,32 @@ impl<'a, T: Scalar> Krylov<'a, T> {
     }
 
     /// Keeps the products with the first `room` vectors.
-    pub fn remember(&mut self, room: usize) -> Result<()> {
-        self.memory = Some((memory::block(self.a.range().length, room)?, memory::block(self.a.domain().length, room)?));
+    pub fn keep_products(&mut self, room: usize) -> Result<()> {
+        self.kept = Some((memory::block(self.a.range().length, room)?, memory::block(self.a.domain().length, room)?));
         Ok(())
     }
 
     /// The products with the `count` leading Ritz vectors, if those with the basis were kept.
     pub fn products(&self, ritz: &Ritz<T>, count: usize) -> Result<Option<Products<T>>> {
         let mixed = |kept: &Array2<T>| product(kept.slice(s![.., ..self.done]), ritz.right.slice(s![.., ..count]));
-        self.memory
+        self.kept
             .as_ref()
             .map(|(images, normals)| Ok(Products { images: mixed(images)?, normals: Some(mixed(normals)?) }))
             .transpose()
+    }
+
+    pub fn form(&self) -> Form {
+        self.form
+    }
+
+    /// Where the vectors lie.
+    pub fn space(&self) -> Space<'a> {
+        self.a.domain()
+    }
+
+    /// Some of the vectors, which the next block follows.
+    pub fn basis(&self, columns: Range<usize>) -> ArrayView2<'_, T> {
+        self.right.view(columns)
     }
 
     /// The vectors that have been multiplied.
@@ -115,10 +152,10 @@ impl<'a, T: Scalar> Krylov<'a, T> {
     pub fn step(&mut self, random: &mut Random) -> Result<()> {
         let (block, left_before) = (self.done..self.right.len(), self.left.len());
         self.reserve(block.end + block.len())?;
-        self.memory.take_if(|(images, _)| block.end > images.ncols());
+        self.kept.take_if(|(images, _)| block.end > images.ncols());
         let next = self.right.view(block.clone());
         let image = match self.form {
-            Form::Normal => match &mut self.memory {
+            Form::Normal => match &mut self.kept {
                 Some((images, normals)) => {
                     let mut image = memory::block(images.nrows(), block.len())?;
                     let normal = self.a.normal(next, Some(&mut image))?;
@@ -161,17 +198,18 @@ impl<'a, T: Scalar> Krylov<'a, T> {
         Ok(())
     }
 
-    /// At least the `count` leading Ritz values, with their residuals.
-    pub fn ritz(&self, count: usize) -> Result<Ritz<T>> {
-        let (processes, projection) =
-            (self.a.frame.processes(), self.projection.slice(s![..self.count(), ..self.done]));
-        let (mut values, right, left) = if self.form == Form::TwoSided {
+    /// All Ritz pairs, with their residuals. Those of a Hermitian matrix must not be negative up to `rank`.
+    pub fn ritz(&self, rank: usize) -> Result<Ritz<T>> {
+        let (processes, count) = (self.a.frame.processes(), self.count());
+        let projection = self.projection.slice(s![..count, ..self.done]);
+        let (values, right, left) = if self.form == Form::TwoSided {
             let found = svd(projection)?.agreed(processes)?;
             (found.values, found.v, Some(found.u))
         } else {
             let projection = memory::converted::<T, T::Double>(projection)?;
             let found = leading_eigenpairs(projection.view(), count)?.agreed(processes)?;
-            let least = projection.diag().fold(found.values[count - 1], |least, value| least.min(value.widen().re));
+            let least =
+                projection.diag().fold(found.values[rank.min(count - 1)], |least, value| least.min(value.widen().re));
             if self.form == Form::Hermitian && least < -T::ROUNDING.sqrt() * found.values[0].abs() {
                 return Err(Error::Data(
                     "the matrix is not positive semidefinite: it has a negative eigenvalue".into(),
@@ -179,18 +217,23 @@ impl<'a, T: Scalar> Krylov<'a, T> {
             }
             (found.values, memory::converted(found.vectors.view())?, None)
         };
-        let coupled = left.as_ref().unwrap_or(&right);
-        let last_rows = coupled.slice(s![coupled.nrows() - self.coupling.ncols().., ..]);
-        let mut residuals = column_norms(product(self.coupling.view(), last_rows)?.view());
-        processes.agree(&mut residuals)?;
-        for (value, residual) in values.iter_mut().zip(&mut residuals) {
+        let mut ritz = Ritz { values, residuals: Vec::new(), right, left };
+        ritz.residuals = column_norms(self.couplings(&ritz)?.view());
+        processes.agree(&mut ritz.residuals)?;
+        for (value, residual) in ritz.values.iter_mut().zip(&mut ritz.residuals) {
             *value = value.max(0.0);
             if self.form == Form::Normal {
                 *value = value.sqrt();
                 *residual /= value.max(f64::MIN_POSITIVE.sqrt());
             }
         }
-        Ok(Ritz { values, residuals, right, left })
+        Ok(ritz)
+    }
+
+    /// Each Ritz pair's residual, as coordinates in the next block.
+    pub fn couplings(&self, ritz: &Ritz<T>) -> Result<Array2<T>> {
+        let coupled = ritz.left.as_ref().unwrap_or(&ritz.right);
+        product(self.coupling.view(), coupled.slice(s![coupled.nrows() - self.coupling.ncols().., ..]))
     }
 
     /// The thick restart: keeps the `keep` leading Ritz vectors and the next block.
@@ -203,7 +246,7 @@ impl<'a, T: Scalar> Krylov<'a, T> {
         for (j, &value) in ritz.values[..keep].iter().enumerate() {
             self.projection[[j, j]] = T::real(if self.form == Form::Normal { value * value } else { value });
         }
-        (self.done, self.recent, self.memory) = (keep, (0, 0), None);
+        (self.done, self.recent, self.kept) = (keep, (0, 0), None);
         Ok(())
     }
 
@@ -216,9 +259,23 @@ impl<'a, T: Scalar> Krylov<'a, T> {
         let directions = svd(self.coupling.view())?.agreed(self.a.frame.processes())?;
         let keep = directions.values.iter().filter(|&&value| value > negligible).count().next_multiple_of(4).max(least);
         if keep < self.width() {
-            self.right.mix(self.done, directions.u.slice(s![.., ..keep]))?;
+            let turn = directions.u.slice(s![.., ..keep]);
+            self.right.mix(self.done, turn)?;
+            self.coupling = inner_products(turn, self.coupling.view())?;
         }
         Ok(())
+    }
+
+    /// Drops the next block, right after a restart. The residuals of the vectors kept are forgotten.
+    pub fn drop_block(&mut self) {
+        self.right.truncate(self.done);
+    }
+
+    /// Adds up to `count` random vectors to the next block, right after a restart. Returns how many.
+    pub fn add_random(&mut self, count: usize, random: &mut Random) -> Result<usize> {
+        let before = self.right.len();
+        self.right.add_random(count, random)?;
+        Ok(self.right.len() - before)
     }
 
     /// The `count` leading Ritz vectors on the side that `A` is applied to.

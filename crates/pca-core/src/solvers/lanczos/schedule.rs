@@ -3,7 +3,7 @@
 //! A look costs the cube of the space's size, and each step taken after convergence is wasted. The
 //! two losses balance when the work between looks is the geometric mean of a look and all work so far.
 
-use super::Form;
+use super::krylov::Form;
 use crate::matrix::Frame;
 
 /// Work is counted in dense operations, from figures that all processes share.
@@ -34,6 +34,11 @@ impl Schedule {
         let work = width as f64 * (self.product + 4.0 * self.length * size as f64) + 1e6;
         self.since_look += work;
         self.total += work;
+    }
+
+    /// The work of all steps so far.
+    pub fn work(&self) -> f64 {
+        self.total
     }
 
     /// The last few of many components converge within a few steps.

@@ -38,7 +38,7 @@ pub fn solve<T: Scalar>(
         Method::Blanczos(method) => method.run(wide, job, random),
         Method::Auto | Method::Lanczos | Method::Exact => unreachable!("the adaptive methods have their own driver"),
     }?;
-    let mut found = if wide.is_turned() { steps::of_adjoint(found) } else { found };
+    let mut found = if wide.is_transposed() { steps::of_adjoint(found) } else { found };
     let mut phases = fix_signs(found.v.view_mut());
     a.frame.processes().agree(&mut phases)?;
     pca_ops::internal::split::map(found.u.view_mut(), |_, j, value| value * phases[j]);

@@ -27,7 +27,7 @@ pub fn rescaled<T: Scalar>(space: Space<'_>, mut block: Array2<T>) -> Result<Arr
 /// `(AᴴA)ⁱ X`, up to a power of two.
 pub fn power<T: Scalar>(a: Matrix<'_, T>, mut x: Array2<T>, iterations: usize) -> Result<Array2<T>> {
     // A stored matrix has been brought to a moderate norm, so both products may go in one reading.
-    let fused = a.frame.layout.fused && !a.is_turned();
+    let fused = a.frame.layout.fused && !a.is_transposed();
     for _ in 0..iterations {
         x = rescaled(a.domain(), x)?;
         if fused {
@@ -43,7 +43,7 @@ pub fn power<T: Scalar>(a: Matrix<'_, T>, mut x: Array2<T>, iterations: usize) -
 /// `Rᴴ = Aᴴ (A Aᴴ)ⁱ Gᴴ`
 pub fn power_sketch<T: Scalar>(a: Matrix<'_, T>, plan: Plan, random: &mut Random) -> Result<Array2<T>> {
     let mut x = random_block(a, plan, random)?;
-    if a.is_turned() {
+    if a.is_transposed() {
         x = rescaled(a.range(), power(a.adjoint(), x, plan.iterations)?)?;
         return a.backward(x.view());
     }
@@ -75,7 +75,7 @@ pub fn svd_within<T: Scalar>(a: Matrix<'_, T>, mut basis: Array2<T>, rank: usize
     qr.form_times(triangle.u.slice(s![.., ..rank]))?;
     transform_in_place(basis.view_mut(), triangle.v.slice(s![.., ..rank]))?;
     let (u, v) = (a.range().copied(t)?, a.domain().copied(basis)?);
-    Ok(Triplets { u, values: triangle.values, v, residuals: Vec::new() }.truncated(rank))
+    Ok(Triplets::unmeasured(u, triangle.values, v).truncated(rank))
 }
 
 /// The triplets of `Aᴴ`, from those of `A`.

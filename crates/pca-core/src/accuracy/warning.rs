@@ -1,0 +1,73 @@
+//! What a result wants its reader to know.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+/// A reason to doubt a result, or to look at the input again. Fields count from 0; messages count from 1.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Warning {
+    /// A column is so much larger than others that its round-off blurs the later components.
+    #[non_exhaustive]
+    DominantColumn {
+        /// The longest column.
+        column: usize,
+        /// The first component that is not known to the tolerance.
+        component: usize,
+    },
+    /// Round-off blurs the later components, which are tiny beside the first.
+    #[non_exhaustive]
+    RoundOff {
+        /// The first component that is not known to the tolerance.
+        component: usize,
+    },
+    /// Columns differ from a constant only by round-off. They were taken as constant, and not scaled.
+    #[non_exhaustive]
+    ConstantColumns {
+        /// The first of them.
+        column: usize,
+        /// How many there are.
+        count: usize,
+    },
+    /// The weights amount to fewer than two rows, which inflates the variances.
+    #[non_exhaustive]
+    FewRows {
+        /// The sum of counting weights, or the effective number of rows of relative ones.
+        rows: f64,
+    },
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::DominantColumn { column, component } => write!(
+                f,
+                "column {} dwarfs the others, and its round-off blurs the components from {} on: see their \
+                 error bounds, and scale the columns with Pca::scale",
+                column + 1,
+                component + 1
+            ),
+            Self::RoundOff { component } => write!(
+                f,
+                "round-off blurs the components from {} on, which are tiny beside the first: see their error bounds",
+                component + 1
+            ),
+            Self::ConstantColumns { column, count: 1 } => {
+                write!(f, "column {} is constant but for round-off, and was left unscaled", column + 1)
+            }
+            Self::ConstantColumns { column, count } => write!(
+                f,
+                "column {} and {} more are constant but for round-off, and were left unscaled",
+                column + 1,
+                count - 1
+            ),
+            Self::FewRows { rows } => write!(
+                f,
+                "the weights amount to {rows:.4} rows, and variances divide by one less than that: if they are \
+                 shares, use Pca::relative_weights"
+            ),
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! The singular value decomposition by one-sided Jacobi rotations: gesvj.
+//!
+//! It is slower than gesdd, but its small values are as accurate as the matrix with its columns
+//! scaled to one length allows (Demmel and Veselić).
+
+use lapack_sys::{dgesvj_, zgesvj_};
+use ndarray::{Array2, ArrayView2, s};
+use pca_ops::internal::{memory, split};
+use pca_ops::{Result, Scalar};
+
+use super::householder::householder;
+use super::lapack::{check, check_finite, int, letter, padded, padded_copy, sides};
+use super::svd::{SmallSvd, svd};
+
+/// Decomposes a small square matrix, whose columns may differ greatly in length, in double precision.
+pub fn graded_svd<T: Scalar>(a: ArrayView2<'_, T>) -> Result<SmallSvd<T>> {
+    let Some(SmallSvd { u, values, v }) = rotate::<T::Double>(padded_copy(a)?)? else { return svd(a) };
+    Ok(SmallSvd { u: memory::converted(u.view())?, values, v: memory::converted(v.view())? })
+}
+
+/// `None` if the sweeps ran out.
+fn rotate<T: Scalar>(mut a: Array2<T>) -> Result<Option<SmallSvd<T>>> {
+    assert!(a.is_square() && !T::TYPE.is_single());
+    check_finite(&a)?;
+    let (side, (n, _, lda)) = (a.nrows(), sides(&a)?);
+    let (mut v, mut values) = (padded::<T>(side, side)?, vec![0.0; side]);
+    let room = (2 * side).max(6);
+    let (mut reals, mut work, lwork) = (vec![0.0; room], vec![T::zero(); room + side], int(room)?);
+    let (general, left, right, mut info) = (letter(c"G"), letter(c"U"), letter(c"V"), 0);
+    let (pa, pv, ps, rwork) = (a.as_mut_ptr(), v.as_mut_ptr(), values.as_mut_ptr(), reals.as_mut_ptr());
+    // SAFETY: `a` and `v` are n × n in the routine's type, and each workspace has at least max(6, 2n) entries.
+    unsafe {
+        if T::PARTS == 1 {
+            dgesvj_(general, left, right, &n, &n, pa.cast(), &lda, ps, &n, pv.cast(), &lda, rwork, &lwork, &mut info);
+        } else {
+            let (pa, pv, work) = (pa.cast(), pv.cast(), work.as_mut_ptr().cast());
+            zgesvj_(general, left, right, &n, &n, pa, &lda, ps, &n, pv, &lda, work, &lwork, rwork, &lwork, &mut info);
+        }
+    }
+    check("gesvj", info.min(0))?;
+    let (unit, computed) = (reals[0], (reals[2] as usize).min(side));
+    values.iter_mut().for_each(|value| *value *= unit);
+    if info > 0 || computed == 0 || !values.is_sorted_by(|a, b| a >= b) {
+        return Ok(None);
+    }
+    // The left vectors of values that underflow are not computed, and a QR completes them.
+    a.slice_mut(s![.., computed..]).fill(T::zero());
+    let r = householder(a.view_mut())?;
+    split::map(a.view_mut(), |_, j, entry| if r[[j, j]].widen().re < 0.0 { -entry } else { entry });
+    Ok(Some(SmallSvd { u: a, values, v }))
+}
+
+#[cfg(test)]
+mod tests {
+    use num_complex::Complex64;
+
+    use super::*;
+
+    #[test]
+    fn tiny_values_keep_all_their_digits_in_any_order_of_columns() {
+        // The columns are orthogonal, so their norms are the values.
+        let (tiny, small) = (1e-30, 1e-15);
+        let a = ndarray::array![
+            [tiny, 2.0, 0.0, small * 2.0],
+            [tiny * 2.0, 1.0, 0.0, small * -2.0],
+            [tiny * 2.0, -2.0, 0.0, small],
+            [0.0, 0.0, 0.0, 0.0]
+        ];
+        let complex = graded_svd(a.mapv(|x| Complex64::new(0.0, x)).view()).unwrap();
+        let real = graded_svd(a.view()).unwrap();
+        for values in [complex.values, real.values] {
+            assert!(values.iter().zip([3.0, 3.0 * small, 3.0 * tiny, 0.0]).all(|(a, b)| (a - b).abs() <= 1e-14 * b));
+        }
+        assert!((real.u.t().dot(&real.u) - Array2::<f64>::eye(4)).iter().all(|x| x.abs() < 1e-15));
+    }
+}

@@ -1,0 +1,98 @@
+//! How the columns are centred and scaled, from their statistics.
+
+use pca_ops::internal::{Element, Moments, norm};
+use pca_ops::{Result, Scalar};
+
+use crate::accuracy::{ColumnSizes, Warning};
+use crate::matrix::Frame;
+use crate::solvers::Size;
+
+/// A sparse column whose mean is beyond this many deviations is centred entry by entry.
+const FAR: f64 = 32.0;
+/// A column whose deviation is at most this many `ε` of its mean is constant. The sum of a hundred
+/// shares deviates by about half of that.
+const CONSTANT: f64 = 3.0;
+/// A mean in double precision is right to this many `ε`.
+const MEAN_ROUND_OFF: f64 = 2.0;
+
+/// What is asked for, and what the statistics are of.
+#[derive(Clone, Copy)]
+pub struct Standardization {
+    pub center: bool,
+    pub scale: bool,
+    /// The number of rows, or the sum of their weights.
+    pub rows: f64,
+    pub degrees_of_freedom: f64,
+    /// The relative precision with which the entries are stored.
+    pub precision: f64,
+}
+
+pub struct Columns<D> {
+    pub mean: Vec<D>,
+    pub scale: Vec<f64>,
+    /// Those that are constant but for round-off, which scaling would turn into a component.
+    pub ignored: Vec<usize>,
+    /// Of the standardized matrix.
+    pub size: Size,
+}
+
+impl Standardization {
+    pub fn of<T: Scalar>(self, moments: &[Moments], frame: &Frame<'_>) -> Result<Columns<T::Double>> {
+        let root = self.rows.sqrt();
+        let mut scale: Vec<f64> = moments.iter().map(|column| self.scale_of(column)).collect();
+        frame.processes().agree(&mut scale)?;
+        let per_column = |size: &dyn Fn(&Moments) -> f64| -> Result<Vec<f64>> {
+            let kept = |(column, scale): (&Moments, &f64)| {
+                if self.ignores(column) { 0.0 } else { size(column) / scale * root }
+            };
+            let mut sizes: Vec<f64> = moments.iter().zip(&scale).map(kept).collect();
+            frame.processes().agree(&mut sizes).map(|()| sizes)
+        };
+        let spreads = per_column(&|column| self.spread_of(column))?;
+        let cancelled = per_column(&|column| match frame.layout.entries {
+            _ if frame.layout.dense || !self.center => 0.0,
+            Some(_) => column.mean.norm().min(FAR * column.spread),
+            None => column.mean.norm(),
+        })?;
+        // The mean of equal entries is exact, and so is what centring leaves of them.
+        let varies = |column: &Moments| f64::from(column.spread > 0.0 || !self.center);
+        let mean_error = if self.center { MEAN_ROUND_OFF * f64::EPSILON } else { 0.0 };
+        let columns = ColumnSizes {
+            norms: spreads.iter().zip(&cancelled).map(|(spread, cancelled)| spread.hypot(*cancelled)).collect(),
+            data_noise: per_column(&|column| varies(column) * self.precision * column.root_mean_square())?,
+            mean_noise: per_column(&|column| varies(column) * mean_error * column.mean.norm())?,
+        };
+        let size =
+            Size { norm: norm(spreads.into_iter()), columns: Some(columns), cancelled: norm(cancelled.into_iter()) };
+        let subtracted = |column: &Moments| T::Double::narrow(if self.center { column.mean } else { 0.0.into() });
+        let mut mean: Vec<T::Double> = moments.iter().map(subtracted).collect();
+        frame.processes().agree(&mut mean)?;
+        let ignored = (0..moments.len()).filter(|&column| self.ignores(&moments[column])).collect();
+        Ok(Columns { mean, scale, ignored, size })
+    }
+
+    fn is_constant(self, column: &Moments) -> bool {
+        column.spread <= CONSTANT * self.precision * column.mean.norm()
+    }
+
+    fn ignores(self, column: &Moments) -> bool {
+        self.center && self.scale && column.spread > 0.0 && self.is_constant(column)
+    }
+
+    fn spread_of(self, column: &Moments) -> f64 {
+        if self.center { column.spread } else { column.root_mean_square() }
+    }
+
+    fn scale_of(self, column: &Moments) -> f64 {
+        if !self.scale || self.is_constant(column) {
+            return 1.0;
+        }
+        (self.spread_of(column) * (self.rows / self.degrees_of_freedom).sqrt()).max(f64::MIN_POSITIVE)
+    }
+}
+
+impl<D> Columns<D> {
+    pub fn warning(&self) -> Option<Warning> {
+        self.ignored.first().map(|&column| Warning::ConstantColumns { column, count: self.ignored.len() })
+    }
+}

@@ -1,0 +1,131 @@
+//! Measuring an estimate, and judging it against the goal.
+
+use pca_ops::internal::norm;
+use pca_ops::{Result, Scalar};
+
+use super::estimate::{Estimate, Rest};
+use super::problem::Problem;
+use crate::accuracy::{Goal, Tiers, Triplets, measure, norm_left_out, rise, singular_value_bounds};
+
+/// The norm of a Gram matrix's error, over its product with one of the last eigenvectors. It is 2 for
+/// independent errors.
+const GRAM_ERROR_OVER_RESIDUAL: f64 = 4.0;
+/// The `ε σ₁²` by which an eigenvalue of a Gram matrix may be off without the residuals showing it.
+pub const GRAM_ROUND_OFF: f64 = 16.0;
+
+/// Measured triplets, and how good they are.
+pub struct Assessed<T> {
+    pub triplets: Triplets<T>,
+    pub accuracy: Accuracy,
+}
+
+pub struct Accuracy {
+    /// How far each value may be from the truth.
+    pub bounds: Vec<f64>,
+    /// The residual that round-off alone may give each component.
+    pub round_off: Vec<f64>,
+    /// The precision of the arithmetic.
+    pub rounding: f64,
+    pub shortfall: Option<Shortfall>,
+    /// Whether the tolerance is met with no allowance for round-off.
+    pub precise: bool,
+    /// The first component that deflating those before it would make more precise, and the scale of its round-off then.
+    pub next_tier: Option<(usize, f64)>,
+}
+
+/// Why a result has not converged.
+#[derive(Clone, Copy)]
+pub enum Shortfall {
+    /// The components do not reach the fraction.
+    TooFew,
+    /// This component's residual is too large, by the most.
+    Residual(usize),
+    /// The residuals are small enough, but not this component's error bound.
+    Bound(usize),
+}
+
+impl Shortfall {
+    pub fn find<T: Scalar>(goal: &Goal, values: &[f64], residuals: &[f64], bounds: &[f64]) -> Option<Self> {
+        let worst = |found: &[f64], allowed: &dyn Fn(f64) -> f64| {
+            let failing = (0..found.len()).filter(|&j| found[j].is_nan() || found[j] > allowed(values[j]));
+            failing.max_by(|&i, &j| (found[i] / values[i]).total_cmp(&(found[j] / values[j])))
+        };
+        let residual = worst(residuals, &|value| goal.allowed_residual::<T>(value, values[0]));
+        let bound = worst(bounds, &|value| goal.allowed_error::<T>(value, values[0], values.len()));
+        residual.map(Self::Residual).or(bound.map(Self::Bound))
+    }
+}
+
+/// Measures an estimate with right vectors.
+pub fn assess<T: Scalar>(problem: &Problem<'_, T>, estimate: Estimate<T>) -> Result<Assessed<T>> {
+    let Estimate { vectors, values, products, rest, deflated, .. } = estimate;
+    problem.budget.check_result(values.len())?;
+    problem.passes.enter("measure");
+    let triplets = measure(&problem.matrix(), vectors, &values, products, deflated > 0)?;
+    judge(problem, triplets, rest, deflated)
+}
+
+/// Keeps the wanted ones of these triplets, and bounds their errors.
+pub fn judge<T: Scalar>(
+    problem: &Problem<'_, T>,
+    triplets: Triplets<T>,
+    rest: Rest,
+    deflated: usize,
+) -> Result<Assessed<T>> {
+    let goal = &problem.goal;
+    let mut bounds = bounds_without_round_off(goal, &triplets, rest);
+    // A sum of squares gets twice the slack that the estimate had, so that round-off cannot undo it.
+    let raised: Vec<f64> = triplets.values.iter().map(|value| value * (1.0 + 25.0 * T::ROUNDING)).collect();
+    let wanted = goal.rank::<T>(&raised);
+    let rank = wanted.unwrap_or(raised.len());
+    let triplets = triplets.truncated(rank);
+    let values = &triplets.values;
+    let mut tiers = Tiers::new(goal, problem.columns.as_ref(), values, triplets.v.view())?;
+    problem.frame.processes().agree(tiers.scales())?;
+    bounds.truncate(rank);
+    for (j, bound) in bounds.iter_mut().enumerate() {
+        *bound += Goal::value_round_off::<T>(values[j], tiers.scale(j, deflated));
+    }
+    let shortfall = match wanted {
+        Some(_) => Shortfall::find::<T>(goal, values, &triplets.residuals, &bounds),
+        None => Some(Shortfall::TooFew),
+    };
+    let is_precise = |(j, residual): (usize, &f64)| {
+        let allowed = goal.tolerance * values[j] + goal.negligible;
+        *residual <= allowed && bounds[j] <= 2.0 * allowed
+    };
+    let accuracy = Accuracy {
+        round_off: (0..rank).map(|j| goal.round_off_at::<T>(tiers.scale(j, deflated))).collect(),
+        rounding: T::ROUNDING,
+        shortfall,
+        precise: triplets.own_residuals.iter().enumerate().all(is_precise),
+        next_tier: tiers.next(deflated).map(|j| (j, tiers.scale(j, j))),
+        bounds,
+    };
+    Ok(Assessed { triplets, accuracy })
+}
+
+fn bounds_without_round_off<T: Scalar>(goal: &Goal, triplets: &Triplets<T>, rest: Rest) -> Vec<f64> {
+    let Triplets { values, own_residuals: residuals, .. } = triplets;
+    let left_out = match values.len() {
+        rank if rank == triplets.v.nrows() => 0.0,
+        // U is square, so all that V leaves out is in the residuals.
+        rank if rank == goal.most && !residuals.is_empty() => norm(triplets.residuals.iter().copied()),
+        _ => norm_left_out::<T>(goal, values),
+    };
+    // By Weyl's inequality, as A Aᴴ is U Σ² Uᴴ plus the part left out.
+    let surely = values.iter().map(|&value| rise(value, left_out));
+    if residuals.is_empty() {
+        return surely.collect();
+    }
+    let rest = match rest {
+        Rest::Unknown => left_out,
+        Rest::AtMost(rest) => rest.min(left_out),
+        Rest::OfGram(rest) => {
+            let last_few = values.iter().zip(residuals).rev().take(4);
+            let error = last_few.map(|(value, residual)| value * residual).fold(0.0, f64::max);
+            rest.hypot((GRAM_ERROR_OVER_RESIDUAL * error).sqrt()).min(left_out)
+        }
+    };
+    singular_value_bounds(values, residuals, rest).into_iter().zip(surely).map(|(a, b)| a.min(b)).collect()
+}

@@ -1,0 +1,175 @@
+//! Solving a problem by the method asked for, and what comes back.
+
+use pca_ops::internal::Random;
+use pca_ops::{Error, Result, Scalar};
+
+use super::adaptive::{self, Obstacle, Run};
+use super::assessment::{Accuracy, Assessed, Shortfall, assess, judge};
+use super::estimate::{Estimate, Rest};
+use super::method::Method;
+use super::paper;
+use super::problem::Problem;
+use crate::accuracy::{Report, Triplets, Warning, rise};
+
+/// Columns whose norms differ by more than this are what round-off is blamed on.
+const DOMINANCE: f64 = 1e3;
+
+pub struct Solution<T> {
+    pub triplets: Triplets<T>,
+    pub report: Report,
+    /// Singular values up to this are round-off, of the arithmetic or of the data.
+    pub null_level: f64,
+    pub delivery: Delivery,
+}
+
+/// Why a result has not converged, if it has not.
+pub struct Delivery {
+    passes: usize,
+    fault: Option<String>,
+}
+
+impl Delivery {
+    /// The result itself, or the error that carries it.
+    pub fn deliver<R: Send + Sync + 'static>(self, result: R) -> Result<R> {
+        let Some(fault) = self.fault else { return Ok(result) };
+        Err(Error::not_converged(format!("not converged after {} passes: {fault}", self.passes), result))
+    }
+
+    /// For a result that has since come to so many passes.
+    pub fn after(self, passes: usize) -> Self {
+        Self { passes, ..self }
+    }
+
+    pub(super) fn new(
+        shortfall: Option<(Shortfall, Obstacle)>,
+        report: &Report,
+        values: &[f64],
+        tolerance: f64,
+    ) -> Self {
+        let Some((shortfall, obstacle)) = shortfall else { return Self { passes: report.passes, fault: None } };
+        let fault = match shortfall {
+            Shortfall::TooFew => format!("the {} components found do not reach the fraction", values.len()),
+            Shortfall::Residual(j) => format!(
+                "component {} has {}, and the tolerance is {tolerance:e}",
+                j + 1,
+                beside_its_value("residual", report.residuals[j], values[j])
+            ),
+            Shortfall::Bound(j) => format!(
+                "the residuals meet the tolerance of {tolerance:e}, but a greater value may have been missed, so \
+                 component {} has {}",
+                j + 1,
+                beside_its_value("error bound", report.error_bounds[j], values[j])
+            ),
+        };
+        let advice = match obstacle {
+            Obstacle::Passes => "allow more passes".into(),
+            Obstacle::Memory(needed) => format!("going on takes a memory budget of {}M", needed.div_ceil(1 << 20)),
+            Obstacle::Noise => "the products are too noisy to do better".into(),
+        };
+        Self { passes: report.passes, fault: Some(format!("{fault}; {advice}")) }
+    }
+}
+
+/// Rounded up, so that a figure just above the tolerance never prints as equal to it.
+fn beside_its_value(name: &str, size: f64, value: f64) -> String {
+    match size / value {
+        ratio if ratio.is_finite() => format!("a relative {name} of {:.2e}", ratio * 1.005),
+        _ if size.is_finite() => format!("the value 0 and the {name} {size:.2e}"),
+        _ => format!("no finite {name}"),
+    }
+}
+
+pub fn solve<T: Scalar>(problem: &Problem<'_, T>) -> Result<Solution<T>> {
+    let settings = problem.settings;
+    let mut random = Random::new(settings.seed);
+    let adaptive = settings.method.is_adaptive();
+    let Run { assessed: Assessed { mut triplets, mut accuracy }, method, obstacle } = if adaptive {
+        let start = settings.start::<T>(problem.goal.count().unwrap_or(problem.goal.most))?;
+        adaptive::solve(problem, start, &mut random)?
+    } else {
+        Run { assessed: as_printed(problem, &mut random)?, method: settings.method, obstacle: Obstacle::Passes }
+    };
+    let null_rank = allow_for_the_data(problem, &triplets, &mut accuracy)?;
+    let shortfall = accuracy.shortfall.filter(|_| adaptive);
+    let warning = blurred_components(problem, &triplets.values, &accuracy, null_rank);
+    let figures = triplets.values.iter_mut().chain(&mut triplets.residuals).chain(&mut accuracy.bounds);
+    figures.for_each(|figure| *figure /= problem.factor);
+    let report = Report {
+        method: method.name().into(),
+        passes: problem.passes.taken(),
+        converged: adaptive.then_some(shortfall.is_none()),
+        residuals: std::mem::take(&mut triplets.residuals),
+        error_bounds: accuracy.bounds,
+        stages: problem.passes.stages(),
+        warnings: warning.filter(|_| adaptive && shortfall.is_none()).into_iter().collect(),
+    };
+    let shortfall = shortfall.map(|shortfall| (shortfall, obstacle));
+    let delivery = Delivery::new(shortfall, &report, &triplets.values, settings.tolerance);
+    let null_level = triplets.values.get(null_rank).copied().unwrap_or(0.0);
+    Ok(Solution { triplets, report, null_level, delivery })
+}
+
+/// One of the paper's methods.
+fn as_printed<T: Scalar>(problem: &Problem<'_, T>, random: &mut Random) -> Result<Assessed<T>> {
+    let method: Method = problem.settings.method;
+    let Some(rank) = problem.goal.count() else {
+        let message = format!("{} needs k: a variance fraction takes auto, lanczos or exact", method.name());
+        return Err(Error::Parameter(message));
+    };
+    problem.passes.note(0, rank);
+    problem.passes.enter(method.name());
+    let triplets = paper::solve(method, problem.matrix(), rank, &problem.budget, random)?;
+    if !problem.settings.measure_residuals {
+        return judge(problem, triplets, Rest::Unknown, 0);
+    }
+    let Triplets { u, values, v, .. } = triplets;
+    drop(u);
+    assess(problem, Estimate::new(v, values, Rest::Unknown))
+}
+
+/// Adds the rounding of the means to the bounds, and returns the component from which all are null:
+/// no greater than what the rounding of the arithmetic, of the entries and of their means could give.
+fn allow_for_the_data<T: Scalar>(
+    problem: &Problem<'_, T>,
+    triplets: &Triplets<T>,
+    accuracy: &mut Accuracy,
+) -> Result<usize> {
+    let (values, rows) = (&triplets.values, problem.frame.rows.dimension);
+    let mut noise = accuracy.round_off.clone();
+    if let Some(columns) = &problem.columns {
+        let (data_at_most, mean_at_most) = columns.greatest_noises(rows);
+        for (j, v) in triplets.v.columns().into_iter().enumerate() {
+            // Far above all noise, the bounds for any direction save reading the vector.
+            let is_clear = data_at_most < values[j] / 2.0 && mean_at_most < f64::EPSILON.sqrt() * values[j];
+            let data = if is_clear { data_at_most } else { columns.data_noise_along(v, rows) };
+            let mean = if is_clear { mean_at_most } else { columns.mean_noise_along(v) };
+            accuracy.bounds[j] += (2.0 * rise(values[j], mean)).min(mean);
+            noise[j] += data + mean;
+        }
+    }
+    problem.frame.processes().agree(&mut noise)?;
+    problem.frame.processes().agree(&mut accuracy.bounds)?;
+    Ok((0..values.len()).rposition(|j| values[j] > noise[j]).map_or(0, |last_real| last_real + 1))
+}
+
+/// A warning if round-off has cost a component both the tolerance and half the digits of the
+/// arithmetic. A null one counts only if a whole column could be lost in its bound.
+fn blurred_components<T: Scalar>(
+    problem: &Problem<'_, T>,
+    values: &[f64],
+    accuracy: &Accuracy,
+    null_rank: usize,
+) -> Option<Warning> {
+    let share = (2.0 * problem.goal.tolerance).max(accuracy.rounding.sqrt());
+    let columns = problem.columns.as_ref();
+    let least_column = columns.map_or(f64::INFINITY, |columns| columns.least());
+    let size = |j: usize| if j < null_rank { values[j] } else { values[j].max(least_column) };
+    let component =
+        (0..values.len()).find(|&j| accuracy.bounds[j] > share * size(j) + 2.0 * problem.goal.negligible)?;
+    Some(match columns.map(|columns| (columns.dominant(), columns)) {
+        Some((column, sizes)) if sizes.norms[column] > DOMINANCE * least_column => {
+            Warning::DominantColumn { column, component }
+        }
+        _ => Warning::RoundOff { component },
+    })
+}
