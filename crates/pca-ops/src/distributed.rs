@@ -4,10 +4,11 @@ use mpi::collective::SystemOperation;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Equivalence, Root, Source};
 
-use crate::operator::delegate_products;
-use crate::processes::Transport;
-use crate::storage::Storage;
-use crate::{Error, Operator, Processes, Result};
+use crate::base::processes::Transport;
+use crate::base::{Error, Processes, Result};
+use crate::traits::Operator;
+use crate::traits::operator::delegate_products;
+use crate::traits::storage::Storage;
 
 /// The most values in one message. MPI counts in 32 bits, and some implementations count bytes.
 const LONGEST_MESSAGE: usize = 1 << 27;
@@ -51,7 +52,7 @@ impl<A: Operator> Distributed<A> {
     /// On every rank, if one has another number of columns or another scalar type than the first.
     pub fn new(rows: A, communicator: &impl Communicator) -> Result<Self> {
         let this = Self { rows, channel: Channel::new(communicator) };
-        let (processes, scalar) = (this.processes(), <A::Scalar as crate::Scalar>::TYPE);
+        let (processes, scalar) = (this.processes(), <A::Scalar as crate::base::Scalar>::TYPE);
         let (columns, types) = (processes.gather(this.shape().1)?, processes.gather(scalar as usize)?);
         if let Some(rank) = columns.iter().position(|&count| count != columns[0]) {
             let message = format!("it has {} columns, but rank 0 has {}", columns[rank], columns[0]);

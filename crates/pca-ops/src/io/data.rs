@@ -4,9 +4,11 @@ use ndarray::ArrayView2;
 
 use super::Labels;
 use super::held::Held;
-use crate::operator::delegate_products;
-use crate::storage::Storage;
-use crate::{Operator, Scalar, Standardized};
+use crate::base::Scalar;
+use crate::operators::Standardized;
+use crate::traits::Operator;
+use crate::traits::operator::delegate_products;
+use crate::traits::storage::Storage;
 
 /// A file's matrix, with its names. It is an [`Operator`], whether dense or sparse, in memory or streamed.
 pub struct Data<T: Scalar> {

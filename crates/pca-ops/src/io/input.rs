@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::held::Disk;
 use super::limits::bomb;
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 
 /// Takes the bytes read so far, and their total if it is known.
 pub type Listener = Arc<dyn Fn(u64, Option<u64>) + Send + Sync>;

@@ -4,7 +4,7 @@ use std::io::{BufReader, Read};
 use std::path::Path;
 
 use super::held::Disk;
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 
 /// Beyond this, labels go to a scratch file.
 const IN_MEMORY: usize = 4 << 20;

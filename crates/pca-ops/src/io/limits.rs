@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 
 /// The longest line of text: room for over a million numbers.
 pub const LONGEST_LINE: usize = 32 << 20;

@@ -9,7 +9,8 @@ use super::input::{Input, Listener};
 use super::table::{self, TableOptions};
 use super::text::Text;
 use super::{Data, available_memory};
-use crate::{Error, Result, Scalar, ScalarType, npy};
+use crate::base::{Error, Result, Scalar, ScalarType};
+use crate::npy;
 
 /// The largest buffer of a stream. Larger ones read no faster.
 const LARGEST_BLOCK: usize = 32 << 20;

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::input::{Bytes, Input};
 use super::limits::LONGEST_LINE;
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 
 /// A thread's share of text: it stays in the second-level cache.
 const CHUNK: usize = 1 << 18;

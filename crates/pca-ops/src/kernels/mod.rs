@@ -2,6 +2,7 @@
 //!
 //! All are real. A complex matrix is read as a real one with interleaved parts, at no extra cost.
 
+pub(crate) mod blas;
 pub(crate) mod dense;
 mod real;
 pub(crate) mod rounded;

@@ -4,7 +4,7 @@ use bytemuck::Pod;
 use pulp::{Arch, Simd};
 
 use super::{dense, sparse};
-use crate::Scalar;
+use crate::base::Scalar;
 
 /// `f32` or `f64`, with its vector operations.
 ///

@@ -7,7 +7,7 @@
 use ndarray::{Array2, ArrayView2};
 use pulp::Arch;
 
-use crate::{Result, memory};
+use crate::base::{Result, memory};
 
 /// A row's length once scaled. Rounding leaves its entries within 16 bits and its square within 31.
 const LENGTH: f32 = 32_700.0;

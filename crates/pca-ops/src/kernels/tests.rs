@@ -54,7 +54,7 @@ fn dense_kernels_match_plain_loops() {
 fn rounded_outer_products_are_within_their_noise_at_any_magnitude() {
     for (name, kernel) in available().into_iter().filter_map(|(name, arch)| Some((name, Rounded::new(arch)?))) {
         for (side, count) in [(1, 1), (7, 2), (33, 5), (70, 383), (129, 384)] {
-            let mut panel = crate::random::Random::new(3).gaussian::<f32>(side, count).unwrap();
+            let mut panel = crate::base::random::Random::new(3).gaussian::<f32>(side, count).unwrap();
             for (i, mut row) in panel.rows_mut().into_iter().enumerate() {
                 // Rows of zeros, with one entry, and with equal entries push the integers to their limits.
                 match i % 7 {
@@ -64,7 +64,7 @@ fn rounded_outer_products_are_within_their_noise_at_any_magnitude() {
                     _ => row *= 1e-6_f32.powi(i as i32 % 5 - 2),
                 }
             }
-            let mut gram = crate::memory::small::<f32>(side, side);
+            let mut gram = crate::base::memory::small::<f32>(side, side);
             kernel.add_outer_products(panel.view(), &mut gram).unwrap();
             kernel.add_outer_products(panel.view(), &mut gram).unwrap();
             let panel = panel.mapv(f64::from);

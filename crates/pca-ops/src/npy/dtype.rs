@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use crate::{Scalar, ScalarType};
+use crate::base::{Scalar, ScalarType};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {

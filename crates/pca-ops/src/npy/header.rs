@@ -6,7 +6,7 @@ use std::path::Path;
 use py_literal::Value;
 
 use super::dtype::{Dtype, Kind};
-use crate::{Error, Result, Scalar};
+use crate::base::{Error, Result, Scalar};
 
 pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
 

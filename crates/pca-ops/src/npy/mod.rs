@@ -16,12 +16,12 @@ pub(crate) use dtype::{Dtype, Kind};
 pub(crate) use header::MAGIC;
 pub use header::{Header, header_bytes};
 
-use crate::{Error, Result, Scalar, memory};
+use crate::base::{Error, Result, Scalar, memory};
 
 /// The entries row by row, as they follow [`header_bytes`].
 pub fn encode<T: Scalar>(rows: ArrayView2<'_, T>) -> Vec<u8> {
     let mut values = Array2::zeros(rows.dim());
-    crate::split::assign(values.view_mut(), rows);
+    crate::base::split::assign(values.view_mut(), rows);
     bytemuck::cast_slice(values.as_slice().expect("a new array lies by rows")).to_vec()
 }
 

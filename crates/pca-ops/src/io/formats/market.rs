@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use super::market_lines::{Field, Line, is_skipped};
+use crate::base::{Error, Result, Scalar, ScalarType};
 use crate::io::held::{DenseSink, Entries, Held, Plan, SparseSink};
 use crate::io::limits::check_sides;
 use crate::io::text::{Fault, Text, decode, last_line_end, quoted};
-use crate::{Error, Result, Scalar, ScalarType};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Symmetry {

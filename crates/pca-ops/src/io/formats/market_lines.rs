@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use crate::Scalar;
+use crate::base::Scalar;
 use crate::io::decimal::{leading_digits, leading_number};
 use crate::io::text::{Fault, decode, line_of, quoted};
 

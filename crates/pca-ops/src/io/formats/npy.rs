@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::base::{Result, Scalar, ScalarType};
 use crate::io::held::{DenseFile, Disk, Held, Plan};
 use crate::io::input::{Listener, Meter};
 use crate::io::limits::check_sides;
 use crate::npy::Header;
-use crate::{Result, Scalar, ScalarType};
 
 pub struct Npy {
     disk: Disk,

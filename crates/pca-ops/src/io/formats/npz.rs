@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 
 use zip::ZipArchive;
 
+use crate::base::{Error, Result, Scalar, ScalarType, split};
 use crate::io::held::{DenseSink, Disk, DiskCursor, Entries, Held, Plan, SparseSink};
 use crate::io::input::{Listener, Meter, Metered};
 use crate::io::limits::{bomb, check_sides};
 use crate::io::text::quoted;
 use crate::npy::{Header, Kind};
-use crate::{Error, Result, Scalar, ScalarType, split};
 
 /// The values read at a time.
 const STEP: usize = 1 << 15;

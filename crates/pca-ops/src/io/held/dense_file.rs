@@ -5,10 +5,10 @@ use std::ops::Range;
 use ndarray::{Array2, ArrayViewMut2, s};
 
 use super::{Disk, Held, Plan, overlapped};
+use crate::base::{Result, Scalar, memory, split};
 use crate::io::input::Meter;
 use crate::npy::Dtype;
-use crate::storage::{Block, Layout, Stream, Visitor};
-use crate::{Result, Scalar, memory, split};
+use crate::traits::storage::{Block, Layout, Stream, Visitor};
 
 /// The values in one read: a conversion's input stays in cache.
 const STEP: usize = 1 << 17;

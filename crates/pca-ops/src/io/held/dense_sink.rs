@@ -5,8 +5,8 @@ use std::ops::Range;
 use ndarray::{Array2, ShapeBuilder};
 
 use super::{DenseFile, Disk, Held, Plan};
+use crate::base::{Result, Scalar, memory};
 use crate::npy::Dtype;
-use crate::{Result, Scalar, memory};
 
 pub struct DenseSink<T> {
     plan: Plan,

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 
 #[derive(Clone, Debug)]
 pub struct Disk {

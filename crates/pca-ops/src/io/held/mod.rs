@@ -16,9 +16,9 @@ pub use dense_sink::DenseSink;
 pub use disk::{Disk, DiskCursor};
 pub use sparse_sink::{Entries, SparseSink};
 
-use crate::sparse::{OwnedLines, Sparse};
-use crate::storage::{Block, Storage};
-use crate::{Result, Scalar};
+use crate::base::{Result, Scalar};
+use crate::blocks::sparse::{OwnedLines, Sparse};
+use crate::traits::storage::{Block, Storage};
 
 pub enum Held<T: Scalar> {
     Dense(Array2<T>),

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use super::sparse_sink::{Entries, Spill};
 use super::{Disk, overlapped};
-use crate::sparse::{OwnedLines, Sparse};
-use crate::storage::{Block, Layout, Stream, Visitor};
-use crate::{Result, Scalar, memory};
+use crate::base::{Result, Scalar, memory};
+use crate::blocks::sparse::{OwnedLines, Sparse};
+use crate::traits::storage::{Block, Layout, Stream, Visitor};
 
 struct Region {
     rows: Range<usize>,

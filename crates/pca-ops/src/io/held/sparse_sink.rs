@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::sparse_file::SparseFile;
 use super::{Disk, Held, Plan};
-use crate::sparse::OwnedLines;
-use crate::{Result, Scalar, memory};
+use crate::base::{Result, Scalar, memory};
+use crate::blocks::sparse::OwnedLines;
 
 /// Entries by their coordinates.
 pub struct Entries<T> {
@@ -113,7 +113,7 @@ impl<T: Scalar> SparseSink<T> {
         };
         let Entries { rows, columns, values } = std::mem::replace(&mut self.entries, Entries::with_room(0));
         rows.iter().for_each(|&row| spill.row_counts[row as usize] += 1);
-        for batch in crate::split::ranges(rows.len(), self.plan.block / Entries::<T>::BYTES) {
+        for batch in crate::base::split::ranges(rows.len(), self.plan.block / Entries::<T>::BYTES) {
             spill.disk.append(&rows[batch.clone()])?;
             spill.disk.append(&columns[batch.clone()])?;
             spill.disk.append(&values[batch.clone()])?;

@@ -16,7 +16,7 @@ use super::held::{DenseSink, Held, Plan};
 use super::limits::{LONGEST_LINE, check_sides};
 use super::text::{Fault, Text};
 use super::{Data, Labels};
-use crate::{Error, Result, Scalar};
+use crate::base::{Error, Result, Scalar};
 use columns::{Columns, Role, match_names};
 use fields::Separator;
 use number::Marks;

@@ -3,7 +3,7 @@
 use super::columns::{Columns, Role};
 use super::fields::{Cell, Separator};
 use super::number::{Look, Marks, look};
-use crate::Scalar;
+use crate::base::Scalar;
 use crate::io::Labels;
 use crate::io::decimal::leading_number;
 use crate::io::text::{Fault, line_of, quoted};

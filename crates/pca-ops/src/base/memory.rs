@@ -1,0 +1,120 @@
+//! Allocation that can fail, aligned for the kernels.
+
+use std::alloc::{Layout, alloc_zeroed};
+use std::sync::{Mutex, PoisonError};
+
+use bytemuck::Pod;
+use ndarray::{Array1, Array2, ArrayView2, ShapeBuilder, s};
+
+use crate::base::{Error, Result, Scalar, split};
+
+const CACHE_LINE: usize = 64;
+
+/// `count` zeros. Pages are touched only when used.
+pub fn zeros<P: Pod>(count: usize) -> Result<Vec<P>> {
+    let refusal = || {
+        let gibibytes = count as f64 * size_of::<P>() as f64 / f64::from(1 << 30);
+        Error::TooLarge(format!("cannot allocate {gibibytes:.1} GiB of memory"))
+    };
+    let layout = Layout::array::<P>(count).map_err(|_| refusal())?;
+    if layout.size() == 0 {
+        return Ok(Vec::new());
+    }
+    // SAFETY: the layout's size is not zero.
+    let start = unsafe { alloc_zeroed(layout) };
+    if start.is_null() {
+        return Err(refusal());
+    }
+    ask_for_huge_pages(start, layout.size());
+    // SAFETY: the global allocator gave room for `count` values, and zero bytes are a valid `Pod`.
+    Ok(unsafe { Vec::from_raw_parts(start.cast(), count, count) })
+}
+
+/// With 4 KiB pages, faults and address translation cost about as much as a thin product.
+#[cfg(target_os = "linux")]
+fn ask_for_huge_pages(start: *mut u8, bytes: usize) {
+    const PAGE: usize = 1 << 16;
+    if bytes >= 4 << 20 {
+        let skip = start.align_offset(PAGE);
+        // SAFETY: the range lies inside our allocation, and the advice changes none of its bytes.
+        unsafe { libc::madvise(start.add(skip).cast(), (bytes - skip) / PAGE * PAGE, libc::MADV_HUGEPAGE) };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn ask_for_huge_pages(_: *mut u8, _: usize) {}
+
+/// A zero matrix whose rows are contiguous, starting on a cache line.
+pub fn row_major<P: Pod>(rows: usize, columns: usize) -> Result<Array2<P>> {
+    let overflow = || Error::TooLarge(format!("a {rows} × {columns} array is too large to address"));
+    let count = rows.checked_mul(columns).ok_or_else(overflow)?;
+    let values = zeros::<P>(count.saturating_add(CACHE_LINE / size_of::<P>()))?;
+    let skip = values.as_ptr().addr().wrapping_neg() % CACHE_LINE / size_of::<P>();
+    Array1::from(values)
+        .slice_move(s![skip..skip + count])
+        .into_shape_with_order((rows, columns))
+        .map_err(|_| overflow())
+}
+
+/// A zero block of `count` contiguous vectors: the layout that LAPACK and the kernels like best.
+pub fn block<P: Pod>(length: usize, count: usize) -> Result<Array2<P>> {
+    Ok(row_major(count, length)?.reversed_axes())
+}
+
+/// Sums that have been merged, to be used again. Fresh ones cost page faults, and freeing them
+/// interrupts all threads: together a tenth of a fused pass.
+#[derive(Default)]
+pub struct Spares<P>(Mutex<Vec<Array2<P>>>);
+
+impl<P: Pod> Spares<P> {
+    /// As [`row_major`].
+    pub fn zeros(&self, rows: usize, columns: usize) -> Result<Array2<P>> {
+        let spare = self.0.lock().unwrap_or_else(PoisonError::into_inner).pop();
+        let Some(mut spare) = spare.filter(|spare| spare.dim() == (rows, columns) && spare.is_standard_layout()) else {
+            return row_major(rows, columns);
+        };
+        spare.fill(P::zeroed());
+        Ok(spare)
+    }
+
+    pub fn keep(&self, spare: Array2<P>) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).push(spare);
+    }
+}
+
+/// A copy laid out as by [`block`].
+pub fn copy<T: Scalar>(values: ArrayView2<'_, T>) -> Result<Array2<T>> {
+    converted(values)
+}
+
+/// A copy in another type, laid out as by [`block`].
+pub fn converted<T: Scalar, U: Scalar>(values: ArrayView2<'_, T>) -> Result<Array2<U>> {
+    let mut result = block(values.nrows(), values.ncols())?;
+    split::update(result.view_mut(), values, |_, value| value.convert());
+    Ok(result)
+}
+
+/// A small zero matrix in LAPACK's layout.
+pub fn small<T: Scalar>(rows: usize, columns: usize) -> Array2<T> {
+    Array2::zeros((rows, columns).f())
+}
+
+/// An empty vector with room for `count` values if that can be had. Pages are touched only when
+/// used, so a count that a file merely claims costs nothing.
+#[cfg(feature = "io")]
+pub fn with_room<P: Pod>(count: usize) -> Vec<P> {
+    let mut values = Vec::<P>::new();
+    if values.try_reserve_exact(count).is_ok() {
+        ask_for_huge_pages(values.as_mut_ptr().cast(), count * size_of::<P>());
+    }
+    values
+}
+
+/// Appends `more`, or fails if there is no memory for it.
+#[cfg(feature = "io")]
+pub fn extend<P: Pod>(values: &mut Vec<P>, more: &[P]) -> Result<()> {
+    let refusal = |_| Error::TooLarge("cannot allocate memory for the matrix: set a memory budget to stream it".into());
+    values.try_reserve(more.len()).map_err(refusal)?;
+    values.extend_from_slice(more);
+    Ok(())
+}

@@ -1,0 +1,12 @@
+//! Scalars, errors, memory, threads and processes: what every other layer needs. It imports none of them.
+
+pub mod error;
+pub mod memory;
+pub mod processes;
+pub mod random;
+pub mod scalar;
+pub mod split;
+
+pub use error::{Error, Result};
+pub use processes::Processes;
+pub use scalar::{Scalar, ScalarType};

@@ -1,0 +1,179 @@
+//! The processes that share a matrix's rows, and how they stay in step.
+//!
+//! Every exchange begins with a roll call. A process that has failed answers that roll call from
+//! [`Processes::settle`] instead, so the others learn of it there and never wait for it.
+
+use bytemuck::{Pod, cast_slice, cast_slice_mut};
+
+use crate::base::{Error, Result, Scalar};
+
+/// The messages that [`Processes`] is built on. All but `send` and `receive` are collective.
+pub trait Transport {
+    /// This process's number.
+    fn rank(&self) -> usize;
+    /// The number of processes.
+    fn count(&self) -> usize;
+    /// Replaces each value by its least over the processes.
+    fn least(&self, values: &mut [u64]);
+    /// Replaces each value by its sum over the processes.
+    fn sum_singles(&self, values: &mut [f32]);
+    /// Replaces each value by its sum over the processes.
+    fn sum_doubles(&self, values: &mut [f64]);
+    /// Overwrites `bytes` with those of `root`.
+    fn broadcast(&self, root: usize, bytes: &mut [u8]);
+    /// Sends one message.
+    fn send(&self, to: usize, bytes: &[u8]);
+    /// Receives one message.
+    fn receive(&self, from: usize) -> Vec<u8>;
+}
+
+/// The processes that share a matrix's rows: by default, this one alone.
+#[derive(Clone, Copy, Default)]
+pub struct Processes<'a>(Option<&'a dyn Transport>);
+
+impl std::fmt::Debug for Processes<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "process {} of {}", self.rank(), self.count())
+    }
+}
+
+impl<'a> Processes<'a> {
+    /// This process's number, from 0.
+    pub fn rank(self) -> usize {
+        self.0.map_or(0, Transport::rank)
+    }
+
+    /// The number of processes.
+    pub fn count(self) -> usize {
+        self.0.map_or(1, Transport::count)
+    }
+
+    #[doc(hidden)]
+    pub fn over(transport: &'a dyn Transport) -> Self {
+        Self((transport.count() > 1).then_some(transport))
+    }
+
+    /// Ends a stretch of shared work: if any process failed in it, all get an error. An error that
+    /// all met alike keeps its type.
+    #[doc(hidden)]
+    pub fn settle<R>(self, result: Result<R>) -> Result<R> {
+        match (&result, self.0) {
+            (_, None) | (Err(Error::Process { .. }), _) => result,
+            (Ok(_), Some(transport)) => roll_call(transport, None, 0).and(result),
+            (Err(error), Some(transport)) => roll_call(transport, Some(error), 0).and(result),
+        }
+    }
+
+    /// Replaces each value by its sum over the processes.
+    #[doc(hidden)]
+    pub fn sum<T: Scalar>(self, values: &mut [T]) -> Result<()> {
+        let Some(transport) = self.0 else { return Ok(()) };
+        roll_call(transport, None, 0)?;
+        if T::TYPE.is_single() {
+            transport.sum_singles(cast_slice_mut(values));
+        } else {
+            transport.sum_doubles(cast_slice_mut(values));
+        }
+        Ok(())
+    }
+
+    /// Gives every process the values of the first. Unlike processors round differently, so all
+    /// that steers a solver goes through here. Only a checksum travels when they agree already.
+    #[doc(hidden)]
+    pub fn agree<P: Pod>(self, values: &mut [P]) -> Result<()> {
+        let Some(transport) = self.0 else { return Ok(()) };
+        if !roll_call(transport, None, checksum(cast_slice(values)))? {
+            transport.broadcast(0, cast_slice_mut(values));
+        }
+        Ok(())
+    }
+
+    /// The `value` of each process.
+    #[doc(hidden)]
+    pub fn gather(self, value: usize) -> Result<Vec<usize>> {
+        let mut values = vec![u64::MAX; self.count()];
+        values[self.rank()] = value as u64;
+        if let Some(transport) = self.0 {
+            roll_call(transport, None, 0)?;
+            transport.least(&mut values);
+        }
+        Ok(values.into_iter().map(|value| value as usize).collect())
+    }
+
+    /// Merges the `values` of all processes in the order of their ranks, and gives all the result.
+    #[doc(hidden)]
+    pub fn merge(self, values: &mut [f64], merge: impl Fn(&mut [f64], &[f64])) -> Result<()> {
+        let Some(transport) = self.0 else { return Ok(()) };
+        roll_call(transport, None, 0)?;
+        let (rank, mut step) = (self.rank(), 1);
+        while step < self.count() && rank % (2 * step) == 0 {
+            if rank + step < self.count() {
+                merge(values, &bytemuck::pod_collect_to_vec(&transport.receive(rank + step)));
+            }
+            step *= 2;
+        }
+        if rank > 0 {
+            transport.send(rank - step, cast_slice(values));
+        }
+        transport.broadcast(0, cast_slice_mut(values));
+        Ok(())
+    }
+
+    /// Hands the `pieces` of every process to `consume` on the first, in the order of their ranks
+    /// and one at a time.
+    #[doc(hidden)]
+    pub fn funnel(
+        self,
+        pieces: &mut dyn Iterator<Item = Vec<u8>>,
+        consume: &mut dyn FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let mut pieces = pieces.filter(|piece| !piece.is_empty());
+        let Some(transport) = self.0 else { return pieces.try_for_each(|piece| consume(&piece)) };
+        roll_call(transport, None, 0)?;
+        if self.rank() > 0 {
+            transport.receive(0);
+            pieces.chain([Vec::new()]).for_each(|piece| transport.send(0, &piece));
+            return Ok(());
+        }
+        let mut result = pieces.try_for_each(|piece| consume(&piece));
+        for rank in 1..self.count() {
+            transport.send(rank, &[]);
+            // After a failure the pieces are still taken, or their sender would wait for ever.
+            for piece in std::iter::repeat_with(|| transport.receive(rank)).take_while(|piece| !piece.is_empty()) {
+                result = result.and_then(|()| consume(&piece));
+            }
+        }
+        result
+    }
+}
+
+/// Returns whether all brought the same `mark`, or the error of the lowest rank that failed unless
+/// all failed alike.
+fn roll_call(transport: &dyn Transport, error: Option<&Error>, mark: u64) -> Result<bool> {
+    let mut message = error.map(ToString::to_string).unwrap_or_default().into_bytes();
+    let (failed, mark) = match error {
+        Some(_) => (transport.rank() as u64, checksum(&message)),
+        None => (u64::MAX, mark),
+    };
+    let mut answers = [failed, u64::from(error.is_some()), mark, !mark];
+    transport.least(&mut answers);
+    let [failed, all_failed, least_mark, inverse_of_greatest] = answers;
+    let alike = least_mark == !inverse_of_greatest;
+    if failed == u64::MAX || (all_failed == 1 && alike) {
+        return Ok(alike);
+    }
+    let rank = failed as usize;
+    let mut length = [message.len() as u64];
+    transport.broadcast(rank, cast_slice_mut(&mut length));
+    message.resize(length[0] as usize, 0);
+    transport.broadcast(rank, &mut message);
+    Err(Error::Process { rank, message: String::from_utf8_lossy(&message).into_owned() })
+}
+
+fn checksum(bytes: &[u8]) -> u64 {
+    bytes.chunks(8).fold(0, |sum: u64, chunk| {
+        let mut word = [0; 8];
+        word[..chunk.len()].copy_from_slice(chunk);
+        (sum.rotate_left(29) ^ u64::from_le_bytes(word)).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+    })
+}

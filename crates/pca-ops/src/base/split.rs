@@ -1,0 +1,178 @@
+//! Splitting work over threads. The pieces depend on the shape alone and are summed in a fixed
+//! order, so the bits do not depend on the number of threads.
+
+use std::ops::Range;
+
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, Zip};
+
+use crate::base::{Result, Scalar};
+
+/// Work is cut into at most this many pieces, or up to twice as many when halving: two to four for
+/// each of 64 cores.
+pub const PIECES: usize = 128;
+
+/// Entries in a piece of elementwise work: small enough for the second-level cache.
+const PIECE_ENTRIES: usize = 1 << 15;
+
+/// The rows in each piece of a matrix with this many columns.
+pub fn piece_rows(columns: usize) -> usize {
+    (PIECE_ENTRIES / columns.max(1)).max(64)
+}
+
+/// Consecutive ranges of at most `step` that cover `0..length`.
+pub fn ranges(length: usize, step: usize) -> impl Iterator<Item = Range<usize>> + Clone {
+    let step = step.max(1);
+    (0..length).step_by(step).map(move |start| start..length.min(start + step))
+}
+
+/// Halves the rows of `block` until at most `rows` remain, and gives each piece, with the number of
+/// its first row, to `leaf`. The results are merged left to right in a tree, so only a few per
+/// thread are alive at once.
+pub fn over_rows<P: Send, R: Send>(
+    block: ArrayViewMut2<'_, P>,
+    rows: usize,
+    leaf: &(dyn Fn(usize, ArrayViewMut2<'_, P>) -> R + Sync),
+    merge: &(dyn Fn(R, R) -> R + Sync),
+) -> R {
+    fn halve<P: Send, R: Send>(
+        first: usize,
+        block: ArrayViewMut2<'_, P>,
+        rows: usize,
+        leaf: &(dyn Fn(usize, ArrayViewMut2<'_, P>) -> R + Sync),
+        merge: &(dyn Fn(R, R) -> R + Sync),
+    ) -> R {
+        if block.nrows() <= rows.max(1) {
+            return leaf(first, block);
+        }
+        let half = middle(block.nrows());
+        let (top, bottom) = block.split_at(Axis(0), half);
+        let (top, bottom) =
+            rayon::join(|| halve(first, top, rows, leaf, merge), || halve(first + half, bottom, rows, leaf, merge));
+        merge(top, bottom)
+    }
+    halve(0, block, rows, leaf, merge)
+}
+
+/// About half of `length`; in long ranges, on a cache line.
+pub fn middle(length: usize) -> usize {
+    if length >= 64 { (length / 2).next_multiple_of(16) } else { length / 2 }
+}
+
+/// As `over_rows`, for work that writes no rows and can fail. The leftmost error wins.
+pub fn reduce<R: Send>(
+    length: usize,
+    step: usize,
+    leaf: &(dyn Fn(Range<usize>) -> Result<R> + Sync),
+    merge: &(dyn Fn(R, R) -> R + Sync),
+) -> Result<R> {
+    over_rows(
+        Array2::<u8>::zeros((length, 0)).view_mut(),
+        step,
+        &|first, piece| leaf(first..first + piece.nrows()),
+        &|left, right| Ok(merge(left?, right?)),
+    )
+}
+
+/// Runs `work` on cache-sized pieces of the rows of `block`.
+pub fn for_rows<P: Send>(block: ArrayViewMut2<'_, P>, work: &(dyn Fn(usize, ArrayViewMut2<'_, P>) + Sync)) {
+    let rows = piece_rows(block.ncols());
+    over_rows(block, rows, work, &|(), ()| ());
+}
+
+/// Replaces each entry of `target` by a function of it and the same entry of `source`.
+pub fn update<T: Scalar, U: Scalar>(
+    target: ArrayViewMut2<'_, U>,
+    source: ArrayView2<'_, T>,
+    function: impl Fn(U, T) -> U + Sync,
+) {
+    for_rows(target, &|first, mut piece| {
+        let source = source.slice_axis(Axis(0), (first..first + piece.nrows()).into());
+        let apply = |to: &mut U, from: &T| *to = function(*to, *from);
+        if piece.strides()[1] == 1 && source.strides()[1] == 1 {
+            return Zip::from(piece).and(source).for_each(apply);
+        }
+        if piece.strides()[1] == 1 && source.strides()[0] == 1 {
+            return update_across(piece, source, &function);
+        }
+        if piece.strides()[0] == 1 && source.strides()[1] == 1 {
+            return update_across(piece.reversed_axes(), source.t(), &function);
+        }
+        for (to, from) in piece.columns_mut().into_iter().zip(source.columns()) {
+            Zip::from(to).and(from).for_each(apply);
+        }
+    });
+}
+
+/// For a target that lies by rows and a source by columns: in tiles, each of whole cache lines.
+fn update_across<T: Scalar, U: Scalar>(
+    mut target: ArrayViewMut2<'_, U>,
+    source: ArrayView2<'_, T>,
+    function: &impl Fn(U, T) -> U,
+) {
+    const TILE: usize = 8;
+    let ((rows, columns), to_stride, from_stride) = (target.dim(), target.strides()[0], source.strides()[1]);
+    assert!(source.dim() == (rows, columns) && target.strides()[1] == 1 && source.strides()[0] == 1);
+    let (to, from) = (target.as_mut_ptr(), source.as_ptr());
+    // SAFETY: `i` and `j` below stay within the shape that both arrays have.
+    let entry = |i: usize, j: usize| unsafe {
+        let to = to.offset(i as isize * to_stride).add(j);
+        *to = function(*to, *from.offset(j as isize * from_stride).add(i));
+    };
+    for (top, left) in (0..rows).step_by(TILE).flat_map(|top| (0..columns).step_by(TILE).map(move |left| (top, left))) {
+        for i in top..rows.min(top + TILE) {
+            if left + TILE <= columns {
+                (0..TILE).for_each(|j| entry(i, left + j));
+            } else {
+                (left..columns).for_each(|j| entry(i, j));
+            }
+        }
+    }
+}
+
+/// Copies `source` to `target`, whatever their layouts. ndarray would cross a slice of columns by rows.
+pub fn assign<T: Scalar>(target: ArrayViewMut2<'_, T>, source: ArrayView2<'_, T>) {
+    update(target, source, |_, value| value);
+}
+
+/// Adds `source` to `target`.
+pub fn add<T: Scalar>(target: ArrayViewMut2<'_, T>, source: ArrayView2<'_, T>) {
+    update(target, source, |sum, value| sum + value);
+}
+
+/// The sum of two arrays of one shape, for merging pieces.
+pub fn sum<T: Scalar>(mut left: Array2<T>, right: Array2<T>) -> Array2<T> {
+    add(left.view_mut(), right.view());
+    left
+}
+
+/// Replaces each entry by a function of its row, its column and itself.
+pub fn map<T: Scalar>(block: ArrayViewMut2<'_, T>, function: impl Fn(usize, usize, T) -> T + Sync) {
+    for_rows(block, &|first, mut piece| {
+        if piece.strides()[1] == 1 && piece.ncols() > 1 {
+            for (i, row) in piece.rows_mut().into_iter().enumerate() {
+                Zip::indexed(row).for_each(|j, value| *value = function(first + i, j, *value));
+            }
+        } else {
+            for (j, column) in piece.columns_mut().into_iter().enumerate() {
+                Zip::indexed(column).for_each(|i, value| *value = function(first + i, j, *value));
+            }
+        }
+    });
+}
+
+/// Applies `measure` to pieces of each column, and merges each column's results.
+pub fn per_column<T: Scalar, R: Send>(
+    block: ArrayView2<'_, T>,
+    measure: impl Fn(ndarray::ArrayView1<'_, T>) -> R + Sync,
+    merge: impl Fn(R, R) -> R + Sync,
+) -> Vec<R> {
+    over_rows(
+        Array2::<u8>::zeros((block.nrows(), 0)).view_mut(),
+        piece_rows(block.ncols()).max(1024),
+        &|first, piece| {
+            let piece = block.slice_axis(Axis(0), (first..first + piece.nrows()).into());
+            piece.columns().into_iter().map(&measure).collect::<Vec<R>>()
+        },
+        &|left, right| left.into_iter().zip(right).map(|(a, b)| merge(a, b)).collect(),
+    )
+}

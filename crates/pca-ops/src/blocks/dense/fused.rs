@@ -1,0 +1,68 @@
+//! `Aᴴ(A X)` in one reading: each panel of rows is used twice while it is in cache.
+
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
+
+use super::Shifted;
+use super::product::{CENTRED_ONCE, LEAST_PIECE, LONGEST_SUM, THIN};
+use super::thin::{Accumulator, Multiplier, after, panel_rows, rows_are_lines};
+use crate::base::{Result, Scalar, memory, split};
+use crate::blocks::row_map::{Partial, RowMap};
+use crate::kernels::dense::Ahead;
+
+/// Beyond this a panel no longer stays in any cache, and each piece's sum is as large as the piece.
+const LONGEST_ROW_BYTES: usize = 1 << 19;
+
+/// Whether the layout allows the fused product.
+pub(crate) fn fuses<T>(a: ArrayView2<'_, T>) -> bool {
+    rows_are_lines(a) && !a.is_empty() && a.ncols() * size_of::<T>() <= LONGEST_ROW_BYTES
+}
+
+/// `Aᴴ map(A X)`, with the rows of `map` kept in `y` if it has columns. `None` if two products are better.
+pub(crate) fn normal<T: Scalar>(
+    a: Shifted<'_, T>,
+    x: ArrayView2<'_, T>,
+    map: &RowMap<'_, T>,
+    y: ArrayViewMut2<'_, T>,
+) -> Option<Result<Partial<T>>> {
+    let ((rows, columns), width) = (a.entries.dim(), x.ncols());
+    if !fuses(a.entries) || width * T::PARTS > THIN {
+        return None;
+    }
+    let piece = (rows / split::PIECES).max(LEAST_PIECE / columns).clamp(384, LONGEST_SUM);
+    let multiplier = match Multiplier::new(x) {
+        Ok(multiplier) => multiplier,
+        Err(error) => return Some(Err(error)),
+    };
+    let spares = memory::Spares::default();
+    let leaf = |first: usize, mut y: ArrayViewMut2<'_, T>| {
+        let a = a.part(Axis(0), first..first + y.nrows());
+        let mut accumulator = Accumulator::new(columns, width, &spares)?;
+        let mut totals = vec![T::zero(); width];
+        let mut products = Vec::new();
+        let (height, once) = (panel_rows(a.entries), a.shift.is_some() && width * T::PARTS > CENTRED_ONCE);
+        let mut buffer = memory::row_major(if once { height } else { 0 }, columns)?;
+        for rows in split::ranges(y.nrows(), height) {
+            let (panel, mut distance) = (a.part(Axis(0), rows.clone()), after(a.entries, height).distance);
+            if once {
+                panel.write(buffer.slice_mut(s![..rows.len(), ..]));
+                distance =
+                    distance.wrapping_add(panel.entries.as_ptr().addr().wrapping_sub(buffer.as_ptr().addr()) as isize);
+            }
+            let panel = if once { Shifted::new(buffer.slice(s![..rows.len(), ..]), None) } else { panel.reborrow() };
+            // Half of the next panel is fetched in each phase, so memory never rests.
+            let half = |number: usize| Ahead { distance, share: (number, 2) };
+            products.clear();
+            products.resize(rows.len() * width, T::zero());
+            multiplier.add_products(panel, &mut products, half(0));
+            for (row, products) in rows.zip(products.chunks_exact_mut(width)) {
+                map.between(first + row, 0, products, y.row_mut(row), &mut totals);
+            }
+            accumulator.add_products(panel, &products, half(1));
+        }
+        let conjugate: Array2<T> = accumulator.into_sum();
+        Ok(Partial { conjugate, totals })
+    };
+    Some(split::over_rows(y, piece, &leaf, &|left, right| {
+        Partial::merge(left, right, |sum| spares.keep(sum.reversed_axes()))
+    }))
+}

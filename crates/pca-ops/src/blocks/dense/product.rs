@@ -1,0 +1,182 @@
+//! Threaded products with a dense matrix: thin blocks on our kernels, wide ones on GEMM.
+
+use ndarray::linalg::general_mat_mul;
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
+
+use super::Shifted;
+use super::thin::{Accumulator, Multiplier, after_in_piece, panel_rows, rows_are_lines};
+use crate::base::{Result, Scalar, memory, split};
+
+/// The most real vectors that go to our kernels. Beyond it GEMM's packing pays for itself.
+pub(super) const THIN: usize = 64;
+
+/// With more real vectors than this, entries are centred once into a buffer, not at each use.
+pub(super) const CENTRED_ONCE: usize = 12;
+
+/// The least entries in a thread's piece: tens of microseconds of work.
+pub(super) const LEAST_PIECE: usize = 1 << 17;
+
+/// The most terms in one running sum. Longer sums go in a tree, which keeps single precision accurate.
+pub(super) const LONGEST_SUM: usize = 8192;
+
+/// The side of a tile that is copied because neither the kernels nor GEMM can read it in place.
+const TILE: usize = 256;
+
+/// Adds `A X` to `out`.
+pub fn add_product<T: Scalar>(a: ArrayView2<'_, T>, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
+    add_shifted(Shifted::new(a.view(), None), x, out)
+}
+
+/// `A X`
+pub fn product<T: Scalar>(a: ArrayView2<'_, T>, x: ArrayView2<'_, T>) -> Result<Array2<T>> {
+    let mut out = memory::block(a.nrows(), x.ncols())?;
+    add_product(a, x, out.view_mut())?;
+    Ok(out)
+}
+
+/// `Aᴴ Y`
+pub fn inner_products<T: Scalar>(a: ArrayView2<'_, T>, y: ArrayView2<'_, T>) -> Result<Array2<T>> {
+    let mut out = memory::block(a.ncols(), y.ncols())?;
+    adjoint_product(Shifted::new(a.view(), None), y, out.view_mut())?;
+    Ok(out)
+}
+
+/// Writes `B[:, ..r] M` over the first columns of `B`, for `M` of r × c, without a copy of `B`.
+pub fn transform_in_place<T: Scalar>(block: ArrayViewMut2<'_, T>, mixing: ArrayView2<'_, T>) -> Result<()> {
+    let leaf = |_, mut piece: ArrayViewMut2<'_, T>| {
+        let mut mixed = memory::block(piece.nrows(), mixing.ncols())?;
+        add_piece(Shifted::new(piece.slice(s![.., ..mixing.nrows()]), None), mixing, mixed.view_mut())?;
+        split::assign(piece.slice_mut(s![.., ..mixing.ncols()]), mixed.view());
+        Ok(())
+    };
+    split::over_rows(block, split::piece_rows(mixing.ncols()).max(1024), &leaf, &Result::and)
+}
+
+/// Writes `A X`.
+pub(crate) fn shifted_product<T: Scalar>(
+    a: Shifted<'_, T>,
+    x: ArrayView2<'_, T>,
+    mut out: ArrayViewMut2<'_, T>,
+) -> Result<()> {
+    split::for_rows(out.view_mut(), &|_, mut piece| piece.fill(T::zero()));
+    add_shifted(a, x, out)
+}
+
+/// Writes `Aᴴ Y`, as the conjugate of `Aᵀ conj(Y)`.
+pub(crate) fn adjoint_product<T: Scalar>(
+    a: Shifted<'_, T>,
+    y: ArrayView2<'_, T>,
+    mut out: ArrayViewMut2<'_, T>,
+) -> Result<()> {
+    if T::PARTS == 1 {
+        return shifted_product(a.transposed(), y, out);
+    }
+    let mut conjugate = memory::block(y.nrows(), y.ncols())?;
+    split::update(conjugate.view_mut(), y, |_, value| value.conjugate());
+    shifted_product(a.transposed(), conjugate.view(), out.view_mut())?;
+    split::map(out, |_, _, value| value.conjugate());
+    Ok(())
+}
+
+fn add_shifted<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
+    assert_eq!((a.entries.nrows(), a.entries.ncols(), x.ncols()), (out.nrows(), x.nrows(), out.ncols()));
+    halve(a, x, out, (a.entries.len() / split::PIECES).max(LEAST_PIECE))
+}
+
+/// Cuts the longer side, so that the extra output of a cut sum is small beside its work.
+fn halve<T: Scalar>(
+    a: Shifted<'_, T>,
+    x: ArrayView2<'_, T>,
+    mut out: ArrayViewMut2<'_, T>,
+    piece: usize,
+) -> Result<()> {
+    let (rows, columns) = a.entries.dim();
+    if a.entries.is_empty() || x.is_empty() {
+        return Ok(());
+    }
+    if a.entries.len() <= piece && columns <= LONGEST_SUM {
+        return add_piece(a, x, out);
+    }
+    // Long lines are what the processor's prefetcher follows.
+    let cut_rows = if rows_are_lines(a.entries) { rows * 16 >= columns } else { rows >= columns * 16 };
+    if cut_rows && a.entries.len() > piece {
+        let half = split::middle(rows);
+        let (top, bottom) = out.split_at(Axis(0), half);
+        let results = rayon::join(
+            || halve(a.part(Axis(0), 0..half), x, top, piece),
+            || halve(a.part(Axis(0), half..rows), x, bottom, piece),
+        );
+        return results.0.and(results.1);
+    }
+    let half = split::middle(columns);
+    let (left, right) = x.split_at(Axis(0), half);
+    let (first, second) = rayon::join(
+        || halve(a.part(Axis(1), 0..half), left, out.view_mut(), piece),
+        || {
+            let mut other = memory::block(rows, x.ncols())?;
+            halve(a.part(Axis(1), half..columns), right, other.view_mut(), piece).map(|()| other)
+        },
+    );
+    split::add(out, second?.view());
+    first
+}
+
+/// Adds `A X` to `out` on this thread.
+fn add_piece<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>) -> Result<()> {
+    let (wide, by_rows, by_columns) =
+        (x.ncols() * T::PARTS > THIN, rows_are_lines(a.entries), rows_are_lines(a.entries.t()));
+    if a.entries.is_empty() || x.is_empty() {
+        Ok(())
+    } else if !(by_rows || by_columns) || (a.shift.is_some() && x.ncols() * T::PARTS > CENTRED_ONCE) {
+        add_tiles(a, x, out)
+    } else if wide {
+        general_mat_mul(T::one(), &a.entries, &x, T::one(), &mut out);
+        Ok(())
+    } else if by_rows && !(by_columns && a.entries.nrows() > a.entries.ncols()) {
+        add_by_rows(a, x, out)
+    } else {
+        add_by_columns(a.transposed(), x, out)
+    }
+}
+
+fn add_by_rows<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
+    let multiplier = Multiplier::new(x)?;
+    let mut products = Array2::zeros(out.dim());
+    let values = products.as_slice_mut().expect("a new array lies by rows");
+    for rows in split::ranges(out.nrows(), panel_rows(a.entries)) {
+        let values = &mut values[rows.start * x.ncols()..rows.end * x.ncols()];
+        multiplier.add_products(a.part(Axis(0), rows.clone()), values, after_in_piece(a.entries, &rows));
+    }
+    split::add(out, products.view());
+    Ok(())
+}
+
+fn add_by_columns<T: Scalar>(lines: Shifted<'_, T>, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
+    let mut accumulator = Accumulator::new(out.nrows(), out.ncols(), &memory::Spares::default())?;
+    let x = x.as_standard_layout();
+    let values = x.as_slice().expect("the standard layout is contiguous");
+    for rows in split::ranges(x.nrows(), panel_rows(lines.entries).min(16)) {
+        let values = &values[rows.start * x.ncols()..rows.end * x.ncols()];
+        accumulator.add_products(lines.part(Axis(0), rows.clone()), values, after_in_piece(lines.entries, &rows));
+    }
+    split::add(out, accumulator.into_sum().view());
+    Ok(())
+}
+
+fn add_tiles<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>) -> Result<()> {
+    let strides = a.entries.strides();
+    let by_rows = strides[1].abs() <= strides[0].abs();
+    let mut buffer = memory::row_major::<T>(TILE, TILE)?;
+    if !by_rows {
+        buffer.reverse_axes();
+    }
+    for rows in split::ranges(a.entries.nrows(), TILE) {
+        for columns in split::ranges(a.entries.ncols(), TILE) {
+            let part = a.part(Axis(0), rows.clone()).part(Axis(1), columns.clone());
+            let mut tile = buffer.slice_mut(s![..rows.len(), ..columns.len()]);
+            part.write(tile.view_mut());
+            add_piece(Shifted::new(tile.view(), None), x.slice(s![columns, ..]), out.slice_mut(s![rows.clone(), ..]))?;
+        }
+    }
+    Ok(())
+}

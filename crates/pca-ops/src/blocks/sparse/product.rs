@@ -1,0 +1,196 @@
+//! Threaded products with a sparse matrix.
+
+use std::ops::Range;
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, CowArray, Ix2, s};
+
+use super::{Lines, Sparse};
+use crate::base::{Result, Scalar, memory, split};
+use crate::blocks::row_map::{Partial, RowMap};
+use crate::kernels::sparse::{Between, Sweep, WIDTHS};
+use crate::kernels::{Real, arch};
+
+/// The least entries in a thread's piece.
+pub(super) const LEAST_PIECE: usize = 1 << 15;
+
+/// A piece that scatters has its own sum, and at least this many entries for each row of it.
+const ENTRIES_PER_SUM: usize = 64;
+
+/// The most pieces that scatter: one for each of 64 cores.
+const MOST_SUMS: usize = 64;
+
+/// A kernel's share of a block.
+struct Group {
+    columns: Range<usize>,
+    /// The reals in a row: one of the kernel's widths.
+    width: usize,
+}
+
+/// Splits a block of `count` vectors into groups for the kernel.
+fn groups<T: Scalar>(count: usize) -> impl Iterator<Item = Group> {
+    split::ranges(count, WIDTHS[2] / T::PARTS).map(|columns| {
+        let width = WIDTHS.into_iter().find(|&width| width >= columns.len() * T::PARTS).unwrap_or(WIDTHS[2]);
+        Group { columns, width }
+    })
+}
+
+impl Group {
+    fn zeros<T: Scalar>(&self, rows: usize) -> Result<Array2<T>> {
+        memory::row_major(rows, self.width / T::PARTS)
+    }
+
+    /// This group's vectors laid out by rows, and conjugated if asked.
+    fn pack<'x, T: Scalar>(&self, x: ArrayView2<'x, T>, conjugate: bool) -> Result<CowArray<'x, T, Ix2>> {
+        if x.is_standard_layout() && x.ncols() * T::PARTS == self.width && !conjugate {
+            return Ok(x.into());
+        }
+        let mut packed = self.zeros(x.nrows())?;
+        copy(packed.slice_mut(s![.., ..self.columns.len()]), x.slice(s![.., self.columns.clone()]), conjugate);
+        Ok(packed.into())
+    }
+
+    fn sweep<T: Scalar>(
+        &self,
+        a: Lines<'_, T>,
+        lines: Range<usize>,
+        x: Option<ArrayView2<'_, T>>,
+        y: ArrayViewMut2<'_, T>,
+        between: Option<Between<'_, T::Part>>,
+        z: Option<&mut Array2<T>>,
+    ) {
+        fn reals<T: Scalar>(block: ArrayViewMut2<'_, T>) -> &mut [T::Part] {
+            cast_slice_mut(block.into_slice().expect("a packed block lies by rows"))
+        }
+        let job = Sweep {
+            pattern: a.pattern,
+            values: a.values,
+            complex: T::PARTS == 2,
+            lines,
+            width: self.width,
+            x: x.map(|x| cast_slice(x.to_slice().expect("a packed block lies by rows"))),
+            y: reals(y),
+            between: between.map(|between| between as Between<'_, T::Part>),
+            z: z.map(|z| reals(z.view_mut())),
+        };
+        T::Part::sweep(arch(), job);
+    }
+}
+
+fn copy<T: Scalar>(to: ArrayViewMut2<'_, T>, from: ArrayView2<'_, T>, conjugate: bool) {
+    if conjugate {
+        split::update(to, from, |_, value| value.conjugate());
+    } else {
+        split::assign(to, from);
+    }
+}
+
+/// The lines in each piece of a scatter.
+fn scatter_piece<T: Scalar>(a: Lines<'_, T>) -> usize {
+    let pieces = (a.entries() / (ENTRIES_PER_SUM * a.length).max(LEAST_PIECE)).clamp(1, MOST_SUMS);
+    (a.count >> pieces.ilog2()) + if a.count >= 64 { 32 } else { 1 }
+}
+
+impl<T: Scalar> Sparse<'_, T> {
+    /// Writes `A X`.
+    pub(crate) fn product(&self, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
+        self.multiply(x, out, false)
+    }
+
+    /// Writes `Aᴴ Y`, as the conjugate of `Aᵀ conj(Y)`.
+    pub(crate) fn adjoint_product(&self, y: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
+        self.transposed().multiply(y, out, T::PARTS == 2)
+    }
+
+    fn multiply(&self, x: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>, conjugate: bool) -> Result<()> {
+        groups::<T>(x.ncols()).try_for_each(|group| {
+            let out = out.slice_mut(s![.., group.columns.clone()]);
+            let x = group.pack(x, conjugate)?;
+            match self.rows() {
+                Some(rows) => gather(rows, &group, x.view(), out, conjugate),
+                None => scatter(self.lines, &group, x.view(), out, conjugate),
+            }
+        })
+    }
+}
+
+fn gather<T: Scalar>(
+    a: Lines<'_, T>,
+    group: &Group,
+    x: ArrayView2<'_, T>,
+    out: ArrayViewMut2<'_, T>,
+    conjugate: bool,
+) -> Result<()> {
+    let pieces = (a.entries() / LEAST_PIECE).clamp(1, split::PIECES);
+    let leaf = |first: usize, mut out: ArrayViewMut2<'_, T>| {
+        if out.is_standard_layout() && out.ncols() * T::PARTS == group.width && !conjugate {
+            group.sweep(a, first..first + out.nrows(), Some(x), out.view_mut(), None, None);
+            return Ok(());
+        }
+        let mut y = group.zeros(out.nrows())?;
+        group.sweep(a, first..first + out.nrows(), Some(x), y.view_mut(), None, None);
+        copy(out, y.slice(s![.., ..group.columns.len()]), conjugate);
+        Ok(())
+    };
+    split::over_rows(out, (a.count / pieces).min(2048), &leaf, &Result::and)
+}
+
+fn scatter<T: Scalar>(
+    a: Lines<'_, T>,
+    group: &Group,
+    y: ArrayView2<'_, T>,
+    out: ArrayViewMut2<'_, T>,
+    conjugate: bool,
+) -> Result<()> {
+    let leaf = |lines: Range<usize>| {
+        let mut z = group.zeros(a.length)?;
+        group.sweep(a, lines.clone(), None, y.slice(s![lines, ..]).to_owned().view_mut(), None, Some(&mut z));
+        Ok(z)
+    };
+    let z = split::reduce(a.count, scatter_piece(a), &leaf, &split::sum)?;
+    copy(out, z.slice(s![.., ..group.columns.len()]), conjugate);
+    Ok(())
+}
+
+/// `Aᴴ map(A X)` in one reading, with the rows of `map` kept in `y` if it has columns. `None` if two
+/// products are better.
+pub(crate) fn normal<T: Scalar>(
+    a: Sparse<'_, T>,
+    x: ArrayView2<'_, T>,
+    map: &RowMap<'_, T>,
+    y: ArrayViewMut2<'_, T>,
+) -> Option<Result<Partial<T>>> {
+    a.fuses().then(|| fused(a.lines, x, map, y))
+}
+
+fn fused<T: Scalar>(
+    a: Lines<'_, T>,
+    x: ArrayView2<'_, T>,
+    map: &RowMap<'_, T>,
+    mut y: ArrayViewMut2<'_, T>,
+) -> Result<Partial<T>> {
+    let mut whole = Partial { conjugate: memory::block(a.length, x.ncols())?, totals: Vec::new() };
+    for group in groups::<T>(x.ncols()) {
+        let (x, count) = (group.pack(x, false)?, group.columns.len());
+        let spares = memory::Spares::default();
+        let leaf = |first: usize, mut kept: ArrayViewMut2<'_, T>| {
+            let (mut z, mut totals) = (spares.zeros(a.length, group.width / T::PARTS)?, vec![T::zero(); count]);
+            let mut products = group.zeros(256)?;
+            for rows in split::ranges(kept.nrows(), products.nrows()) {
+                let mut between = |row: usize, products: &mut [T::Part]| {
+                    let products = &mut cast_slice_mut(products)[..count];
+                    map.between(row, group.columns.start, products, kept.row_mut(row - first), &mut totals);
+                };
+                let lines = first + rows.start..first + rows.end;
+                group.sweep(a, lines, Some(x.view()), products.view_mut(), Some(&mut between), Some(&mut z));
+            }
+            Ok(Partial { conjugate: z, totals })
+        };
+        let merge = |left, right| Partial::merge(left, right, |sum| spares.keep(sum));
+        let kept = if y.ncols() == 0 { 0..0 } else { group.columns.clone() };
+        let part = split::over_rows(y.slice_mut(s![.., kept]), scatter_piece(a), &leaf, &merge)?;
+        split::assign(whole.conjugate.slice_mut(s![.., group.columns]), part.conjugate.slice(s![.., ..count]));
+        whole.totals.extend(part.totals);
+    }
+    Ok(whole)
+}

@@ -1,0 +1,67 @@
+//! The BLAS calls that ndarray does not make for us.
+
+use cblas_sys::{CBLAS_TRANSPOSE, CblasColMajor, CblasConjTrans, CblasNoTrans, CblasTrans, CblasUpper};
+use ndarray::{Array2, ArrayView2};
+
+use crate::base::{Scalar, ScalarType};
+
+/// Adds `P Pᴴ` to the upper triangle of `gram`.
+pub(crate) fn add_outer_products<T: Scalar>(panel: ArrayView2<'_, T>, gram: &mut Array2<T>) {
+    rank_update(panel, CblasNoTrans, panel.dim(), gram);
+}
+
+/// Adds `PᴴP` to the upper triangle of `gram`.
+pub(crate) fn add_inner_products<T: Scalar>(panel: ArrayView2<'_, T>, gram: &mut Array2<T>) {
+    rank_update(panel, if T::PARTS == 2 { CblasConjTrans } else { CblasTrans }, panel.t().dim(), gram);
+}
+
+/// SYRK or HERK. Both arrays lie by columns, and their sides and strides fit 32 bits.
+fn rank_update<T: Scalar>(
+    panel: ArrayView2<'_, T>,
+    form: CBLAS_TRANSPOSE,
+    (side, terms): (usize, usize),
+    gram: &mut Array2<T>,
+) {
+    if panel.is_empty() {
+        return;
+    }
+    let stride = if panel.ncols() == 1 { panel.nrows() as isize } else { panel.strides()[1] };
+    assert!((panel.strides()[0] == 1 || panel.nrows() == 1) && stride >= panel.nrows() as isize);
+    assert!(gram.t().is_standard_layout() && gram.dim() == (side, side));
+    let [n, k, lda] =
+        [side, terms, stride as usize].map(|size| i32::try_from(size).expect("a panel's side fits 32 bits"));
+    macro_rules! call {
+        ($routine:ident) => {{
+            let (a, c) = (panel.as_ptr().cast(), gram.as_mut_ptr().cast());
+            // SAFETY: the pointers have the routine's type, and the shapes and layouts are as asserted.
+            unsafe { cblas_sys::$routine(CblasColMajor, CblasUpper, form, n, k, 1.0, a, lda, 1.0, c, n) }
+        }};
+    }
+    match T::TYPE {
+        ScalarType::F32 => call!(cblas_ssyrk),
+        ScalarType::F64 => call!(cblas_dsyrk),
+        ScalarType::Complex32 => call!(cblas_cherk),
+        ScalarType::Complex64 => call!(cblas_zherk),
+    }
+}
+
+#[cfg(feature = "openblas-system")]
+unsafe extern "C" {
+    safe fn openblas_set_num_threads(count: std::ffi::c_int);
+    safe fn openblas_get_config() -> *const std::ffi::c_char;
+}
+
+/// Holds OpenBLAS to one thread for the whole process, so that all threads come from rayon.
+pub fn hold_blas_to_one_thread() {
+    #[cfg(feature = "openblas-system")]
+    openblas_set_num_threads(1);
+}
+
+/// The BLAS in use. OpenBLAS names its version and the kernels it chose for this processor.
+pub fn blas_name() -> String {
+    #[cfg(feature = "openblas-system")]
+    // SAFETY: OpenBLAS returns a terminated string in a static buffer.
+    return unsafe { std::ffi::CStr::from_ptr(openblas_get_config()) }.to_string_lossy().into_owned();
+    #[cfg(not(feature = "openblas-system"))]
+    "the BLAS linked by the caller".into()
+}

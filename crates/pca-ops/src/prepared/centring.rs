@@ -1,0 +1,233 @@
+//! Products with some rows less the column means, without loss when a mean dwarfs the spread.
+//!
+//! `A X − 1 μᵀX` cancels in that case. So dense entries are centred as they are read, and so are the
+//! *far* columns of a sparse matrix, which must be nearly full to be far. Only the rest of the mean
+//! is taken off afterwards.
+
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, CowArray, Ix2, aview1};
+
+use crate::base::scalar::Element;
+use crate::base::{Result, Scalar, memory, split};
+use crate::blocks::dense::{self, Shifted};
+use crate::blocks::row_map::{RowFactors, RowMap};
+use crate::blocks::sparse::{self, OwnedLines, Sparse};
+use crate::traits::Operator;
+use crate::traits::operator::check_blocks;
+use crate::traits::storage::{Block, Storage};
+
+/// What is prepared once for a block of rows.
+pub(crate) struct Centring<T> {
+    /// Subtracted from dense entries as they are read.
+    shift: Option<Vec<T>>,
+    /// The part of the mean that is taken off after the product.
+    rest: Option<Vec<T>>,
+    /// The far columns of a sparse block, and their centred entries.
+    far: Option<(Vec<usize>, Array2<T>)>,
+    mirror: Option<OwnedLines<T>>,
+}
+
+impl<T> Default for Centring<T> {
+    fn default() -> Self {
+        Self { shift: None, rest: None, far: None, mirror: None }
+    }
+}
+
+impl<T: Scalar> Centring<T> {
+    /// Prepares for products with `a`. A mirror pays only if there will be `many`.
+    pub fn new(a: &dyn Operator<Scalar = T>, mean: Option<&[T::Double]>, many: bool) -> Result<Self> {
+        let mut this = Self::default();
+        let storage = a.storage();
+        if let Storage::Memory(Block::Sparse(a)) = storage
+            && many
+            && a.wants_mirror()
+        {
+            this.mirror = Some(a.lines().0.transposed()?);
+        }
+        let Some(mean) = mean else { return Ok(this) };
+        let mut rest: Vec<T> = mean.iter().map(|mean| mean.convert()).collect();
+        match storage {
+            Storage::Memory(Block::Dense(_)) => {
+                let remainders =
+                    mean.iter().zip(&rest).map(|(&mean, shift)| (mean - shift.convert()).convert()).collect();
+                this.shift = Some(std::mem::replace(&mut rest, remainders));
+            }
+            Storage::Memory(Block::Sparse(a)) => {
+                let columns = far_columns(a, mean);
+                if !columns.is_empty() {
+                    let mut entries = a.columns(&columns)?;
+                    split::map(entries.view_mut(), |_, slot, entry| {
+                        (entry.convert::<T::Double>() - mean[columns[slot]]).convert()
+                    });
+                    columns.iter().for_each(|&column| rest[column] = T::zero());
+                    this.far = Some((columns, entries));
+                }
+            }
+            _ => {}
+        }
+        this.rest = rest.iter().any(|rest| !rest.is_zero()).then_some(rest);
+        Ok(this)
+    }
+
+    /// The products of the rows for which this was prepared.
+    pub fn of<'a>(&'a self, a: &'a dyn Operator<Scalar = T>) -> Centred<'a, T> {
+        let source = match a.storage() {
+            Storage::Memory(Block::Dense(a)) => Source::Dense(Shifted::new(a, self.shift.as_deref())),
+            Storage::Memory(Block::Sparse(a)) => Source::Sparse(self.mirrored(a)),
+            _ => Source::Opaque(a),
+        };
+        Centred { source, shape: a.shape(), centring: self, factors: RowFactors::ONE }
+    }
+
+    pub fn mirrored<'a>(&'a self, a: Sparse<'a, T>) -> Sparse<'a, T> {
+        a.with_mirror(self.mirror.as_ref().map(OwnedLines::view))
+    }
+
+    pub fn has_far_columns(&self) -> bool {
+        self.far.is_some()
+    }
+}
+
+/// The columns in which most of a sample of rows lie within an eighth of the mean. By Chebyshev's
+/// inequality, 94% of all rows do once the mean is 32 standard deviations.
+fn far_columns<T: Scalar>(a: Sparse<'_, T>, mean: &[T::Double]) -> Vec<usize> {
+    const SAMPLE: usize = 32;
+    let near =
+        |column: usize, entry: T| (entry.convert::<T::Double>() - mean[column]).size() < mean[column].size() / 8.0;
+    let ((rows, columns), (lines, by_rows)) = (a.shape(), a.lines());
+    let mut votes = vec![0; columns];
+    let sample = if by_rows { rows.min(SAMPLE) } else { rows };
+    if by_rows {
+        for row in (0..sample).map(|draw| draw * rows / sample) {
+            lines.for_each_merged(row, |column, entry| votes[column] += usize::from(near(column, entry)));
+        }
+    } else {
+        for column in (0..columns).filter(|&column| lines.pattern.span(column..column + 1).len() > rows / 2) {
+            lines.for_each_merged(column, |_, entry| votes[column] += usize::from(near(column, entry)));
+        }
+    }
+    (0..columns).filter(|&column| 3 * votes[column] > 2 * sample).collect()
+}
+
+#[derive(Clone, Copy)]
+enum Source<'a, T: Scalar> {
+    Dense(Shifted<'a, T>),
+    Sparse(Sparse<'a, T>),
+    Opaque(&'a dyn Operator<Scalar = T>),
+}
+
+/// `F (A − 1 μᵀ)`, for a diagonal `F` of row factors.
+pub(crate) struct Centred<'a, T: Scalar> {
+    source: Source<'a, T>,
+    shape: (usize, usize),
+    centring: &'a Centring<T>,
+    factors: RowFactors<'a>,
+}
+
+impl<'a, T: Scalar> Centred<'a, T> {
+    pub(crate) fn times(self, factors: RowFactors<'a>) -> Self {
+        Self { factors, ..self }
+    }
+
+    fn is_plain(&self) -> bool {
+        self.centring.rest.is_none() && self.factors.are_one()
+    }
+
+    fn row_map(&self, x: ArrayView2<'_, T>) -> Result<RowMap<'a, T>> {
+        let offsets = match &self.centring.rest {
+            Some(rest) => dense::product(aview1(rest).insert_axis(Axis(0)), x)?.into_iter().collect(),
+            None => vec![T::zero(); x.ncols()],
+        };
+        Ok(RowMap { offsets, factors: self.factors })
+    }
+
+    pub fn forward(&self, x: ArrayView2<'_, T>, mut y: ArrayViewMut2<'_, T>) -> Result<()> {
+        check_blocks(self.shape, x.dim(), y.dim())?;
+        match (self.source, &self.centring.far) {
+            (Source::Dense(a), _) => dense::shifted_product(a, x, y.view_mut())?,
+            (Source::Opaque(a), _) => a.apply(x, y.view_mut())?,
+            (Source::Sparse(a), None) => a.product(x, y.view_mut())?,
+            (Source::Sparse(a), Some((columns, entries))) => {
+                let mut near = memory::copy(x)?;
+                columns.iter().for_each(|&column| near.row_mut(column).fill(T::zero()));
+                a.product(near.view(), y.view_mut())?;
+                dense::add_product(entries.view(), x.select(Axis(0), columns).view(), y.view_mut())?;
+            }
+        }
+        if !self.is_plain() {
+            let map = self.row_map(x)?;
+            split::map(y, |row, column, product| map.finish(row, column, product));
+        }
+        Ok(())
+    }
+
+    pub fn backward(&self, y: ArrayView2<'_, T>, mut z: ArrayViewMut2<'_, T>) -> Result<()> {
+        check_blocks(self.shape, z.dim(), y.dim())?;
+        let (mut y, factors): (CowArray<'_, T, Ix2>, _) = (y.into(), self.factors);
+        if !factors.are_one() {
+            y = memory::copy(y.view())?.into();
+            split::map(y.view_mut(), |row, _, value| value.times(factors.of(row)));
+        }
+        match self.source {
+            Source::Dense(a) => dense::adjoint_product(a, y.view(), z.view_mut())?,
+            Source::Sparse(a) => a.adjoint_product(y.view(), z.view_mut())?,
+            Source::Opaque(a) => a.apply_adjoint(y.view(), z.view_mut())?,
+        }
+        if let Some((columns, entries)) = &self.centring.far {
+            for (&column, row) in columns.iter().zip(dense::inner_products(entries.view(), y.view())?.rows()) {
+                z.row_mut(column).assign(&row);
+            }
+        }
+        if self.centring.rest.is_some() {
+            self.take_off_rest(z, &split::per_column(y.view(), |column| column.sum(), |a, b| a + b));
+        }
+        Ok(())
+    }
+
+    pub fn normal(
+        &self,
+        x: ArrayView2<'_, T>,
+        mut y: Option<ArrayViewMut2<'_, T>>,
+        mut z: ArrayViewMut2<'_, T>,
+    ) -> Result<()> {
+        let y_shape = y.as_ref().map_or((self.shape.0, x.ncols()), |y| y.dim());
+        check_blocks(self.shape, x.dim(), y_shape)?;
+        check_blocks(self.shape, z.dim(), y_shape)?;
+        let mut none = Array2::zeros((self.shape.0, 0));
+        let kept = y.as_mut().map_or(none.view_mut(), |y| y.view_mut());
+        let fused = match self.source {
+            _ if x.is_empty() => None,
+            Source::Opaque(a) if self.is_plain() => return a.apply_normal(x, y, z),
+            Source::Dense(a) => dense::normal(a, x, &self.row_map(x)?, kept),
+            Source::Sparse(a) if self.centring.far.is_none() => sparse::normal(a, x, &self.row_map(x)?, kept),
+            _ => None,
+        };
+        if let Some(fused) = fused {
+            let fused = fused?;
+            split::update(z.view_mut(), fused.conjugate.view(), |_, value| value.conjugate());
+            self.take_off_rest(z, &fused.totals);
+            return Ok(());
+        }
+        let mut scratch;
+        let mut y = match (y, self.source) {
+            (Some(y), _) => y.reborrow(),
+            (None, source) => {
+                let by_rows = matches!(source, Source::Sparse(_));
+                scratch = if by_rows {
+                    memory::row_major(y_shape.0, y_shape.1)
+                } else {
+                    memory::block(y_shape.0, y_shape.1)
+                }?;
+                scratch.view_mut()
+            }
+        };
+        self.forward(x, y.view_mut())?;
+        self.backward(y.view(), z)
+    }
+
+    /// Subtracts `conj(μ) 1ᵀY`, given the `totals` `1ᵀY`.
+    fn take_off_rest(&self, z: ArrayViewMut2<'_, T>, totals: &[T]) {
+        if let Some(rest) = &self.centring.rest {
+            split::map(z, |row, column, value| value - rest[row].conjugate() * totals[column]);
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! The distance of each row of a matrix from a low-rank prediction of it.
+
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, aview1, s};
+
+use crate::base::scalar::{norm, normalizer};
+use crate::base::{Result, Scalar, memory, split};
+use crate::blocks::dense;
+use crate::blocks::sparse::Lines;
+use crate::traits::Operator;
+use crate::traits::storage::{Block, for_each_tile};
+
+/// The rows `mean + scores · basisᵀ`, with `basis` of columns × k, all in double precision.
+struct Prediction<'a, D> {
+    mean: &'a [D],
+    scores: ArrayView2<'a, D>,
+    basis: ArrayView2<'a, D>,
+}
+
+/// `‖aᵢ − mean − scoresᵢ basisᵀ‖` for each row `aᵢ`, with `basis` of columns × k.
+pub fn row_distances<T: Scalar>(
+    a: &dyn Operator<Scalar = T>,
+    mean: &[T::Double],
+    scores: ArrayView2<'_, T::Double>,
+    basis: ArrayView2<'_, T::Double>,
+) -> Result<Array1<f64>> {
+    let mut distances = memory::block::<f64>(a.shape().0, 1)?;
+    for_each_tile(a, |row, column, tile| {
+        let (rows, columns) = (row..row + tile.shape().0, column..column + tile.shape().1);
+        let (scores, basis) = (scores.slice(s![rows.clone(), ..]), basis.slice(s![columns.clone(), ..]));
+        let (prediction, out) = (Prediction { mean: &mean[columns], scores, basis }, distances.slice_mut(s![rows, ..]));
+        match tile {
+            Block::Dense(tile) => prediction.add_dense(tile, out),
+            Block::Sparse(tile) => match tile.rows() {
+                Some(rows) => prediction.write_sparse(rows, out),
+                None => prediction.write_sparse(tile.lines().0.transposed()?.view(), out),
+            },
+        }
+    })?;
+    Ok(distances.index_axis_move(Axis(1), 0))
+}
+
+impl<D: Scalar> Prediction<'_, D> {
+    fn distance<T: Scalar>(&self, row: ArrayView1<'_, T>, predicted: ArrayView1<'_, D>) -> f64 {
+        norm((0..row.len()).map(|j| row[j].convert::<D>() - self.mean[j] - predicted[j]))
+    }
+
+    fn add_dense<T: Scalar>(&self, a: ArrayView2<'_, T>, out: ArrayViewMut2<'_, f64>) -> Result<()> {
+        let leaf = |first: usize, mut out: ArrayViewMut2<'_, f64>| {
+            let predicted = dense::product(self.basis, self.scores.slice(s![first..first + out.nrows(), ..]).t())?;
+            for (i, out) in out.iter_mut().enumerate() {
+                *out = out.hypot(self.distance(a.row(first + i), predicted.column(i)));
+            }
+            Ok(())
+        };
+        split::over_rows(out, split::piece_rows(a.ncols()), &leaf, &Result::and)
+    }
+
+    /// The prediction's whole norm comes from a Gram matrix, and the stored places are then put
+    /// right. A row in which that cancels is done in full.
+    fn write_sparse<T: Scalar>(&self, a: Lines<'_, T>, out: ArrayViewMut2<'_, f64>) -> Result<()> {
+        let mut directions = Array2::zeros((a.length, self.basis.ncols() + 1));
+        directions.column_mut(0).assign(&aview1(self.mean));
+        directions.slice_mut(s![.., 1..]).assign(&self.basis);
+        let units: Vec<f64> =
+            directions.columns().into_iter().map(|column| normalizer(norm(column.iter().copied()))).collect();
+        split::map(directions.view_mut(), |_, column, value| value.times(units[column]));
+        let gram = dense::inner_products(directions.view(), directions.view())?;
+        let has_mean = if gram[[0, 0]].is_zero() { D::zero() } else { D::one() };
+        split::for_rows(out, &|first, mut out| {
+            for (row, out) in (first..).zip(&mut out) {
+                let weights = std::iter::once(&has_mean).chain(self.scores.row(row));
+                let mut weights: Array1<D> =
+                    weights.zip(&units).map(|(weight, unit)| weight.times(unit.recip())).collect();
+                let unit = normalizer(norm(weights.iter().copied()));
+                weights.mapv_inplace(|weight| weight.times(unit));
+                let whole = weights.mapv(D::conjugate).dot(&gram.dot(&weights)).widen().re;
+                let (mut unstored, mut stored) = (whole, 0.0);
+                a.for_each_merged(row, |column, value| {
+                    let predicted = directions.row(column).dot(&weights);
+                    unstored -= predicted.square();
+                    stored += (value.convert::<D>().times(unit) - predicted).square();
+                });
+                *out = if (1e-4 * whole..1e300).contains(&(unstored + stored)) {
+                    (unstored + stored).sqrt() / unit
+                } else {
+                    let mut full = Array1::<T>::zeros(a.length);
+                    a.for_each(row, |column, value| full[column] += value);
+                    self.distance(full.view(), self.basis.dot(&self.scores.row(row)).view())
+                };
+            }
+        });
+        Ok(())
+    }
+}

@@ -1,0 +1,184 @@
+//! Moments of dense columns: one vectorized reading, and a careful one where that is not enough.
+
+use ndarray::{ArrayView1, ArrayView2, s};
+use num_complex::Complex64;
+use num_traits::Zero;
+
+use super::{Moments, merge_all};
+use crate::base::scalar::{Element, norm};
+use crate::base::{Error, Result, Scalar, split};
+use crate::kernels;
+
+/// The sides of a thread's tile. Its sums stay in cache, and are too short to gather much round-off.
+const TILE: (usize, usize) = (1024, 4096);
+
+/// Weighted sums of the differences `d` between a column and some value near it.
+#[derive(Clone, Copy)]
+pub(super) struct Sums<D> {
+    /// `Σ w d`
+    pub first: D,
+    /// `Σ w |d|²`
+    pub second: f64,
+    /// `Σ w |d|`, which tells a constant column from one whose squares underflow.
+    pub size: f64,
+}
+
+impl<D: Scalar> Sums<D> {
+    pub fn zero() -> Self {
+        Self { first: D::zero(), second: 0.0, size: 0.0 }
+    }
+
+    #[inline(always)]
+    pub fn of(difference: D, weight: f64) -> Self {
+        Self { first: difference.times(weight), second: weight * difference.square(), size: weight * difference.size() }
+    }
+
+    #[inline(always)]
+    pub fn plus(self, other: Self) -> Self {
+        Self { first: self.first + other.first, second: self.second + other.second, size: self.size + other.size }
+    }
+
+    pub fn in_range(self) -> bool {
+        self.size == 0.0 || (1e-280..1e300).contains(&self.second)
+    }
+
+    /// The moments, unless the squares left the range or would lose over two digits in cancelling.
+    pub fn moments(self, origin: Complex64, weight: f64) -> Option<Moments> {
+        if weight == 0.0 {
+            return self.in_range().then(Moments::default);
+        }
+        let step = self.first.widen() / weight;
+        let variance = self.second / weight - step.norm_sqr();
+        (self.in_range() && variance * 100.0 >= self.second / weight).then(|| Moments {
+            weight,
+            mean: origin + step,
+            spread: variance.sqrt(),
+        })
+    }
+}
+
+pub(super) fn moments<T: Scalar>(a: ArrayView2<'_, T>, weights: Option<&[f64]>) -> Result<Vec<Moments>> {
+    let strip = |columns: std::ops::Range<usize>| {
+        let tile = |rows: std::ops::Range<usize>| {
+            let weights = weights.map_or(&[1.0; TILE.0][..rows.len()], |weights| &weights[rows.clone()]);
+            of_tile(a.slice(s![rows.clone(), columns.clone()]), weights)
+                .map_err(|error| error.moved_by(rows.start, columns.start))
+        };
+        split::reduce(a.nrows(), TILE.0, &tile, &merge_all)
+    };
+    split::reduce(a.ncols(), TILE.1, &strip, &|left, right| [left, right].concat())
+}
+
+fn of_tile<T: Scalar>(a: ArrayView2<'_, T>, weights: &[f64]) -> Result<Vec<Moments>> {
+    let Some(heaviest) = (0..a.nrows()).max_by(|&i, &j| weights[i].total_cmp(&weights[j])) else {
+        return Ok(vec![Moments::default(); a.ncols()]);
+    };
+    let origins: Vec<T::Double> = a.row(heaviest).iter().map(|value| value.convert()).collect();
+    let sums: Vec<Sums<T::Double>> = kernels::vectorized(
+        #[inline(always)]
+        || {
+            if a.strides()[1] == 1 && a.ncols() >= 8 {
+                return across_rows(a, &origins, weights);
+            }
+            let mut sums = Vec::with_capacity(a.ncols());
+            for (column, &origin) in a.columns().into_iter().zip(&origins) {
+                sums.push(down_column(column, origin, weights, a.strides()[1]));
+            }
+            sums
+        },
+    );
+    let weight = weights.iter().sum();
+    let finish =
+        |(column, (sums, origin)): (usize, (Sums<T::Double>, T::Double))| match sums.moments(origin.widen(), weight) {
+            Some(moments) => Ok(moments),
+            None => careful(a.column(column), origin.widen(), weights).map_err(|error| error.moved_by(0, column)),
+        };
+    sums.into_iter().zip(origins).enumerate().map(finish).collect()
+}
+
+#[inline(always)]
+fn across_rows<T: Scalar>(a: ArrayView2<'_, T>, origins: &[T::Double], weights: &[f64]) -> Vec<Sums<T::Double>> {
+    const ROWS: usize = 8;
+    let n = origins.len();
+    let (mut first, mut second, mut size) = (vec![T::Double::zero(); n], vec![0.0; n], vec![0.0; n]);
+    for top in (0..a.nrows()).step_by(ROWS) {
+        // A short last group repeats the last row with no weight.
+        let mut rows: [(&[T], f64); ROWS] = [(&[], 0.0); ROWS];
+        for (r, row) in rows.iter_mut().enumerate() {
+            let values = a.index_axis_move(ndarray::Axis(0), (top + r).min(a.nrows() - 1));
+            *row = (
+                &values.to_slice().expect("the rows are contiguous")[..n],
+                weights.get(top + r).copied().unwrap_or(0.0),
+            );
+        }
+        if rows.iter().all(|row| row.1 == 1.0) {
+            add_rows::<T, ROWS>(rows.map(|row| (row.0, 1.0)), origins, &mut first, &mut second, &mut size);
+        } else {
+            add_rows::<T, ROWS>(rows, origins, &mut first, &mut second, &mut size);
+        }
+    }
+    (0..n).map(|j| Sums { first: first[j], second: second[j], size: size[j] }).collect()
+}
+
+#[inline(always)]
+fn add_rows<T: Scalar, const ROWS: usize>(
+    rows: [(&[T], f64); ROWS],
+    origins: &[T::Double],
+    first: &mut [T::Double],
+    second: &mut [f64],
+    size: &mut [f64],
+) {
+    let n = origins.len();
+    assert!(first.len() == n && second.len() == n && size.len() == n);
+    for (row, _) in rows {
+        assert!(row.len() == n);
+    }
+    for j in 0..n {
+        let mut sums = Sums { first: first[j], second: second[j], size: size[j] };
+        for (row, weight) in rows {
+            sums = sums.plus(Sums::of(row[j].convert::<T::Double>() - origins[j], weight));
+        }
+        (first[j], second[j], size[j]) = (sums.first, sums.second, sums.size);
+    }
+}
+
+/// Fetches meanwhile the next column, which is `stride` entries on.
+#[inline(always)]
+fn down_column<T: Scalar>(
+    column: ArrayView1<'_, T>,
+    origin: T::Double,
+    weights: &[f64],
+    stride: isize,
+) -> Sums<T::Double> {
+    const LANES: usize = 16;
+    let (mut first, mut second, mut size) = ([T::Double::zero(); LANES], [0.0; LANES], [0.0; LANES]);
+    let whole = column.to_slice().map_or(&[][..], |values| values.as_chunks::<LANES>().0);
+    for (values, weights) in whole.iter().zip(weights.as_chunks::<LANES>().0) {
+        for line in 0..size_of_val(values) / 64 {
+            kernels::prefetch(values.as_ptr().wrapping_offset(stride).wrapping_byte_add(64 * line));
+        }
+        for lane in 0..LANES {
+            let term = Sums::of(values[lane].convert::<T::Double>() - origin, weights[lane]);
+            first[lane] += term.first;
+            second[lane] += term.second;
+            size[lane] += term.size;
+        }
+    }
+    let lanes = (0..LANES).map(|lane| Sums { first: first[lane], second: second[lane], size: size[lane] });
+    let rest =
+        (whole.len() * LANES..column.len()).map(|i| Sums::of(column[i].convert::<T::Double>() - origin, weights[i]));
+    lanes.chain(rest).fold(Sums::zero(), Sums::plus)
+}
+
+/// Two readings, with no square outside the range.
+fn careful<T: Scalar>(column: ArrayView1<'_, T>, origin: Complex64, weights: &[f64]) -> Result<Moments> {
+    if let Some(row) = column.iter().position(|value| !value.finite()) {
+        return Err(Error::NotFinite { row, column: 0 });
+    }
+    let weight: f64 = weights.iter().sum();
+    let terms =
+        (0..column.len()).filter(|&i| weights[i] > 0.0).map(|i| (column[i].widen() - origin, weights[i] / weight));
+    let step: Complex64 = terms.clone().map(|(difference, share)| difference * share).sum();
+    let spread = norm(terms.map(|(difference, share)| (difference - step) * share.sqrt()));
+    Ok(Moments { weight, mean: origin + step, spread })
+}

@@ -1,0 +1,6 @@
+//! What a matrix is.
+
+pub mod operator;
+pub mod storage;
+
+pub use operator::Operator;
