@@ -18,7 +18,7 @@
 //! | eigenpairs of a covariance or kernel matrix | [`TruncatedEigen`] | [`Eigenpairs`] |
 //!
 //! Each takes any [`Operator`]: an ndarray array or view, a sprs matrix, a [`MatrixFree`] pair of
-//! closures, a file, or rows spread over MPI ranks, in `f32`, `f64` or either complex type. Each
+//! closures, a file, your own [`RowSource`], or rows spread over MPI ranks, in `f32`, `f64` or either complex type. Each
 //! result has a [`Report`] with an error bound for each value, and warnings.
 //!
 //! Threads come from the current rayon pool. This crate leaves the BLAS's own thread count alone:
@@ -46,8 +46,8 @@ pub use pca_ops::Distributed;
 #[cfg(feature = "io")]
 pub use pca_ops::io;
 pub use pca_ops::{
-    Adjoint, ColumnStatistics, Error, MatrixFree, Operator, Partial, Processes, Residual, Result, Scalar, ScalarType,
-    Standardized, Variates, check_adjoint, kernel,
+    Adjoint, Block, ColumnStatistics, Error, Layout, MatrixFree, Operator, Partial, Processes, Residual, Result,
+    RowSource, Rows, Scalar, ScalarType, Standardized, Stored, Variates, check_adjoint, kernel,
 };
 pub use solvers::{Blanczos, Eigenpairs, FiveStep, Method, Modified, SixStep, Svd, TruncatedEigen, TruncatedSvd};
 

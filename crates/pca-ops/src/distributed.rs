@@ -78,7 +78,7 @@ impl<A: Operator> Operator for Distributed<A> {
         Processes::over(&self.channel)
     }
 
-    fn storage(&self) -> Storage<'_, A::Scalar> {
+    fn storage(&self) -> Option<Storage<'_>> {
         self.rows.storage()
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! [`Operator`] is that idea. ndarray arrays and views in any layout and sprs CSR and CSC matrices
 //! implement it on this crate's threaded vector kernels, borrowed and never copied whole.
-//! [`MatrixFree`] makes one from closures, and [`Adjoint`], [`Standardized`] and [`Residual`] wrap one.
+//! [`Rows`] makes one from any [`RowSource`] and [`MatrixFree`] from closures, and [`Adjoint`], [`Standardized`] and [`Residual`] wrap one.
 //!
 //! The solvers are in `pca-core`, which re-exports all of this.
 //!
@@ -31,12 +31,15 @@ pub use base::error::{Error, Partial, Result};
 pub use base::processes::Processes;
 pub use base::random::Variates;
 pub use base::scalar::{Scalar, ScalarType};
+pub use base::stored::Stored;
+pub use blocks::Block;
 #[cfg(feature = "mpi")]
 pub use distributed::Distributed;
 pub use kernels::kernel;
-pub use operators::{Adjoint, MatrixFree, Residual, Standardized, check_adjoint};
+pub use operators::{Adjoint, MatrixFree, Residual, Rows, Standardized, check_adjoint};
 pub use prepared::statistics::ColumnStatistics;
 pub use traits::operator::Operator;
+pub use traits::{Layout, RowSource};
 
 /// What the other crates of this workspace share. Not part of the supported interface.
 #[doc(hidden)]
@@ -51,10 +54,12 @@ pub mod internal {
     pub use crate::distributed::Channel;
     pub use crate::kernels::blas::{blas_name, hold_blas_to_one_thread};
     pub use crate::kernels::{arch, vectorized};
+    pub use crate::prepared::Prepared;
     pub use crate::prepared::distance::row_distances;
     pub use crate::prepared::statistics::{Moments, check_weights};
-    pub use crate::traits::operator::{Alone, check_blocks};
-    pub use crate::traits::storage::{Layout, identity_columns, to_dense};
+    pub use crate::prepared::tiles::{identity_columns, to_dense};
+    pub use crate::traits::Preparation;
+    pub use crate::traits::operator::{Alone, check_blocks, layout_of};
 
     pub mod memory {
         pub use crate::base::memory::{block, converted, copy, row_major, small};

@@ -4,8 +4,8 @@ mod passes;
 mod space;
 
 use ndarray::{Array2, ArrayView2, s};
-use pca_ops::internal::{Layout, can_round, memory};
-use pca_ops::{Error, Operator, Processes, Result, Scalar};
+use pca_ops::internal::{can_round, layout_of, memory};
+use pca_ops::{Error, Layout, Operator, Processes, Result, Scalar};
 
 pub use passes::{Callback, Passes, Progress, Stage};
 pub use space::Space;
@@ -29,7 +29,7 @@ pub struct Frame<'a> {
 
 impl<'a> Frame<'a> {
     pub fn of<T: Scalar>(a: &'a dyn Operator<Scalar = T>) -> Result<Self> {
-        let ((length, columns), all, ours) = (a.shape(), a.processes(), a.storage().layout());
+        let ((length, columns), all, ours) = (a.shape(), a.processes(), layout_of(a));
         if length.max(columns) > LARGEST_SIDE {
             return Err(Error::TooLarge(format!(
                 "the matrix is {length} × {columns}, but LAPACK's 32-bit integers allow a side of at most {LARGEST_SIDE}"
@@ -42,6 +42,10 @@ impl<'a> Frame<'a> {
             entries: Some(most(ours.entries.unwrap_or(usize::MAX))?).filter(|&entries| entries < usize::MAX),
             dense: most(usize::from(!ours.dense))? == 0,
             streamed: any(ours.streamed)?,
+            in_blocks: any(ours.in_blocks)?,
+            weighted: any(ours.weighted)?,
+            entry_bytes: most(ours.entry_bytes)?,
+            precision: f32::from_bits(most((ours.precision as f32).to_bits() as usize)? as u32).into(),
             fused: !any(!ours.fused)?,
             resident: most(ours.resident)?,
         };
@@ -73,7 +77,7 @@ impl<'a> Frame<'a> {
 
     /// Whether the adjoint's products cost no more than the matrix's own.
     pub fn can_transpose(&self) -> bool {
-        self.processes().count() == 1 && !self.layout.streamed
+        self.processes().count() == 1 && !self.layout.in_blocks
     }
 }
 

@@ -74,7 +74,7 @@ impl Passes {
     /// Runs `work` with one pass kept back for what follows it.
     pub fn keeping_one<R>(&self, work: impl FnOnce() -> R) -> R {
         let limit = self.limit.get();
-        self.limit.set(limit - usize::from(!self.strict));
+        self.limit.set(limit.saturating_sub(usize::from(!self.strict)));
         let result = work();
         self.limit.set(limit);
         result

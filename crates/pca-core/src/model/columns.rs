@@ -1,6 +1,6 @@
 //! How the columns are centred and scaled, from their statistics.
 
-use pca_ops::internal::{Element, Moments, norm};
+use pca_ops::internal::{Element, Moments, Preparation, norm};
 use pca_ops::{Result, Scalar};
 
 use crate::accuracy::{ColumnSizes, Warning};
@@ -30,8 +30,8 @@ pub struct Standardization {
 pub struct Columns<D> {
     pub mean: Vec<D>,
     pub scale: Vec<f64>,
-    /// Those that are constant but for round-off, which scaling would turn into a component.
-    pub ignored: Vec<usize>,
+    pub preparation: Preparation,
+    pub warning: Option<Warning>,
     /// Of the standardized matrix.
     pub size: Size,
 }
@@ -67,14 +67,23 @@ impl Standardization {
         let subtracted = |column: &Moments| T::Double::narrow(if self.center { column.mean } else { 0.0.into() });
         let mut mean: Vec<T::Double> = moments.iter().map(subtracted).collect();
         frame.processes().agree(&mut mean)?;
-        let ignored = (0..moments.len()).filter(|&column| self.ignores(&moments[column])).collect();
-        Ok(Columns { mean, scale, ignored, size })
+        let ignored: Vec<usize> = (0..moments.len()).filter(|&column| self.ignores(&moments[column])).collect();
+        let mut preparation = Preparation::default();
+        if self.center {
+            preparation = preparation.center(&mean);
+        }
+        if self.scale {
+            preparation = preparation.scale(&scale).ignore(&ignored);
+        }
+        let warning = ignored.first().map(|&column| Warning::ConstantColumns { column, count: ignored.len() });
+        Ok(Columns { mean, scale, preparation, warning, size })
     }
 
     fn is_constant(self, column: &Moments) -> bool {
         column.spread <= CONSTANT * self.precision * column.mean.norm()
     }
 
+    /// Whether scaling would turn its round-off into a component.
     fn ignores(self, column: &Moments) -> bool {
         self.center && self.scale && column.spread > 0.0 && self.is_constant(column)
     }
@@ -88,11 +97,5 @@ impl Standardization {
             return 1.0;
         }
         (self.spread_of(column) * (self.rows / self.degrees_of_freedom).sqrt()).max(f64::MIN_POSITIVE)
-    }
-}
-
-impl<D> Columns<D> {
-    pub fn warning(&self) -> Option<Warning> {
-        self.ignored.first().map(|&column| Warning::ConstantColumns { column, count: self.ignored.len() })
     }
 }

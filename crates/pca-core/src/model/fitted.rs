@@ -1,8 +1,10 @@
 //! A fitted model, and what it does with data.
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, aview1};
-use pca_ops::internal::{Element, add_product, memory, normalizer, row_distances, split};
-use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar, Standardized};
+use pca_ops::internal::{
+    Element, Preparation, Prepared, add_product, layout_of, memory, normalizer, row_distances, split,
+};
+use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
 
 use super::record::Description;
 use crate::accuracy::Report;
@@ -109,23 +111,29 @@ impl<T: Scalar> PcaModel<T> {
         Ok(scores)
     }
 
+    /// What the fit did to the columns.
+    fn preparation(&self) -> Preparation {
+        let mut preparation = Preparation::default();
+        if self.description.center {
+            preparation = preparation.center(&self.mean.to_vec());
+        }
+        if self.description.scale {
+            preparation = preparation.scale(&self.scale.to_vec());
+        }
+        preparation
+    }
+
     /// The scores before whitening.
     fn project(&self, data: &dyn Operator<Scalar = T>) -> Result<Array2<T>> {
         let ((rows, columns), wanted) = (data.shape(), self.mean.len());
         if columns != wanted {
             return Err(Error::Shape(format!("the data has {columns} columns, but the model was fitted to {wanted}")));
         }
-        let mut operator = Standardized::new(data).once();
-        if self.description.center {
-            operator = operator.center(&self.mean.to_vec())?;
-        }
-        if self.description.scale {
-            operator = operator.scale(&self.scale.to_vec())?;
-        }
+        let operator = Prepared::once(data, self.preparation());
         let mut scores = memory::block(rows, self.rank())?;
         operator.apply(adjoint(self.components())?.view(), scores.view_mut())?;
         // A NaN reaches its row's scores, so the data is searched only when there is one to find.
-        check_range(&scores).or_else(|overflow| match data.storage().layout().entries {
+        check_range(&scores).or_else(|overflow| match layout_of(data).entries {
             Some(_) => ColumnStatistics::measure(&pca_ops::internal::Alone(data), None).and(Err(overflow)),
             None => Err(Error::Operator("a product holds NaN or infinity".into())),
         })?;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView2};
 use pca_ops::internal::split;
-use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar, Standardized};
+use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
 
 use super::columns::Standardization;
 use super::fitted::{PcaModel, check_range};
@@ -154,7 +154,9 @@ impl Pca {
     }
 
     fn solve<T: Scalar>(&self, data: &dyn Operator<Scalar = T>, with_scores: bool) -> Result<Fitted<T>> {
-        let frame = Frame::of(data)?;
+        let mut frame = Frame::of(data)?;
+        // Rows that are weighted already are centred after each product, as sparse ones are.
+        frame.layout.dense &= !(self.center && frame.layout.weighted);
         let relative = self.weights.as_ref().is_some_and(|weights| weights.relative);
         let own = (self.size, self.center, self.scale, self.whiten, self.statistics.is_some(), relative, with_scores);
         self.settings.check_alike(&frame, format_args!("{own:?}"))?;
@@ -168,21 +170,16 @@ impl Pca {
         let rows = counts.as_ref().and_then(|(_, effective)| *effective).unwrap_or(statistics.rows());
         let (degrees_of_freedom, few_rows) = degrees_of_freedom(rows, self.weights.as_ref(), self.center)?;
         let (center, scale, whiten) = (self.center, self.scale, self.whiten);
-        let standardization = Standardization { center, scale, rows, degrees_of_freedom, precision: T::ROUNDING };
+        let standardization =
+            Standardization { center, scale, rows, degrees_of_freedom, precision: frame.layout.precision };
         let columns = standardization.of::<T>(statistics.moments(), &frame)?;
-        let (norm, constant_columns) = (columns.size.norm, columns.warning());
+        let norm = columns.size.norm;
 
-        let mut operator = Standardized::new(data);
-        if center {
-            operator = operator.center(&columns.mean)?;
-        }
-        if scale {
-            operator = operator.scale(&columns.scale)?.ignoring(&columns.ignored);
-        }
+        let mut preparation = columns.preparation;
         if let Some(weights) = weights {
-            operator = operator.weights(weights)?;
+            preparation = preparation.weigh(weights);
         }
-        let mut problem = Problem::new(operator, (frame, &passes, &self.settings), columns.size, rank)?;
+        let mut problem = Problem::new(data, preparation, (frame, &passes, &self.settings), columns.size, rank)?;
         // A caller's statistics may be rough, and what is left of their norm then proves nothing.
         problem.goal.norm.take_if(|_| self.statistics.is_some());
         if let Size::Fraction(fraction) = self.size {
@@ -192,7 +189,7 @@ impl Pca {
         let scores_apart = with_scores && frame.processes().gather(usize::from(weights.is_some()))?.contains(&1);
         let solution = if scores_apart { passes.keeping_one(|| solve(&problem)) } else { solve(&problem) };
         let Solution { triplets, mut report, null_level, delivery } = solution?;
-        report.warnings.extend(few_rows.into_iter().chain(constant_columns));
+        report.warnings.extend(few_rows.into_iter().chain(columns.warning));
 
         let description = Description {
             center,

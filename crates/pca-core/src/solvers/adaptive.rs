@@ -13,8 +13,9 @@ use super::estimate::{Estimate, Outcome, Rest};
 use super::gram::{self, Precision};
 use super::lanczos::{Allowance, Form, Lanczos};
 use super::method::Method;
-use super::plan::{Stage, plan};
+use super::plan::{PROMOTION_PASSES, Stage, plan};
 use super::problem::Problem;
+use super::promotion;
 use crate::matrix::Matrix;
 
 pub struct Run<T> {
@@ -43,14 +44,25 @@ struct State<T> {
     obstacle: Obstacle,
 }
 
-pub fn solve<T: Scalar>(problem: &Problem<'_, T>, start: Option<Array2<T>>, random: &mut Random) -> Result<Run<T>> {
-    let mut chosen = plan(problem, problem.settings.method, start.is_some())?;
+pub fn solve<T: Scalar>(
+    problem: &Problem<'_, T>,
+    method: Method,
+    start: Option<Array2<T>>,
+    random: &mut Random,
+) -> Result<Run<T>> {
+    let mut chosen = plan(problem, method, start.is_some())?;
     let mut stages = VecDeque::from(std::mem::take(&mut chosen.stages));
     let mut state = State { latest: None, start, values: Vec::new(), obstacle: Obstacle::Noise };
     problem.passes.note(0, problem.goal.count().unwrap_or(0));
     while let Some(stage) = stages.pop_front() {
         if !state.calls_for(problem, stage)? {
             continue;
+        }
+        if stage == Stage::DoublePrecision {
+            match state.in_double_precision(problem, chosen.method, random)? {
+                Some(run) => return Ok(run),
+                None => continue,
+            }
         }
         problem.passes.enter(stage.name());
         match state.run(problem, stage, chosen.allowance, random)? {
@@ -81,10 +93,16 @@ impl<T: Scalar> State<T> {
         let falls_short = accuracy.is_none_or(|accuracy| accuracy.shortfall.is_some());
         let has_tiers = accuracy.is_some_and(|accuracy| accuracy.next_tier.is_some() && !accuracy.precise);
         let could_help = match stage {
+            Stage::Gram(Precision::Double) if T::TYPE.is_single() => {
+                falls_short && gram::single_suffices(&problem.goal, &self.values)
+            }
             Stage::Gram(Precision::Double) | Stage::TwoSidedLanczos => falls_short,
+            Stage::DoublePrecision => T::TYPE.is_single() && accuracy.is_none_or(|accuracy| !accuracy.precise),
             Stage::Gram(_) => falls_short && gram::single_suffices(&problem.goal, &self.values),
             Stage::SingleLanczos | Stage::Lanczos => falls_short && self.may_square(problem),
-            Stage::WholeQr => falls_short || has_tiers,
+            Stage::WholeQr => {
+                (falls_short || has_tiers) && (accuracy.is_some() || !T::TYPE.is_single() || self.values.is_empty())
+            }
             Stage::DeflatedLanczos => has_tiers,
         };
         if !could_help || (self.latest.is_none() && self.values.is_empty()) {
@@ -93,6 +111,7 @@ impl<T: Scalar> State<T> {
         let (passes, fits) = match stage {
             Stage::Gram(_) => (gram::side(problem)?.passes + 1, Ok(())),
             Stage::WholeQr => (2, Ok(())),
+            Stage::DoublePrecision => (PROMOTION_PASSES, Ok(())),
             Stage::SingleLanczos | Stage::Lanczos => (4, problem.budget.check_lanczos(self.values.len(), false)),
             Stage::TwoSidedLanczos => (4, problem.budget.check_lanczos(self.values.len(), true)),
             Stage::DeflatedLanczos => (12, problem.budget.check_lanczos(self.values.len(), true)),
@@ -129,10 +148,37 @@ impl<T: Scalar> State<T> {
             Stage::WholeQr => whole_side(problem).map(Outcome::Finished),
             Stage::SingleLanczos => single_lanczos(problem, allowance, random),
             Stage::Lanczos => lanczos(problem, problem.matrix(), Form::Normal, start, allowance, random),
+            Stage::DoublePrecision => unreachable!("it has a plan of its own"),
             Stage::TwoSidedLanczos | Stage::DeflatedLanczos => {
                 lanczos(problem, problem.matrix(), Form::TwoSided, start, allowance, random)
             }
         }
+    }
+
+    /// The rest of the fit in double precision. `None` if the entries cannot be read, or the vectors would not fit.
+    fn in_double_precision(
+        &mut self,
+        problem: &Problem<'_, T>,
+        method: Method,
+        random: &mut Random,
+    ) -> Result<Option<Run<T>>> {
+        let Some(promoted) = promotion::promoted(problem)? else { return Ok(None) };
+        let rank = problem.goal.count().unwrap_or(self.values.len());
+        if let Err(Error::Memory { needed, .. }) = promoted.budget.check_lanczos(2 * rank, true) {
+            self.obstacle = Obstacle::Memory(needed);
+            return Ok(None);
+        }
+        problem.passes.enter(Stage::DoublePrecision.name());
+        let start = self.latest.take().map(|latest| latest.triplets.v).or(self.start.take());
+        let start = start.map(|start| memory::converted(start.view())).transpose()?;
+        let method = match method {
+            Method::Exact if gram::side(&promoted).is_ok() => Method::Exact,
+            _ if problem.settings.method == Method::Auto => Method::Auto,
+            _ => Method::Lanczos,
+        };
+        let Run { assessed, method, obstacle } =
+            problem.passes.keeping_one(|| solve(&promoted, method, start, random))?;
+        Ok(Some(Run { assessed: promotion::rounded(&promoted, assessed)?, method, obstacle }))
     }
 
     fn measure(&mut self, problem: &Problem<'_, T>, estimate: Estimate<T>) -> Result<()> {

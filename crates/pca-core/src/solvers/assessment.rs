@@ -26,6 +26,8 @@ pub struct Accuracy {
     pub round_off: Vec<f64>,
     /// The precision of the arithmetic.
     pub rounding: f64,
+    /// A size that is lost in the rounding of the data.
+    pub negligible: f64,
     pub shortfall: Option<Shortfall>,
     /// Whether the tolerance is met with no allowance for round-off.
     pub precise: bool,
@@ -97,6 +99,7 @@ pub fn judge<T: Scalar>(
     let accuracy = Accuracy {
         round_off: (0..rank).map(|j| goal.round_off_at::<T>(tiers.scale(j, deflated))).collect(),
         rounding: T::ROUNDING,
+        negligible: goal.negligible,
         shortfall,
         precise: triplets.own_residuals.iter().enumerate().all(is_precise),
         next_tier: tiers.next(deflated).map(|j| (j, tiers.scale(j, j))),

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
-use pca_ops::internal::{Random, split, transform_in_place};
-use pca_ops::{Error, Operator, Result, Scalar, Standardized};
+use pca_ops::internal::{Preparation, Random, split, transform_in_place};
+use pca_ops::{Error, Operator, Result, Scalar};
 
 use super::adaptive::Obstacle;
 use super::assessment::Shortfall;
@@ -73,7 +73,7 @@ impl TruncatedEigen {
         check_rank(frame.shape(), Some(self.rank))?;
         let passes = self.settings.begin(&frame)?;
         let size = Size::of(a, Matrix::new(a, frame, &passes), true)?;
-        let problem = Problem::new(Standardized::new(a), (frame, &passes, &self.settings), size, self.rank)?;
+        let problem = Problem::new(a, Preparation::default(), (frame, &passes, &self.settings), size, self.rank)?;
         let (mut found, obstacle) = search(&problem, self.settings.start::<T>(self.rank)?)?;
         let blurred = found.first_blurred(self.settings.tolerance).filter(|_| found.shortfall.is_none());
         let figures = found.values.iter_mut().chain(&mut found.residuals).chain(&mut found.bounds);

@@ -67,8 +67,12 @@ pub fn precisions<T: Scalar>(problem: &Problem<'_, T>, side: &Side) -> Vec<Preci
     let (layout, goal) = (problem.frame.layout, &problem.goal);
     let work = layout.entries.unwrap_or(0) as f64 * side.length as f64;
     let has_passes_to_spare = problem.passes.left() >= 3 * (side.passes + 1);
-    let single =
-        layout.dense && work > WORTH_SINGLE && goal.count().is_some() && goal.tolerance >= 1e-5 && has_passes_to_spare;
+    let single = layout.dense
+        && work > WORTH_SINGLE
+        && !problem.promoted
+        && goal.count().is_some()
+        && goal.tolerance >= 1e-5
+        && has_passes_to_spare;
     let can_quantize = T::PARTS == 1 && problem.frame.can_round && side.length >= LEAST_QUANTIZED;
     let quantized = single && can_quantize && USUAL_GROWTH * averaged_noise(problem, side) <= goal.tolerance;
     let all = [(quantized, Precision::Quantized), (single, Precision::Single), (true, Precision::Double)];

@@ -16,6 +16,7 @@ mod method;
 mod paper;
 mod plan;
 mod problem;
+mod promotion;
 mod settings;
 mod sizes;
 mod solution;

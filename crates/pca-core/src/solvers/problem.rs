@@ -1,7 +1,7 @@
 //! A matrix made ready for a solver.
 
-use pca_ops::internal::{Random, norm, normalizer};
-use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar, Standardized, Variates};
+use pca_ops::internal::{Preparation, Prepared, Random, norm, normalizer};
+use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar, Variates};
 
 use super::settings::Settings;
 use super::sizes::Budget;
@@ -39,12 +39,12 @@ impl Size {
         let mut norms: Vec<f64> = statistics.moments().iter().map(|column| root * column.root_mean_square()).collect();
         a.processes().agree(&mut norms)?;
         let norm = norm(norms.iter().copied());
-        Ok(Self { norm, columns: Some(ColumnSizes::uncentred(norms, T::ROUNDING)), cancelled: 0.0 })
+        Ok(Self { norm, columns: Some(ColumnSizes::uncentred(norms, matrix.frame.layout.precision)), cancelled: 0.0 })
     }
 }
 
 pub struct Problem<'a, T: Scalar> {
-    pub operator: Standardized<&'a dyn Operator<Scalar = T>>,
+    pub operator: Prepared<'a, T>,
     pub frame: Frame<'a>,
     pub passes: &'a Passes,
     pub settings: &'a Settings,
@@ -53,12 +53,15 @@ pub struct Problem<'a, T: Scalar> {
     pub columns: Option<ColumnSizes>,
     /// The power of two that the matrix was multiplied by, to make its norm moderate.
     pub factor: f64,
+    /// Whether single precision has been tried, and fell short.
+    pub promoted: bool,
 }
 
 impl<'a, T: Scalar> Problem<'a, T> {
     /// For `rank` components.
     pub fn new(
-        operator: Standardized<&'a dyn Operator<Scalar = T>>,
+        matrix: &'a dyn Operator<Scalar = T>,
+        preparation: Preparation,
         (frame, passes, settings): (Frame<'a>, &'a Passes, &'a Settings),
         size: Size,
         rank: usize,
@@ -77,7 +80,8 @@ impl<'a, T: Scalar> Problem<'a, T> {
         };
         let budget = Budget::new::<T>(frame, settings.memory)?;
         let columns = size.columns.map(|columns| columns.times(factor));
-        Ok(Self { operator: operator.magnified(factor), frame, passes, settings, goal, budget, columns, factor })
+        let operator = Prepared::new(matrix, preparation.magnify(factor, frame.columns.dimension));
+        Ok(Self { operator, frame, passes, settings, goal, budget, columns, factor, promoted: false })
     }
 
     /// Asks instead for the fewest components whose singular values have this norm.

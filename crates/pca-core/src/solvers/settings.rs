@@ -11,6 +11,8 @@ use super::method::Method;
 use crate::matrix::{Callback, Frame, Passes};
 
 const USUAL_PASSES: usize = 2000;
+/// One each to check the data, to find vectors and to measure them.
+const LEAST_PASSES: usize = 3;
 
 #[derive(Clone, Debug)]
 pub struct Settings {
@@ -72,6 +74,7 @@ impl Settings {
         }
         let fixed = !self.method.is_adaptive();
         let limit = self.max_passes.unwrap_or(if fixed { usize::MAX } else { USUAL_PASSES });
+        let limit = if fixed { limit } else { limit.max(LEAST_PASSES) };
         Ok(Passes::new(limit, fixed, self.callback.clone()))
     }
 

@@ -85,7 +85,7 @@ pub fn solve<T: Scalar>(problem: &Problem<'_, T>) -> Result<Solution<T>> {
     let adaptive = settings.method.is_adaptive();
     let Run { assessed: Assessed { mut triplets, mut accuracy }, method, obstacle } = if adaptive {
         let start = settings.start::<T>(problem.goal.count().unwrap_or(problem.goal.most))?;
-        adaptive::solve(problem, start, &mut random)?
+        adaptive::solve(problem, settings.method, start, &mut random)?
     } else {
         Run { assessed: as_printed(problem, &mut random)?, method: settings.method, obstacle: Obstacle::Passes }
     };
@@ -164,8 +164,7 @@ fn blurred_components<T: Scalar>(
     let columns = problem.columns.as_ref();
     let least_column = columns.map_or(f64::INFINITY, |columns| columns.least());
     let size = |j: usize| if j < null_rank { values[j] } else { values[j].max(least_column) };
-    let component =
-        (0..values.len()).find(|&j| accuracy.bounds[j] > share * size(j) + 2.0 * problem.goal.negligible)?;
+    let component = (0..values.len()).find(|&j| accuracy.bounds[j] > share * size(j) + 2.0 * accuracy.negligible)?;
     Some(match columns.map(|columns| (columns.dominant(), columns)) {
         Some((column, sizes)) if sizes.norms[column] > DOMINANCE * least_column => {
             Warning::DominantColumn { column, component }

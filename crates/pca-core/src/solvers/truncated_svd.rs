@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
-use pca_ops::{Operator, Residual, Result, Scalar, Standardized};
+use pca_ops::internal::Preparation;
+use pca_ops::{Operator, Residual, Result, Scalar};
 
 use super::compiled::compiled;
 use super::problem::{Problem, Size};
@@ -78,7 +79,7 @@ impl TruncatedSvd {
         // The paper's methods rescale their own blocks, and their cost leaves no room for a probe.
         let probe = self.settings.method.is_adaptive();
         let size = Size::of(a, Matrix::new(a, frame, &passes), probe)?;
-        solve(&Problem::new(Standardized::new(a), (frame, &passes, &self.settings), size, self.rank)?)
+        solve(&Problem::new(a, Preparation::default(), (frame, &passes, &self.settings), size, self.rank)?)
     }
 }
 

@@ -9,3 +9,4 @@ mod properties;
 mod saving;
 mod search;
 mod steering;
+mod trust;

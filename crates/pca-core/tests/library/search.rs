@@ -163,7 +163,7 @@ impl Trial {
         let svd = self.stored(&a, |stored| solver.fit(stored).unwrap());
         let values = svd.singular_values().to_vec();
         self.check(&values, svd.report(), &known[..rank], 0.0, f64::INFINITY);
-        let digits_kept = (2.0 * self.tolerance).max(if T::TYPE.is_single() { 2e-3 } else { 1e-8 });
+        let digits_kept = (2.0 * self.tolerance).max(if T::TYPE.is_single() { 1e-5 } else { 1e-8 });
         for (j, bound) in svd.report().error_bounds().iter().enumerate() {
             assert!(*bound <= digits_kept * values[j], "value {j} is {} ± {bound:e}, after {:?}", values[j], self.ran);
         }
@@ -218,5 +218,5 @@ fn graded_columns_give_right_later_components() {
         120,
         [Trial::graded::<f32>, Trial::graded::<f64>, Trial::graded::<Complex32>, Trial::graded::<Complex64>],
     );
-    assert!(ran.contains("whole-qr") && ran.contains("deflated-lanczos"));
+    assert!(["whole-qr", "deflated-lanczos", "double-precision"].iter().all(|&stage| ran.contains(stage)));
 }

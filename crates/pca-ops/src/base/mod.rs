@@ -6,6 +6,7 @@ pub mod processes;
 pub mod random;
 pub mod scalar;
 pub mod split;
+pub mod stored;
 
 pub use error::{Error, Result};
 pub use processes::Processes;

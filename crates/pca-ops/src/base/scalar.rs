@@ -5,7 +5,7 @@ use std::ops::Neg;
 
 use num_complex::{Complex32, Complex64};
 
-use crate::kernels::Real;
+use super::stored::Word;
 
 /// Names a [`Scalar`] type at run time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,12 +50,10 @@ pub trait Scalar: Element {
     const TYPE: ScalarType;
 }
 
-/// The arithmetic that generic code needs. It seals [`Scalar`].
-pub trait Element:
-    ndarray::LinalgScalar + num_traits::NumAssign + Neg<Output = Self> + bytemuck::Pod + Debug + Default + Send + Sync
-{
+/// The arithmetic that generic code needs. Its bound `Word` cannot be named outside this crate, which seals [`Scalar`].
+pub trait Element: Word + ndarray::LinalgScalar + num_traits::NumAssign + Neg<Output = Self> + Debug + Default {
     /// The type of each part.
-    type Part: Real;
+    type Part: Scalar;
     /// The same kind of number in single precision.
     type Single: Scalar;
     /// One for a real type, two for a complex one.
@@ -67,9 +65,16 @@ pub trait Element:
     };
 
     /// The exact value.
-    fn widen(self) -> Complex64;
+    #[inline(always)]
+    fn widen(self) -> Complex64 {
+        self.exact()
+    }
+
     /// The nearest value. A real type drops the imaginary part.
-    fn narrow(value: Complex64) -> Self;
+    #[inline(always)]
+    fn narrow(value: Complex64) -> Self {
+        Self::nearest(value)
+    }
 
     /// The nearest value to a real number.
     #[inline(always)]
@@ -124,7 +129,7 @@ pub trait Element:
 }
 
 macro_rules! scalar {
-    ($type:ty, $name:ident, $part:ty, $single:ty, $double:ty, $widen:expr, $narrow:expr) => {
+    ($type:ty, $name:ident, $part:ty, $single:ty, $double:ty) => {
         impl Scalar for $type {
             type Double = $double;
             const TYPE: ScalarType = ScalarType::$name;
@@ -132,30 +137,14 @@ macro_rules! scalar {
         impl Element for $type {
             type Part = $part;
             type Single = $single;
-            #[inline(always)]
-            fn widen(self) -> Complex64 {
-                $widen(self)
-            }
-            #[inline(always)]
-            fn narrow(value: Complex64) -> Self {
-                $narrow(value)
-            }
         }
     };
 }
 
-scalar!(f32, F32, f32, f32, f64, |x: f32| Complex64::from(f64::from(x)), |z: Complex64| z.re as f32);
-scalar!(f64, F64, f64, f32, f64, Complex64::from, |z: Complex64| z.re);
-scalar!(
-    Complex32,
-    Complex32,
-    f32,
-    Complex32,
-    Complex64,
-    |z: Complex32| Complex64::new(z.re.into(), z.im.into()),
-    |z: Complex64| Complex32::new(z.re as f32, z.im as f32)
-);
-scalar!(Complex64, Complex64, f64, Complex32, Complex64, |z| z, |z| z);
+scalar!(f32, F32, f32, f32, f64);
+scalar!(f64, F64, f64, f32, f64);
+scalar!(Complex32, Complex32, f32, Complex32, Complex64);
+scalar!(Complex64, Complex64, f64, Complex32, Complex64);
 
 /// The power of two that brings `size` into [1, 2), kept within the range of `f64`. Multiplying by
 /// it changes no rounding. One for a size that is zero or not finite.

@@ -1,5 +1,8 @@
-//! Blocks of rows in memory, and their threaded products.
+//! Blocks of rows in memory, as they are stored, and their threaded products. It imports `base` and `kernels`.
 
+mod block;
 pub mod dense;
 pub mod row_map;
 pub mod sparse;
+
+pub use block::{Block, Entries};

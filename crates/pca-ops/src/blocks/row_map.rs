@@ -6,14 +6,12 @@ use crate::base::{Result, Scalar, split};
 
 /// The factor of each row: the root of its weight, times a gain common to all.
 #[derive(Clone, Copy)]
-pub(crate) struct RowFactors<'a> {
+pub struct RowFactors<'a> {
     pub roots: Option<&'a [f64]>,
     pub gain: f64,
 }
 
 impl RowFactors<'_> {
-    pub const ONE: Self = Self { roots: None, gain: 1.0 };
-
     pub fn are_one(self) -> bool {
         self.roots.is_none() && self.gain == 1.0
     }
@@ -30,7 +28,7 @@ impl RowFactors<'_> {
 }
 
 /// Subtracts `μᵀX` from a row of `A X` and applies the row's factor.
-pub(crate) struct RowMap<'a, T> {
+pub struct RowMap<'a, T> {
     pub offsets: Vec<T>,
     pub factors: RowFactors<'a>,
 }
@@ -65,7 +63,7 @@ impl<T: Scalar> RowMap<'_, T> {
 }
 
 /// Some rows' share of a fused product `Aᴴ Y`.
-pub(crate) struct Partial<T> {
+pub struct Partial<T> {
     /// The conjugate of the product.
     pub conjugate: Array2<T>,
     /// The sum of each column of `Y`.

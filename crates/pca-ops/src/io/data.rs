@@ -1,18 +1,23 @@
 //! A matrix that came from a file.
 
-use ndarray::ArrayView2;
+use std::sync::OnceLock;
 
-use super::Labels;
+use ndarray::{Array2, ArrayView2};
+
 use super::held::Held;
-use crate::base::Scalar;
-use crate::operators::Standardized;
-use crate::traits::Operator;
+use super::labels::Labels;
+use crate::base::{Scalar, memory};
+use crate::blocks::Entries;
+use crate::blocks::dense::Shifted;
+use crate::prepared::Prepared;
 use crate::traits::operator::delegate_products;
-use crate::traits::storage::Storage;
+use crate::traits::{Operator, Storage};
 
 /// A file's matrix, with its names. It is an [`Operator`], whether dense or sparse, in memory or streamed.
 pub struct Data<T: Scalar> {
-    pub(super) held: Held<T>,
+    pub(super) held: Held,
+    /// The entries as `T`, once they have been asked for, if they are kept in a narrower type.
+    widened: OnceLock<Option<Array2<T>>>,
     pub(super) column_names: Option<Vec<String>>,
     pub(super) labels: Labels,
     pub(super) notes: Vec<String>,
@@ -28,21 +33,29 @@ impl<T: Scalar> std::fmt::Debug for Data<T> {
 }
 
 impl<T: Scalar> Data<T> {
-    pub(super) fn unnamed(held: Held<T>) -> Self {
-        Self { held, column_names: None, labels: Labels::default(), notes: Vec::new() }
+    pub(super) fn unnamed(held: Held) -> Self {
+        Self { held, widened: OnceLock::new(), column_names: None, labels: Labels::default(), notes: Vec::new() }
     }
 
-    /// The entries, if the matrix is dense and in memory.
+    /// The entries, if the matrix is dense and in memory. Those of a narrower type than `T` are kept
+    /// as they are stored, and the first call makes a copy in `T`, if there is memory for one.
     pub fn as_array(&self) -> Option<ArrayView2<'_, T>> {
-        if let Held::Dense(a) = &self.held { Some(a.view()) } else { None }
+        let Entries::Dense(a) = self.held.as_block()?.0 else { return None };
+        let widen = || {
+            let allocate = if a.lies_by_rows() { memory::row_major } else { memory::block };
+            let mut copy = allocate(a.nrows(), a.ncols()).ok()?;
+            Shifted::new(a, None).write(copy.view_mut());
+            Some(copy)
+        };
+        a.native().or_else(|| self.widened.get_or_init(widen).as_ref().map(|copy| copy.view()))
     }
 
     /// A CSR copy, sorted and with repeated entries added up, if the matrix is sparse and in memory.
     pub fn to_sparse(&self) -> Option<sprs::CsMatI<T, u32, u64>> {
-        let Held::Sparse(lines) = &self.held else { return None };
-        let (lines, mut starts, mut indices, mut values) = (lines.view(), vec![0], Vec::new(), Vec::new());
+        let Entries::Sparse(matrix) = self.held.as_block()?.0 else { return None };
+        let (lines, mut starts, mut indices, mut values) = (matrix.lines().0, vec![0], Vec::new(), Vec::new());
         for row in 0..lines.count {
-            lines.for_each_merged(row, |column, value| {
+            lines.for_each_merged(row, |column, value: T| {
                 indices.push(column as u32);
                 values.push(value);
             });
@@ -53,7 +66,7 @@ impl<T: Scalar> Data<T> {
 
     /// Whether each pass reads the matrix from disk.
     pub fn is_streamed(&self) -> bool {
-        matches!(self.held, Held::DenseFile(_) | Held::SparseFile(_))
+        self.held.layout().streamed
     }
 
     /// The names of the matrix's columns, if the file has them.
@@ -79,9 +92,9 @@ impl<T: Scalar> Operator for Data<T> {
         self.held.shape()
     }
 
-    delegate_products!(this => Standardized::new(this).once());
+    delegate_products!(this => Prepared::plain(Storage::of(&*this.held)));
 
-    fn storage(&self) -> Storage<'_, T> {
-        self.held.storage()
+    fn storage(&self) -> Option<Storage<'_>> {
+        Some(Storage::of(&*self.held))
     }
 }

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::held::Disk;
+use super::disk::Disk;
 use super::limits::bomb;
 use crate::base::{Error, Result};
 

@@ -3,7 +3,7 @@
 use std::io::{BufReader, Read};
 use std::path::Path;
 
-use super::held::Disk;
+use super::disk::Disk;
 use crate::base::{Error, Result};
 
 /// Beyond this, labels go to a scratch file.

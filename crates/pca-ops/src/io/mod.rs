@@ -18,6 +18,7 @@
 
 mod data;
 mod decimal;
+mod disk;
 mod formats;
 mod held;
 mod input;

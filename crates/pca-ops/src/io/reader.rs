@@ -3,12 +3,13 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::data::Data;
 use super::formats::{Market, Npy, Npz, foreign_format};
 use super::held::Plan;
 use super::input::{Input, Listener};
+use super::limits::available_memory;
 use super::table::{self, TableOptions};
 use super::text::Text;
-use super::{Data, available_memory};
 use crate::base::{Error, Result, Scalar, ScalarType};
 use crate::npy;
 
@@ -243,9 +244,9 @@ impl Source {
         }
         let (plan, Reader { listener, table: options, .. }) = (self.reader.plan(), self.reader);
         match self.format {
-            Format::Npy(file) => file.read(plan, listener).map(Data::unnamed),
-            Format::Npz(file) => file.read(plan, listener).map(Data::unnamed),
-            Format::Market(file) => file.read(plan).map(Data::unnamed),
+            Format::Npy(file) => file.read::<T>(plan, listener).map(Data::unnamed),
+            Format::Npz(file) => file.read::<T>(plan, listener).map(Data::unnamed),
+            Format::Market(file) => file.read::<T>(plan).map(Data::unnamed),
             Format::Table(text) => {
                 let again =
                     || Text::new(Input::open(&self.path, &self.name, None)?, &self.name, options.encoding.as_deref());

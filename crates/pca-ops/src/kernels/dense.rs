@@ -7,7 +7,8 @@
 use ndarray::{ArrayView2, ArrayViewMut2};
 use pulp::{Simd, WithSimd};
 
-use super::{Real, prefetch};
+use super::processor::prefetch;
+use super::real::{Real, entry_point};
 
 /// The vectors in a register tile.
 pub const GROUP: usize = 4;
@@ -85,6 +86,9 @@ pub struct Sums<'a, R> {
     /// What to fetch meanwhile.
     pub ahead: Ahead,
 }
+
+entry_point!(add_dots, Dots, arch, job => arch.dispatch(job));
+entry_point!(add_sums, Sums, arch, job => arch.dispatch(job));
 
 /// The operands of either kernel, with their sizes checked.
 #[derive(Clone, Copy)]

@@ -1,14 +1,11 @@
 //! The two real types, as the kernels see them.
 
 use bytemuck::Pod;
-use pulp::{Arch, Simd};
+use pulp::Simd;
 
-use super::{dense, sparse};
 use crate::base::Scalar;
 
 /// `f32` or `f64`, with its vector operations.
-///
-/// The kernels are entered through this trait, so that they are compiled once, in this crate.
 #[allow(missing_docs)]
 pub trait Real: Scalar {
     type Vector<S: Simd>: Pod;
@@ -21,10 +18,6 @@ pub trait Real: Scalar {
     fn store_part<S: Simd>(simd: S, values: &mut [Self], a: Self::Vector<S>);
     /// `a b + c`, in one instruction where `S` has it.
     fn fused<S: Simd>(a: Self, b: Self, c: Self) -> Self;
-
-    fn dots(arch: Arch, job: dense::Dots<'_, Self>);
-    fn sums(arch: Arch, job: dense::Sums<'_, Self>);
-    fn sweep(arch: Arch, job: sparse::Sweep<'_, Self>);
 }
 
 macro_rules! real {
@@ -60,22 +53,37 @@ macro_rules! real {
             fn fused<S: Simd>(a: Self, b: Self, c: Self) -> Self {
                 if S::F64_LANES > 1 { a.mul_add(b, c) } else { a * b + c }
             }
-
-            #[inline(never)]
-            fn dots(arch: Arch, job: dense::Dots<'_, Self>) {
-                arch.dispatch(job)
-            }
-            #[inline(never)]
-            fn sums(arch: Arch, job: dense::Sums<'_, Self>) {
-                arch.dispatch(job)
-            }
-            #[inline(never)]
-            fn sweep(arch: Arch, job: sparse::Sweep<'_, Self>) {
-                job.run(arch)
-            }
         }
     };
 }
 
 real!(f32, f32s, splat_f32s, sub_f32s, mul_add_e_f32s, reduce_sum_f32s, partial_load_f32s, partial_store_f32s);
 real!(f64, f64s, splat_f64s, sub_f64s, mul_add_e_f64s, reduce_sum_f64s, partial_load_f64s, partial_store_f64s);
+
+/// Defines `$name`, which runs a kernel's `$job` of either real type. It calls code that is compiled
+/// once, in this crate, and not again in each caller's.
+macro_rules! entry_point {
+    ($name:ident, $job:ident, $arch:ident, $value:ident => $run:expr) => {
+        /// Runs the kernel. `R` must be `f32` or `f64`.
+        pub fn $name<R: crate::base::Scalar>(arch: pulp::Arch, job: $job<'_, R>) {
+            #[inline(never)]
+            fn single($arch: pulp::Arch, $value: $job<'_, f32>) {
+                $run
+            }
+            #[inline(never)]
+            fn double($arch: pulp::Arch, $value: $job<'_, f64>) {
+                $run
+            }
+            let job = std::mem::ManuallyDrop::new(job);
+            // SAFETY: `Scalar` is sealed, so `TYPE` names `R` itself and each copy is to the same type.
+            unsafe {
+                match R::TYPE {
+                    crate::base::ScalarType::F32 => single(arch, std::mem::transmute_copy(&job)),
+                    crate::base::ScalarType::F64 => double(arch, std::mem::transmute_copy(&job)),
+                    _ => unreachable!("the kernels are real"),
+                }
+            }
+        }
+    };
+}
+pub(super) use entry_point;

@@ -56,7 +56,7 @@ impl Rounded {
         let values = panel.reversed_axes().to_slice().expect("a panel lies by columns");
         let pairs = memory::row_major(side.div_ceil(STRIP) * panel.ncols().div_ceil(2), STRIP)?;
         let mut packed = Packed { pairs, units: vec![0.0; side] };
-        super::vectorized(
+        super::processor::vectorized(
             #[inline(always)]
             || packed.fill(values),
         );

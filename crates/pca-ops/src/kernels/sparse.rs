@@ -5,14 +5,17 @@ use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::{Real, prefetch, prefetch_near, second_level_cache};
+use super::processor::{prefetch, prefetch_near, second_level_cache};
+use super::real::{Real, entry_point};
 
 /// The real numbers in a row of a block, for which the kernel is compiled.
 pub const WIDTHS: [usize; 3] = [4, 8, 16];
 
-/// Indices of either width.
+/// Indices of any width.
 #[derive(Clone, Copy)]
 pub enum Indices<'a> {
+    /// 16 bits each. The kernel takes these only for the starts of lines.
+    Short(&'a [u16]),
     /// 32 bits each.
     Narrow(&'a [u32]),
     /// 64 bits each.
@@ -24,6 +27,7 @@ impl Indices<'_> {
     #[inline(always)]
     pub fn at(self, position: usize) -> usize {
         match self {
+            Self::Short(indices) => indices[position].into(),
             Self::Narrow(indices) => indices[position] as usize,
             Self::Wide(indices) => indices[position] as usize,
         }
@@ -82,9 +86,12 @@ pub struct Sweep<'a, R> {
 /// Takes the number of a line and its row of `y`.
 pub type Between<'a, R> = &'a mut dyn FnMut(usize, &mut [R]);
 
+entry_point!(sweep, Sweep, arch, job => job.run(arch));
+
 impl<R: Real> Sweep<'_, R> {
-    pub(super) fn run(self, arch: Arch) {
+    fn run(self, arch: Arch) {
         match self.pattern.indices {
+            Indices::Short(_) => unreachable!("short indices are widened first"),
             Indices::Narrow(indices) => self.run_on(arch, indices),
             Indices::Wide(indices) => self.run_on(arch, indices),
         }
@@ -109,6 +116,8 @@ impl<R: Real> Sweep<'_, R> {
     }
 }
 
+/// The most entries in the running sums of a line. A longer line adds up its parts in double precision.
+const LONGEST_SUM: usize = 2048;
 /// Entries ahead at which a row of the block is prefetched: enough to hide the third-level cache.
 const ROWS_AHEAD: usize = 48;
 /// Entries ahead at which the matrix is prefetched. The processor alone leaves a tenth of the time idle.
@@ -126,6 +135,19 @@ struct Entries<'a, I, V, const P: usize> {
 impl<'a, I: Copy + Into<u64>, V: Real, const P: usize> Entries<'a, I, V, P> {
     fn new(indices: &'a [I], values: &'a [V]) -> Self {
         Self { indices, values: values.as_chunks().0, cache: second_level_cache() }
+    }
+
+    /// `a X` for the entries in `span`.
+    #[inline(always)]
+    fn gather<S: Simd, R: Real, const W: usize>(self, span: Range<usize>, x: &[[R; W]]) -> [R; W] {
+        let mut gather = Gather { x, sums: [[R::zero(); W]; 4] };
+        self.for_each::<S, R, 4, W>(span, x, &mut gather);
+        let [mut first, mut second, third, fourth] = gather.sums;
+        if Gather::<R, W>::SUMS == 4 {
+            first = add_multiple::<S, R, W>(first, R::one(), third);
+            second = add_multiple::<S, R, W>(second, R::one(), fourth);
+        }
+        add_multiple::<S, R, W>(first, R::one(), if P == 2 { times_i(second) } else { second })
     }
 
     /// Gives `visit` each entry in `span`, with its number within a group of `N`.
@@ -189,20 +211,24 @@ impl<R: Real, I: Copy + Into<u64>, V: Real, const W: usize, const P: usize> With
         for (line, y) in job.lines.zip(job.y.as_chunks_mut::<W>().0) {
             let span = job.pattern.span(line..line + 1);
             if let Some(x) = x {
-                let mut gather = Gather { x, sums: [[R::zero(); W]; 4] };
-                entries.for_each::<S, R, 4, W>(span.clone(), x, &mut gather);
-                let [mut first, mut second, third, fourth] = gather.sums;
-                if Gather::<R, W>::SUMS == 4 {
-                    first = add_multiple::<S, R, W>(first, R::one(), third);
-                    second = add_multiple::<S, R, W>(second, R::one(), fourth);
-                }
-                *y = add_multiple::<S, R, W>(first, R::one(), if P == 2 { turned(second) } else { second });
+                *y = if span.len() <= LONGEST_SUM {
+                    entries.gather::<S, R, W>(span.clone(), x)
+                } else {
+                    let mut sums = [0.0; W];
+                    for start in span.clone().step_by(LONGEST_SUM) {
+                        let part = entries.gather::<S, R, W>(start..span.end.min(start + LONGEST_SUM), x);
+                        for lane in 0..W {
+                            sums[lane] += part[lane].convert::<f64>();
+                        }
+                    }
+                    sums.map(R::real)
+                };
             }
             if let Some(between) = &mut job.between {
                 between(line, y);
             }
             if let Some(z) = &mut z {
-                entries.for_each::<S, R, 4, W>(span, &raw const **z, &mut Scatter { multiples: [*y, turned(*y)], z });
+                entries.for_each::<S, R, 4, W>(span, &raw const **z, &mut Scatter { multiples: [*y, times_i(*y)], z });
             }
         }
     }
@@ -219,7 +245,7 @@ fn add_multiple<S: Simd, R: Real, const W: usize>(mut sum: [R; W], factor: R, ro
 
 /// A row of complex numbers times `i`.
 #[inline(always)]
-fn turned<R: Real, const W: usize>(row: [R; W]) -> [R; W] {
+fn times_i<R: Real, const W: usize>(row: [R; W]) -> [R; W] {
     let mut result = row;
     for pair in 0..W / 2 {
         result[2 * pair] = -row[2 * pair + 1];

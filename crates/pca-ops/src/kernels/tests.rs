@@ -3,10 +3,11 @@
 use ndarray::{Array2, s};
 use num_complex::Complex64;
 
-use super::dense::{Ahead, Dots, PATTERN, Shift, Sums};
+use super::dense::{Ahead, Dots, PATTERN, Shift, Sums, add_dots, add_sums};
+use super::processor::available;
+use super::real::Real;
 use super::rounded::{Rounded, noise};
-use super::sparse::{Indices, Pattern, Sweep, Values, WIDTHS};
-use super::{Real, available};
+use super::sparse::{Indices, Pattern, Sweep, Values, WIDTHS, sweep};
 
 /// Small whole numbers, whose sums and products are exact in any order.
 fn whole<R: Real>(rows: usize, columns: usize, salt: usize) -> Array2<R> {
@@ -35,8 +36,8 @@ fn dense<R: Real>() {
             ] {
                 let (x, y) = (whole::<R>(width, length, 2), whole::<R>(count, width, 3));
                 let (mut out, mut z, ahead) = (y.clone(), x.clone(), Ahead::all(4096));
-                R::dots(arch, Dots { lines, shift, x: x.view(), out: out.as_slice_mut().unwrap(), ahead });
-                R::sums(arch, Sums { lines, shift, y: y.as_slice().unwrap(), z: z.view_mut(), ahead });
+                add_dots(arch, Dots { lines, shift, x: x.view(), out: out.as_slice_mut().unwrap(), ahead });
+                add_sums(arch, Sums { lines, shift, y: y.as_slice().unwrap(), z: z.view_mut(), ahead });
                 assert_eq!(out, &y + plain_product(&shifted, &x.t().to_owned()), "{name}");
                 assert_eq!(z, &x + plain_product(&y.t().to_owned(), &shifted), "{name}");
             }
@@ -112,7 +113,7 @@ fn sparse<R: Real>(complex: bool, width: usize) {
                 between: None,
                 z: z.as_slice_mut(),
             };
-            R::sweep(arch, job);
+            sweep(arch, job);
             assert_eq!(numbers(&y), a.dot(&numbers(&x)), "{name}");
             assert_eq!(numbers(&z), a.t().dot(&numbers(&y)), "{name}");
         }

@@ -2,6 +2,7 @@
 
 use num_complex::Complex64;
 
+use crate::base::stored::{StoredType, Word};
 use crate::base::{Scalar, ScalarType};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,10 +28,33 @@ pub(crate) struct Dtype {
 const NATIVE: char = if cfg!(target_endian = "little") { '<' } else { '>' };
 
 impl Dtype {
-    /// `T` as it lies in memory.
+    /// `S` as it lies in memory. NumPy has no `bf16`, and no reader keeps one.
+    pub fn of<S: Word>() -> Self {
+        let kind = match S::STORED {
+            StoredType::U8 | StoredType::U16 | StoredType::U32 => Kind::Unsigned,
+            StoredType::I8 | StoredType::I16 | StoredType::I32 | StoredType::I64 => Kind::Signed,
+            StoredType::F16 | StoredType::Bf16 | StoredType::F32 | StoredType::F64 => Kind::Float,
+            StoredType::Complex32 | StoredType::Complex64 => Kind::Complex,
+        };
+        Self { kind, size: size_of::<S>(), swapped: false }
+    }
+
+    /// The type to keep such values in for arithmetic in `T`: their own, unless `T` is no larger.
     #[cfg(feature = "io")]
-    pub fn of<T: Scalar>() -> Self {
-        Self { kind: if T::PARTS == 2 { Kind::Complex } else { Kind::Float }, size: size_of::<T>(), swapped: false }
+    pub fn kept_for<T: Scalar>(self) -> StoredType {
+        match (self.kind, self.size) {
+            (_, size) if size >= size_of::<T>() => T::STORED,
+            (Kind::Bool | Kind::Unsigned, 1) => StoredType::U8,
+            (Kind::Unsigned, 2) => StoredType::U16,
+            (Kind::Unsigned, 4) => StoredType::U32,
+            (Kind::Signed, 1) => StoredType::I8,
+            (Kind::Signed, 2) => StoredType::I16,
+            (Kind::Signed, 4) => StoredType::I32,
+            (Kind::Float, 2) => StoredType::F16,
+            (Kind::Float, 4) => StoredType::F32,
+            (Kind::Complex, 8) => StoredType::Complex32,
+            _ => T::STORED,
+        }
     }
 
     /// NumPy's name for `T` as it lies in memory.
@@ -65,11 +89,24 @@ impl Dtype {
     }
 
     /// Fills `out` from as many stored values.
-    pub fn decode<T: Scalar>(self, bytes: &[u8], out: &mut [T]) {
+    pub fn decode<S: Word>(self, bytes: &[u8], out: &mut [S]) {
+        const BATCH: usize = 256;
+        if self == Self::of::<S>() {
+            let length = size_of_val(out);
+            return bytemuck::cast_slice_mut(out).copy_from_slice(&bytes[..length]);
+        }
+        let mut numbers = [Complex64::default(); BATCH];
+        for (out, bytes) in out.chunks_mut(BATCH).zip(bytes.chunks(BATCH * self.size)) {
+            self.decode_exactly(bytes, &mut numbers);
+            out.iter_mut().zip(&numbers).for_each(|(out, &number)| *out = S::nearest(number));
+        }
+    }
+
+    fn decode_exactly(self, bytes: &[u8], out: &mut [Complex64]) {
         macro_rules! each {
             ($stored:ty, $real:expr) => {
                 for (out, value) in out.iter_mut().zip(bytes.as_chunks().0) {
-                    *out = T::real($real(<$stored>::from_ne_bytes(self.ordered(*value))));
+                    *out = Complex64::from($real(<$stored>::from_ne_bytes(self.ordered(*value))));
                 }
             };
         }
@@ -77,7 +114,7 @@ impl Dtype {
             ($part:ty) => {
                 for (out, pair) in out.iter_mut().zip(bytes.as_chunks().0.as_chunks::<2>().0) {
                     let [re, im] = pair.map(|part| f64::from(<$part>::from_ne_bytes(self.ordered(part))));
-                    *out = T::narrow(Complex64::new(re, im));
+                    *out = Complex64::new(re, im);
                 }
             };
         }

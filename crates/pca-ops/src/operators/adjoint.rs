@@ -7,7 +7,7 @@ use crate::base::scalar::norm;
 use crate::base::{Error, Result, Scalar, memory};
 use crate::blocks::dense::inner_products;
 use crate::traits::Operator;
-use crate::traits::storage::{Block, Storage};
+use crate::traits::{Origin, Storage};
 
 /// `Aᴴ`, never formed.
 ///
@@ -52,11 +52,12 @@ impl<T: Scalar, A: Operator<Scalar = T>> Operator for Adjoint<A> {
         self.0.apply(y, x)
     }
 
-    fn storage(&self) -> Storage<'_, T> {
-        match self.0.storage() {
-            Storage::Memory(Block::Dense(a)) if T::PARTS == 1 => Storage::Memory(Block::Dense(a.reversed_axes())),
-            Storage::Memory(Block::Sparse(a)) if T::PARTS == 1 => Storage::Memory(Block::Sparse(a.transposed())),
-            _ => Storage::Opaque,
+    fn storage(&self) -> Option<Storage<'_>> {
+        match self.0.storage()? {
+            Storage { origin: Origin::Whole(block), preparation: None } if !block.stored().is_complex() => {
+                Some(Storage { origin: Origin::Whole(block.transposed()), preparation: None })
+            }
+            _ => None,
         }
     }
 }

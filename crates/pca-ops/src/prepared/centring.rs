@@ -5,18 +5,19 @@
 //! is taken off afterwards.
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, CowArray, Ix2, aview1};
+use num_complex::Complex64;
 
 use crate::base::scalar::Element;
 use crate::base::{Result, Scalar, memory, split};
+use crate::blocks::Entries;
 use crate::blocks::dense::{self, Shifted};
 use crate::blocks::row_map::{RowFactors, RowMap};
 use crate::blocks::sparse::{self, OwnedLines, Sparse};
 use crate::traits::Operator;
 use crate::traits::operator::check_blocks;
-use crate::traits::storage::{Block, Storage};
 
 /// What is prepared once for a block of rows.
-pub(crate) struct Centring<T> {
+pub struct Centring<T> {
     /// Subtracted from dense entries as they are read.
     shift: Option<Vec<T>>,
     /// The part of the mean that is taken off after the product.
@@ -26,59 +27,52 @@ pub(crate) struct Centring<T> {
     mirror: Option<OwnedLines<T>>,
 }
 
-impl<T> Default for Centring<T> {
-    fn default() -> Self {
-        Self { shift: None, rest: None, far: None, mirror: None }
-    }
-}
-
 impl<T: Scalar> Centring<T> {
-    /// Prepares for products with `a`. A mirror pays only if there will be `many`.
-    pub fn new(a: &dyn Operator<Scalar = T>, mean: Option<&[T::Double]>, many: bool) -> Result<Self> {
-        let mut this = Self::default();
-        let storage = a.storage();
-        if let Storage::Memory(Block::Sparse(a)) = storage
+    /// Prepares for products with `block`, or with an opaque operator. A mirror pays only if there will be `many`.
+    pub fn new(block: Option<Entries<'_>>, mean: Option<&[Complex64]>, many: bool) -> Result<Self> {
+        let mut this = Self { shift: None, rest: None, far: None, mirror: None };
+        if let Some(Entries::Sparse(a)) = block
             && many
             && a.wants_mirror()
         {
             this.mirror = Some(a.lines().0.transposed()?);
         }
         let Some(mean) = mean else { return Ok(this) };
-        let mut rest: Vec<T> = mean.iter().map(|mean| mean.convert()).collect();
-        match storage {
-            Storage::Memory(Block::Dense(_)) => {
-                let remainders =
-                    mean.iter().zip(&rest).map(|(&mean, shift)| (mean - shift.convert()).convert()).collect();
+        let mut rest: Vec<T> = mean.iter().map(|&mean| T::narrow(mean)).collect();
+        match block {
+            Some(Entries::Dense(_)) => {
+                let remainders = mean.iter().zip(&rest).map(|(mean, shift)| T::narrow(mean - shift.widen())).collect();
                 this.shift = Some(std::mem::replace(&mut rest, remainders));
             }
-            Storage::Memory(Block::Sparse(a)) => {
-                let columns = far_columns(a, mean);
+            Some(Entries::Sparse(a)) => {
+                let columns = far_columns::<T>(a, mean);
                 if !columns.is_empty() {
-                    let mut entries = a.columns(&columns)?;
-                    split::map(entries.view_mut(), |_, slot, entry| {
-                        (entry.convert::<T::Double>() - mean[columns[slot]]).convert()
-                    });
+                    let mut entries = a.columns::<T>(&columns)?;
+                    split::map(entries.view_mut(), |_, slot, entry| T::narrow(entry.widen() - mean[columns[slot]]));
                     columns.iter().for_each(|&column| rest[column] = T::zero());
                     this.far = Some((columns, entries));
                 }
             }
-            _ => {}
+            None => {}
         }
         this.rest = rest.iter().any(|rest| !rest.is_zero()).then_some(rest);
         Ok(this)
     }
 
-    /// The products of the rows for which this was prepared.
-    pub fn of<'a>(&'a self, a: &'a dyn Operator<Scalar = T>) -> Centred<'a, T> {
-        let source = match a.storage() {
-            Storage::Memory(Block::Dense(a)) => Source::Dense(Shifted::new(a, self.shift.as_deref())),
-            Storage::Memory(Block::Sparse(a)) => Source::Sparse(self.mirrored(a)),
-            _ => Source::Opaque(a),
+    /// The products of the block for which this was prepared.
+    pub fn of<'a>(&'a self, block: Entries<'a>, factors: RowFactors<'a>) -> Centred<'a, T> {
+        let source = match block {
+            Entries::Dense(a) => Source::Dense(Shifted::new(a, self.shift.as_deref())),
+            Entries::Sparse(a) => Source::Sparse(self.mirrored(a)),
         };
-        Centred { source, shape: a.shape(), centring: self, factors: RowFactors::ONE }
+        Centred { source, shape: block.shape(), centring: self, factors }
     }
 
-    pub fn mirrored<'a>(&'a self, a: Sparse<'a, T>) -> Sparse<'a, T> {
+    pub fn of_opaque<'a>(&'a self, a: &'a dyn Operator<Scalar = T>, factors: RowFactors<'a>) -> Centred<'a, T> {
+        Centred { source: Source::Opaque(a), shape: a.shape(), centring: self, factors }
+    }
+
+    pub fn mirrored<'a>(&'a self, a: Sparse<'a>) -> Sparse<'a> {
         a.with_mirror(self.mirror.as_ref().map(OwnedLines::view))
     }
 
@@ -89,10 +83,9 @@ impl<T: Scalar> Centring<T> {
 
 /// The columns in which most of a sample of rows lie within an eighth of the mean. By Chebyshev's
 /// inequality, 94% of all rows do once the mean is 32 standard deviations.
-fn far_columns<T: Scalar>(a: Sparse<'_, T>, mean: &[T::Double]) -> Vec<usize> {
+fn far_columns<T: Scalar>(a: Sparse<'_>, mean: &[Complex64]) -> Vec<usize> {
     const SAMPLE: usize = 32;
-    let near =
-        |column: usize, entry: T| (entry.convert::<T::Double>() - mean[column]).size() < mean[column].size() / 8.0;
+    let near = |column: usize, entry: T| (entry.widen() - mean[column]).size() < mean[column].size() / 8.0;
     let ((rows, columns), (lines, by_rows)) = (a.shape(), a.lines());
     let mut votes = vec![0; columns];
     let sample = if by_rows { rows.min(SAMPLE) } else { rows };
@@ -111,12 +104,12 @@ fn far_columns<T: Scalar>(a: Sparse<'_, T>, mean: &[T::Double]) -> Vec<usize> {
 #[derive(Clone, Copy)]
 enum Source<'a, T: Scalar> {
     Dense(Shifted<'a, T>),
-    Sparse(Sparse<'a, T>),
+    Sparse(Sparse<'a>),
     Opaque(&'a dyn Operator<Scalar = T>),
 }
 
 /// `F (A − 1 μᵀ)`, for a diagonal `F` of row factors.
-pub(crate) struct Centred<'a, T: Scalar> {
+pub struct Centred<'a, T: Scalar> {
     source: Source<'a, T>,
     shape: (usize, usize),
     centring: &'a Centring<T>,
@@ -124,10 +117,6 @@ pub(crate) struct Centred<'a, T: Scalar> {
 }
 
 impl<'a, T: Scalar> Centred<'a, T> {
-    pub(crate) fn times(self, factors: RowFactors<'a>) -> Self {
-        Self { factors, ..self }
-    }
-
     fn is_plain(&self) -> bool {
         self.centring.rest.is_none() && self.factors.are_one()
     }

@@ -2,12 +2,13 @@
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, aview1, s};
 
+use super::tiles::for_each_tile;
 use crate::base::scalar::{norm, normalizer};
 use crate::base::{Result, Scalar, memory, split};
-use crate::blocks::dense;
+use crate::blocks::Entries;
+use crate::blocks::dense::{self, Dense, Shifted};
 use crate::blocks::sparse::Lines;
 use crate::traits::Operator;
-use crate::traits::storage::{Block, for_each_tile};
 
 /// The rows `mean + scores · basisᵀ`, with `basis` of columns × k, all in double precision.
 struct Prediction<'a, D> {
@@ -23,16 +24,16 @@ pub fn row_distances<T: Scalar>(
     scores: ArrayView2<'_, T::Double>,
     basis: ArrayView2<'_, T::Double>,
 ) -> Result<Array1<f64>> {
-    let mut distances = memory::block::<f64>(a.shape().0, 1)?;
-    for_each_tile(a, |row, column, tile| {
+    let mut distances = memory::block::<f64>(scores.nrows(), 1)?;
+    for_each_tile(a, (scores.nrows(), mean.len()), |row, column, tile| {
         let (rows, columns) = (row..row + tile.shape().0, column..column + tile.shape().1);
         let (scores, basis) = (scores.slice(s![rows.clone(), ..]), basis.slice(s![columns.clone(), ..]));
         let (prediction, out) = (Prediction { mean: &mean[columns], scores, basis }, distances.slice_mut(s![rows, ..]));
         match tile {
-            Block::Dense(tile) => prediction.add_dense(tile, out),
-            Block::Sparse(tile) => match tile.rows() {
+            Entries::Dense(tile) => prediction.add_dense(tile, out),
+            Entries::Sparse(tile) => match tile.rows() {
                 Some(rows) => prediction.write_sparse(rows, out),
-                None => prediction.write_sparse(tile.lines().0.transposed()?.view(), out),
+                None => prediction.write_sparse(tile.lines().0.transposed::<T>()?.view(), out),
             },
         }
     })?;
@@ -40,15 +41,17 @@ pub fn row_distances<T: Scalar>(
 }
 
 impl<D: Scalar> Prediction<'_, D> {
-    fn distance<T: Scalar>(&self, row: ArrayView1<'_, T>, predicted: ArrayView1<'_, D>) -> f64 {
-        norm((0..row.len()).map(|j| row[j].convert::<D>() - self.mean[j] - predicted[j]))
+    fn distance(&self, row: ArrayView1<'_, D>, predicted: ArrayView1<'_, D>) -> f64 {
+        norm((0..row.len()).map(|j| row[j] - self.mean[j] - predicted[j]))
     }
 
-    fn add_dense<T: Scalar>(&self, a: ArrayView2<'_, T>, out: ArrayViewMut2<'_, f64>) -> Result<()> {
+    fn add_dense(&self, a: Dense<'_>, out: ArrayViewMut2<'_, f64>) -> Result<()> {
         let leaf = |first: usize, mut out: ArrayViewMut2<'_, f64>| {
             let predicted = dense::product(self.basis, self.scores.slice(s![first..first + out.nrows(), ..]).t())?;
+            let mut rows = memory::row_major(out.nrows(), a.ncols())?;
+            Shifted::new(a.part(Axis(0), first..first + out.nrows()), None).write(rows.view_mut());
             for (i, out) in out.iter_mut().enumerate() {
-                *out = out.hypot(self.distance(a.row(first + i), predicted.column(i)));
+                *out = out.hypot(self.distance(rows.row(i), predicted.column(i)));
             }
             Ok(())
         };
@@ -57,7 +60,7 @@ impl<D: Scalar> Prediction<'_, D> {
 
     /// The prediction's whole norm comes from a Gram matrix, and the stored places are then put
     /// right. A row in which that cancels is done in full.
-    fn write_sparse<T: Scalar>(&self, a: Lines<'_, T>, out: ArrayViewMut2<'_, f64>) -> Result<()> {
+    fn write_sparse(&self, a: Lines<'_>, out: ArrayViewMut2<'_, f64>) -> Result<()> {
         let mut directions = Array2::zeros((a.length, self.basis.ncols() + 1));
         directions.column_mut(0).assign(&aview1(self.mean));
         directions.slice_mut(s![.., 1..]).assign(&self.basis);
@@ -75,16 +78,16 @@ impl<D: Scalar> Prediction<'_, D> {
                 weights.mapv_inplace(|weight| weight.times(unit));
                 let whole = weights.mapv(D::conjugate).dot(&gram.dot(&weights)).widen().re;
                 let (mut unstored, mut stored) = (whole, 0.0);
-                a.for_each_merged(row, |column, value| {
+                a.for_each_merged(row, |column, value: D| {
                     let predicted = directions.row(column).dot(&weights);
                     unstored -= predicted.square();
-                    stored += (value.convert::<D>().times(unit) - predicted).square();
+                    stored += (value.times(unit) - predicted).square();
                 });
                 *out = if (1e-4 * whole..1e300).contains(&(unstored + stored)) {
                     (unstored + stored).sqrt() / unit
                 } else {
-                    let mut full = Array1::<T>::zeros(a.length);
-                    a.for_each(row, |column, value| full[column] += value);
+                    let mut full = Array1::<D>::zeros(a.length);
+                    a.for_each(row, |column, value: D| full[column] += value);
                     self.distance(full.view(), self.basis.dot(&self.scores.row(row)).view())
                 };
             }

@@ -1,6 +1,12 @@
-//! Statistics and preparation.
+//! Stored entries on their way to a result: statistics, prepared products, Gram matrices and distances.
+//! It imports `base`, `kernels`, `blocks` and `traits`.
 
-pub mod centring;
+mod centring;
 pub mod distance;
+mod gram;
+mod operator;
 pub mod statistics;
-pub mod tile;
+mod tile;
+pub mod tiles;
+
+pub use operator::{Kept, Prepared};

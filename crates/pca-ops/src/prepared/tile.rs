@@ -3,34 +3,47 @@
 use std::ops::Range;
 
 use ndarray::{ArrayView2, ArrayViewMut2, Zip, aview1, s};
+use num_complex::Complex64;
 
 use crate::base::Scalar;
-use crate::base::scalar::Element;
+use crate::base::stored::{Word, with_stored};
+use crate::blocks::dense::Dense;
 use crate::blocks::row_map::RowFactors;
 use crate::kernels;
 
-pub(crate) struct Tile<'a, T: Scalar> {
-    pub a: ArrayView2<'a, T>,
-    pub mean: &'a [T::Double],
+pub(crate) struct Tile<'a> {
+    pub a: Dense<'a>,
+    pub mean: &'a [Complex64],
     pub factors: &'a [f64],
     pub rows: RowFactors<'a>,
 }
 
-impl<T: Scalar> Tile<'_, T> {
+impl Tile<'_> {
     /// Writes these rows and columns, or their conjugates. They are rounded to `U` only once centred.
     pub fn write<U: Scalar>(
         &self,
         rows: Range<usize>,
         columns: Range<usize>,
+        out: ArrayViewMut2<'_, U>,
+        conjugate: bool,
+    ) {
+        with_stored!(self.a.stored(), S => self.write_from(self.a.view::<S>(), rows, columns, out, conjugate));
+    }
+
+    fn write_from<S: Word, U: Scalar>(
+        &self,
+        a: ArrayView2<'_, S>,
+        rows: Range<usize>,
+        columns: Range<usize>,
         mut out: ArrayViewMut2<'_, U>,
         conjugate: bool,
     ) {
-        let a = self.a.slice(s![rows.clone(), columns.clone()]);
+        let a = a.slice(s![rows.clone(), columns.clone()]);
         let (mean, factors, row_factors) =
             (&self.mean[columns.clone()], &self.factors[columns], self.rows.from(rows.start));
-        let entry = |value: T, mean: T::Double, factor: f64, row_factor: f64| -> U {
-            let value = (value.convert::<T::Double>() - mean).times(factor).times(row_factor);
-            if conjugate { value.conjugate() } else { value }.convert()
+        let entry = |value: S, mean: Complex64, factor: f64, row_factor: f64| -> U {
+            let value = (value.exact() - mean) * factor * row_factor;
+            U::narrow(if conjugate { value.conj() } else { value })
         };
         if a.strides()[0].abs() < a.strides()[1].abs() {
             for (j, (to, from)) in out.columns_mut().into_iter().zip(a.columns()).enumerate() {

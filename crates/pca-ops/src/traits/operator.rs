@@ -2,14 +2,16 @@
 
 use ndarray::{ArrayView2, ArrayViewMut2};
 
+use super::layout::Layout;
+use super::storage::Storage;
 use crate::base::{Error, Processes, Result, Scalar, memory};
-use crate::traits::storage::Storage;
 
 /// A matrix `A` that can be multiplied by a block of vectors.
 ///
 /// Each vector is a column of the block. Blocks come in any memory layout, and outputs are
 /// overwritten. ndarray arrays and views and sprs matrices are operators already, and
-/// [`MatrixFree`](crate::MatrixFree) makes one from two closures.
+/// [`MatrixFree`](crate::MatrixFree) makes one from two closures. A matrix whose rows can be read is
+/// better made a [`RowSource`](crate::RowSource).
 ///
 /// When the rows are spread over processes, every method speaks of this process's rows alone and
 /// does not communicate. The solvers add up the shares through [`processes`](Self::processes).
@@ -77,8 +79,8 @@ pub trait Operator {
 
     /// The entries, where this crate's kernels can read them.
     #[doc(hidden)]
-    fn storage(&self) -> Storage<'_, Self::Scalar> {
-        Storage::Opaque
+    fn storage(&self) -> Option<Storage<'_>> {
+        None
     }
 }
 
@@ -129,7 +131,7 @@ impl<A: Operator + ?Sized> Operator for &A {
         (**self).processes()
     }
 
-    fn storage(&self) -> Storage<'_, Self::Scalar> {
+    fn storage(&self) -> Option<Storage<'_>> {
         (**self).storage()
     }
 }
@@ -151,6 +153,15 @@ pub(crate) fn normal_in_two_steps<A: Operator + ?Sized>(
     };
     a.apply(x, y.view_mut())?;
     a.apply_adjoint(y.view(), z)
+}
+
+/// How a matrix is stored. Of one that is known only by its products, no entries are.
+pub fn layout_of<T: Scalar>(a: &dyn Operator<Scalar = T>) -> Layout {
+    let Some(Storage { origin, preparation }) = a.storage() else {
+        return Layout { precision: T::ROUNDING, ..Layout::default() };
+    };
+    let weighted = preparation.is_some_and(|steps| steps.row_factors().roots.is_some());
+    Layout { weighted, ..origin.layout::<T>() }
 }
 
 /// Checks that blocks of shapes `x` and `y` fit `Y = A X`.
@@ -176,7 +187,7 @@ impl<A: Operator> Operator for Alone<A> {
 
     delegate_products!(this => this.0);
 
-    fn storage(&self) -> Storage<'_, Self::Scalar> {
+    fn storage(&self) -> Option<Storage<'_>> {
         self.0.storage()
     }
 }

@@ -1,153 +1,80 @@
 //! The entries behind an operator, for the work that needs more than products.
 
-use std::ops::Range;
+use super::layout::Layout;
+use super::preparation::Preparation;
+use super::source::RowSource;
+use crate::base::{Error, Result, Scalar};
+use crate::blocks::Entries;
 
-use ndarray::{Array2, ArrayView2, ArrayViewMut2};
-
-use crate::base::{Result, Scalar, memory, split};
-use crate::blocks::sparse::Sparse;
-use crate::prepared::centring::Centring;
-use crate::traits::Operator;
-
-/// Consecutive rows, in memory.
+/// An operator as stored entries, and what it does to them.
 #[derive(Clone, Copy)]
-pub enum Block<'a, T: Scalar> {
-    /// Every entry.
-    Dense(ArrayView2<'a, T>),
-    /// The stored entries.
-    Sparse(Sparse<'a, T>),
+pub struct Storage<'a> {
+    pub origin: Origin<'a>,
+    pub preparation: Option<&'a Preparation>,
 }
 
-/// Takes a block and the number of its first row.
-pub type Visitor<'v, T> = &'v mut dyn FnMut(usize, Block<'_, T>) -> Result<()>;
-
-/// A matrix that is read a block at a time.
-pub trait Stream<T: Scalar> {
-    /// Reads the matrix once, from top to bottom.
-    fn visit(&self, visitor: Visitor<'_, T>) -> Result<()>;
-    /// How it is stored.
-    fn layout(&self) -> Layout;
-}
-
-/// Where an operator's entries are.
-pub enum Storage<'a, T: Scalar> {
-    /// Only products are known.
-    Opaque,
-    /// In memory.
-    Memory(Block<'a, T>),
-    /// On disk.
-    Stream(&'a dyn Stream<T>),
-}
-
-/// What a solver may know about the cost of a product.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Layout {
-    /// The entries that a pass reads, if known.
-    pub entries: Option<usize>,
-    /// Whether every entry is stored.
-    pub dense: bool,
-    /// Whether a pass reads a file.
-    pub streamed: bool,
-    /// Whether `Aᴴ(A X)` reads the entries only once.
-    pub fused: bool,
-    /// The bytes of memory that reading takes: the matrix, or the buffers of a stream.
-    pub resident: usize,
-}
-
-impl<T: Scalar> Storage<'_, T> {
-    /// How the matrix is stored.
-    pub fn layout(&self) -> Layout {
-        let (entries, dense, fused, resident) = match self {
-            Self::Opaque => return Layout::default(),
-            Self::Stream(stream) => return stream.layout(),
-            Self::Memory(Block::Dense(a)) => (a.len(), true, crate::blocks::dense::fuses(*a), a.len() * size_of::<T>()),
-            Self::Memory(Block::Sparse(a)) => (a.entries(), false, a.stays_fused(), a.bytes()),
-        };
-        Layout { entries: Some(entries), dense, streamed: false, fused, resident }
+impl<'a> Storage<'a> {
+    pub fn of(source: &'a dyn RowSource) -> Self {
+        let origin = source.as_block().map_or(Origin::Blocks(source), |block| Origin::Whole(block.0));
+        Self { origin, preparation: None }
     }
 }
 
-/// The columns in `range` of the identity matrix of this size.
-pub fn identity_columns<T: Scalar>(size: usize, range: Range<usize>) -> Result<Array2<T>> {
-    let mut block = memory::block(size, range.len())?;
-    for (column, row) in range.enumerate() {
-        block[[row, column]] = T::one();
-    }
-    Ok(block)
+#[derive(Clone, Copy)]
+pub enum Origin<'a> {
+    Whole(Entries<'a>),
+    Blocks(&'a dyn RowSource),
 }
 
-/// Gives `visitor` tiles that cover the matrix, each with its first row and column. A matrix-free
-/// operator is applied to the identity on its short side.
-pub(crate) fn for_each_tile<T: Scalar>(
-    a: &dyn Operator<Scalar = T>,
-    mut visitor: impl FnMut(usize, usize, Block<'_, T>) -> Result<()>,
-) -> Result<()> {
-    const PROBES: usize = 32;
-    let (rows, columns) = a.shape();
-    match a.storage() {
-        Storage::Memory(block) => visitor(0, 0, block),
-        Storage::Stream(stream) => stream.visit(&mut |first, block| visitor(first, 0, block)),
-        Storage::Opaque => split::ranges(rows.min(columns), PROBES).try_for_each(|range| {
-            let probes = identity_columns(rows.min(columns), range.clone())?;
-            let mut tile = memory::block(rows.max(columns), range.len())?;
-            if columns <= rows {
-                a.apply(probes.view(), tile.view_mut())?;
-                visitor(0, range.start, Block::Dense(tile.view()))
-            } else {
-                a.apply_adjoint(probes.view(), tile.view_mut())?;
-                tile.mapv_inplace(T::conjugate);
-                visitor(range.start, 0, Block::Dense(tile.t()))
-            }
-        }),
-    }
-}
-
-impl<T: Scalar> Operator for Block<'_, T> {
-    type Scalar = T;
-
-    fn shape(&self) -> (usize, usize) {
+impl Origin<'_> {
+    pub fn shape(self) -> (usize, usize) {
         match self {
-            Self::Dense(a) => a.dim(),
-            Self::Sparse(a) => a.shape(),
+            Self::Whole(block) => block.shape(),
+            Self::Blocks(source) => source.shape(),
         }
     }
 
-    fn apply(&self, x: ArrayView2<'_, T>, y: ArrayViewMut2<'_, T>) -> Result<()> {
-        Centring::default().of(self).forward(x, y)
+    /// For arithmetic in the type `T`.
+    pub fn layout<T: Scalar>(self) -> Layout {
+        let mut layout = match self {
+            Self::Whole(block) => Layout::of_block(block, size_of::<T>()),
+            Self::Blocks(source) => source.layout(),
+        };
+        if layout.entry_bytes > size_of::<T>() / 2 {
+            layout.precision = layout.precision.max(T::ROUNDING);
+        }
+        layout
     }
 
-    fn apply_adjoint(&self, y: ArrayView2<'_, T>, x: ArrayViewMut2<'_, T>) -> Result<()> {
-        Centring::default().of(self).backward(y, x)
-    }
-
-    fn apply_normal(
-        &self,
-        x: ArrayView2<'_, T>,
-        y: Option<ArrayViewMut2<'_, T>>,
-        z: ArrayViewMut2<'_, T>,
+    /// Gives `visit` each block with the number of its first row. A source may be a caller's, so its
+    /// blocks are held to the `shape` that the work was laid out for.
+    pub fn visit<T: Scalar>(
+        self,
+        shape: (usize, usize),
+        mut visit: impl FnMut(usize, Entries<'_>) -> Result<()>,
     ) -> Result<()> {
-        Centring::default().of(self).normal(x, y, z)
-    }
-
-    fn storage(&self) -> Storage<'_, T> {
-        Storage::Memory(match self {
-            Self::Dense(a) => Block::Dense(a.view()),
-            Self::Sparse(a) => Block::Sparse(*a),
-        })
-    }
-}
-
-/// Every entry, laid out by columns.
-pub fn to_dense<T: Scalar>(a: &dyn Operator<Scalar = T>) -> Result<Array2<T>> {
-    let mut dense = memory::block(a.shape().0, a.shape().1)?;
-    for_each_tile(a, |row, column, tile| {
-        let (rows, columns) = tile.shape();
-        let place = dense.slice_mut(ndarray::s![row..row + rows, column..column + columns]);
-        match tile {
-            Block::Dense(tile) => split::assign(place, tile),
-            Block::Sparse(tile) => split::assign(place, tile.columns(&Vec::from_iter(0..columns))?.view()),
+        let fault = |cause: String| Error::Shape(format!("a source of {} × {} {cause}", shape.0, shape.1));
+        let (mut first, mut failed) = (0, false);
+        let mut check_and_visit = |block: Entries<'_>| {
+            let (rows, columns) = block.shape();
+            if columns != shape.1 || rows > shape.0 - first {
+                return Err(fault(format!("gave a block of {rows} × {columns} after {first} rows")));
+            }
+            if block.stored().is_complex() && !T::TYPE.is_complex() {
+                return Err(Error::Data("the source holds complex values, where real ones are needed".into()));
+            }
+            first += rows;
+            if rows == 0 { Ok(()) } else { visit(first - rows, block) }
+        };
+        match self {
+            Self::Whole(block) => check_and_visit(block)?,
+            Self::Blocks(source) => {
+                source.for_each_block(&mut |block| check_and_visit(block.0).inspect_err(|_| failed = true))?
+            }
         }
-        Ok(())
-    })?;
-    Ok(dense)
+        if failed {
+            return Err(Error::Operator("its source of rows went on after an error".into()));
+        }
+        if first == shape.0 { Ok(()) } else { Err(fault(format!("gave only {first} rows"))) }
+    }
 }

@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use pca_core::{Operator, Processes, Result, Scalar};
 
-use crate::args::Fit;
+use crate::process;
 
 #[derive(Clone, Copy)]
 pub struct Cluster<'a> {
@@ -37,8 +37,9 @@ impl<'a> Cluster<'a> {
     }
 }
 
+/// Runs `job` on every rank of the MPI job that this process belongs to.
 #[cfg(feature = "mpi")]
-pub fn fit(options: &Fit) -> ExitCode {
+pub fn run(threads: Option<u16>, job: impl FnOnce(Cluster<'_>) -> Result<()>) -> ExitCode {
     use mpi::Threading;
     use mpi::traits::{Communicator, CommunicatorCollectives};
 
@@ -58,16 +59,16 @@ pub fn fit(options: &Fit) -> ExitCode {
         mpi::topology::SimpleCommunicator::world().abort(101);
     }));
     let cluster = Cluster { world: Some(&world), processes: Some(processes) };
-    let result = processes.settle(crate::start(options.input.threads)).and_then(|()| crate::fit::run(options, cluster));
-    let status = crate::finish(result, processes);
+    let result = processes.settle(process::start(threads)).and_then(|()| job(cluster));
+    let status = process::finish(result, processes);
     // The first rank to exit with an error ends the job, so the message must be out by then.
     world.barrier();
     status
 }
 
 #[cfg(not(feature = "mpi"))]
-pub fn fit(_: &Fit) -> ExitCode {
+pub fn run(_: Option<u16>, _: impl FnOnce(Cluster<'_>) -> Result<()>) -> ExitCode {
     let advice = "this pca was built without MPI: install Open MPI (Debian: openmpi-bin libopenmpi-dev libclang-dev), \
                   then run: cargo install --path crates/pca-core --features cli,mpi";
-    crate::finish(Err(pca_core::Error::Parameter(advice.into())), Processes::default())
+    process::finish(Err(pca_core::Error::Parameter(advice.into())), Processes::default())
 }

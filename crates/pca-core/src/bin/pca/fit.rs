@@ -11,7 +11,8 @@ use crate::args::{Fit, Precision, Variates};
 use crate::cluster::Cluster;
 use crate::progress::Bar;
 use crate::report::{self, Seconds};
-use crate::{output, terminal, with_scalar, wording};
+use crate::scalar::with_scalar;
+use crate::{output, terminal, wording};
 
 pub fn run(options: &Fit, cluster: Cluster<'_>) -> Result<()> {
     let pca = cluster.processes().settle(builder(options))?;

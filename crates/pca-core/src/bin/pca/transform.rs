@@ -8,7 +8,8 @@ use pca_core::{Error, Operator, PcaModel, Processes, Result, Scalar, saved_scala
 use crate::args::Transform;
 use crate::output::{Place, Put, Scores};
 use crate::progress::Bar;
-use crate::{interrupt, terminal, with_scalar};
+use crate::scalar::with_scalar;
+use crate::{interrupt, terminal};
 
 pub fn run(options: &Transform) -> Result<()> {
     let as_csv = match options.out.extension().map(std::ffi::OsStr::to_ascii_lowercase) {

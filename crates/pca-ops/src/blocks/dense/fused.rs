@@ -2,9 +2,10 @@
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
 
-use super::Shifted;
-use super::product::{CENTRED_ONCE, LEAST_PIECE, LONGEST_SUM, THIN};
-use super::thin::{Accumulator, Multiplier, after, panel_rows, rows_are_lines};
+use super::entries::Dense;
+use super::product::{CENTRED_ONCE, LEAST_PIECE, THIN, longest_sum};
+use super::shifted::Shifted;
+use super::thin::{Accumulator, Multiplier, after, panel_rows};
 use crate::base::{Result, Scalar, memory, split};
 use crate::blocks::row_map::{Partial, RowMap};
 use crate::kernels::dense::Ahead;
@@ -13,22 +14,22 @@ use crate::kernels::dense::Ahead;
 const LONGEST_ROW_BYTES: usize = 1 << 19;
 
 /// Whether the layout allows the fused product.
-pub(crate) fn fuses<T>(a: ArrayView2<'_, T>) -> bool {
-    rows_are_lines(a) && !a.is_empty() && a.ncols() * size_of::<T>() <= LONGEST_ROW_BYTES
+pub fn fuses(a: Dense<'_>, scalar_bytes: usize) -> bool {
+    a.rows_are_lines() && !a.is_empty() && a.ncols() * scalar_bytes <= LONGEST_ROW_BYTES
 }
 
 /// `Aᴴ map(A X)`, with the rows of `map` kept in `y` if it has columns. `None` if two products are better.
-pub(crate) fn normal<T: Scalar>(
+pub fn normal<T: Scalar>(
     a: Shifted<'_, T>,
     x: ArrayView2<'_, T>,
     map: &RowMap<'_, T>,
     y: ArrayViewMut2<'_, T>,
 ) -> Option<Result<Partial<T>>> {
     let ((rows, columns), width) = (a.entries.dim(), x.ncols());
-    if !fuses(a.entries) || width * T::PARTS > THIN {
+    if !fuses(a.entries, size_of::<T>()) || width * T::PARTS > THIN {
         return None;
     }
-    let piece = (rows / split::PIECES).max(LEAST_PIECE / columns).clamp(384, LONGEST_SUM);
+    let piece = (rows / split::PIECES).max(LEAST_PIECE / columns).clamp(384, longest_sum::<T>());
     let multiplier = match Multiplier::new(x) {
         Ok(multiplier) => multiplier,
         Err(error) => return Some(Err(error)),
@@ -39,16 +40,18 @@ pub(crate) fn normal<T: Scalar>(
         let mut accumulator = Accumulator::new(columns, width, &spares)?;
         let mut totals = vec![T::zero(); width];
         let mut products = Vec::new();
-        let (height, once) = (panel_rows(a.entries), a.shift.is_some() && width * T::PARTS > CENTRED_ONCE);
-        let mut buffer = memory::row_major(if once { height } else { 0 }, columns)?;
+        let height = panel_rows::<T>(a.entries);
+        let copied = !a.is_native() || (a.shift.is_some() && width * T::PARTS > CENTRED_ONCE);
+        let mut buffer = memory::row_major(if copied { height } else { 0 }, columns)?;
         for rows in split::ranges(y.nrows(), height) {
             let (panel, mut distance) = (a.part(Axis(0), rows.clone()), after(a.entries, height).distance);
-            if once {
+            if copied {
                 panel.write(buffer.slice_mut(s![..rows.len(), ..]));
-                distance =
-                    distance.wrapping_add(panel.entries.as_ptr().addr().wrapping_sub(buffer.as_ptr().addr()) as isize);
+                let from_the_copy = panel.entries.addresses().0.wrapping_sub(buffer.as_ptr().addr()) as isize;
+                // Narrower entries come fast enough by themselves, and do not lie as their copy does.
+                distance = if a.is_native() { distance.wrapping_add(from_the_copy) } else { 0 };
             }
-            let panel = if once { Shifted::new(buffer.slice(s![..rows.len(), ..]), None) } else { panel.reborrow() };
+            let panel = if copied { Shifted::plain(buffer.slice(s![..rows.len(), ..])) } else { panel };
             // Half of the next panel is fetched in each phase, so memory never rests.
             let half = |number: usize| Ahead { distance, share: (number, 2) };
             products.clear();

@@ -28,7 +28,7 @@ pub fn rounding_noise() -> f64 {
 
 /// The upper triangle of `Σ p pᴴ` over `count` vectors `p` of length `side`. If `rough`, and the type
 /// is `f32`, their entries are rounded to integers.
-pub(crate) fn gram<T: Scalar>(count: usize, side: usize, rough: bool, fill: Fill<'_, T>) -> Result<Array2<T>> {
+pub fn gram<T: Scalar>(count: usize, side: usize, rough: bool, fill: Fill<'_, T>) -> Result<Array2<T>> {
     let rounded = Rounded::new(arch()).filter(|_| rough);
     // A piece has its own sum, so it takes several times as many vectors as that has columns.
     let piece = (count / split::PIECES).max(8 * side).max(4 * PANEL);
@@ -55,7 +55,7 @@ pub(crate) fn gram<T: Scalar>(count: usize, side: usize, rough: bool, fill: Fill
 /// The upper triangle of `YᴴY`, at least. A wide block goes to SYRK, for half the work.
 pub fn self_products<T: Scalar>(y: ArrayView2<'_, T>) -> Result<Array2<T>> {
     if y.ncols() * T::PARTS < 24 || y.strides()[0] != 1 || y.strides()[1] < y.nrows() as isize {
-        return super::inner_products(y, y);
+        return super::product::inner_products(y, y);
     }
     let leaf = |rows: Range<usize>| {
         let mut sum = memory::block(y.ncols(), y.ncols())?;

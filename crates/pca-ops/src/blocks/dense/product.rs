@@ -3,8 +3,8 @@
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
 
-use super::Shifted;
-use super::thin::{Accumulator, Multiplier, after_in_piece, panel_rows, rows_are_lines};
+use super::shifted::Shifted;
+use super::thin::{Accumulator, Multiplier, after_in_piece, panel_rows};
 use crate::base::{Result, Scalar, memory, split};
 
 /// The most real vectors that go to our kernels. Beyond it GEMM's packing pays for itself.
@@ -17,14 +17,18 @@ pub(super) const CENTRED_ONCE: usize = 12;
 pub(super) const LEAST_PIECE: usize = 1 << 17;
 
 /// The most terms in one running sum. Longer sums go in a tree, which keeps single precision accurate.
-pub(super) const LONGEST_SUM: usize = 8192;
+pub(super) const fn longest_sum<T: Scalar>() -> usize {
+    if T::TYPE.is_single() { 2048 } else { 8192 }
+}
 
-/// The side of a tile that is copied because neither the kernels nor GEMM can read it in place.
-const TILE: usize = 256;
+/// The lines and their length in a tile that is copied because neither the kernels nor GEMM can read
+/// it in place. The kernels' tile stays in the second-level cache, and GEMM's is worth its packing.
+const THIN_TILE: (usize, usize) = (48, 512);
+const WIDE_TILE: (usize, usize) = (256, 256);
 
 /// Adds `A X` to `out`.
 pub fn add_product<T: Scalar>(a: ArrayView2<'_, T>, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
-    add_shifted(Shifted::new(a.view(), None), x, out)
+    add_shifted(Shifted::plain(a.view()), x, out)
 }
 
 /// `A X`
@@ -37,7 +41,7 @@ pub fn product<T: Scalar>(a: ArrayView2<'_, T>, x: ArrayView2<'_, T>) -> Result<
 /// `Aᴴ Y`
 pub fn inner_products<T: Scalar>(a: ArrayView2<'_, T>, y: ArrayView2<'_, T>) -> Result<Array2<T>> {
     let mut out = memory::block(a.ncols(), y.ncols())?;
-    adjoint_product(Shifted::new(a.view(), None), y, out.view_mut())?;
+    adjoint_product(Shifted::plain(a.view()), y, out.view_mut())?;
     Ok(out)
 }
 
@@ -45,7 +49,7 @@ pub fn inner_products<T: Scalar>(a: ArrayView2<'_, T>, y: ArrayView2<'_, T>) -> 
 pub fn transform_in_place<T: Scalar>(block: ArrayViewMut2<'_, T>, mixing: ArrayView2<'_, T>) -> Result<()> {
     let leaf = |_, mut piece: ArrayViewMut2<'_, T>| {
         let mut mixed = memory::block(piece.nrows(), mixing.ncols())?;
-        add_piece(Shifted::new(piece.slice(s![.., ..mixing.nrows()]), None), mixing, mixed.view_mut())?;
+        add_piece(Shifted::plain(piece.slice(s![.., ..mixing.nrows()])), mixing, mixed.view_mut())?;
         split::assign(piece.slice_mut(s![.., ..mixing.ncols()]), mixed.view());
         Ok(())
     };
@@ -53,7 +57,7 @@ pub fn transform_in_place<T: Scalar>(block: ArrayViewMut2<'_, T>, mixing: ArrayV
 }
 
 /// Writes `A X`.
-pub(crate) fn shifted_product<T: Scalar>(
+pub fn shifted_product<T: Scalar>(
     a: Shifted<'_, T>,
     x: ArrayView2<'_, T>,
     mut out: ArrayViewMut2<'_, T>,
@@ -63,7 +67,7 @@ pub(crate) fn shifted_product<T: Scalar>(
 }
 
 /// Writes `Aᴴ Y`, as the conjugate of `Aᵀ conj(Y)`.
-pub(crate) fn adjoint_product<T: Scalar>(
+pub fn adjoint_product<T: Scalar>(
     a: Shifted<'_, T>,
     y: ArrayView2<'_, T>,
     mut out: ArrayViewMut2<'_, T>,
@@ -94,11 +98,11 @@ fn halve<T: Scalar>(
     if a.entries.is_empty() || x.is_empty() {
         return Ok(());
     }
-    if a.entries.len() <= piece && columns <= LONGEST_SUM {
+    if a.entries.len() <= piece && columns <= longest_sum::<T>() {
         return add_piece(a, x, out);
     }
     // Long lines are what the processor's prefetcher follows.
-    let cut_rows = if rows_are_lines(a.entries) { rows * 16 >= columns } else { rows >= columns * 16 };
+    let cut_rows = if a.entries.rows_are_lines() { rows * 16 >= columns } else { rows >= columns * 16 };
     if cut_rows && a.entries.len() > piece {
         let half = split::middle(rows);
         let (top, bottom) = out.split_at(Axis(0), half);
@@ -124,13 +128,13 @@ fn halve<T: Scalar>(
 /// Adds `A X` to `out` on this thread.
 fn add_piece<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>) -> Result<()> {
     let (wide, by_rows, by_columns) =
-        (x.ncols() * T::PARTS > THIN, rows_are_lines(a.entries), rows_are_lines(a.entries.t()));
+        (x.ncols() * T::PARTS > THIN, a.entries.rows_are_lines(), a.entries.transposed().rows_are_lines());
     if a.entries.is_empty() || x.is_empty() {
         Ok(())
-    } else if !(by_rows || by_columns) || (a.shift.is_some() && x.ncols() * T::PARTS > CENTRED_ONCE) {
+    } else if !a.is_native() || !(by_rows || by_columns) || (a.shift.is_some() && x.ncols() * T::PARTS > CENTRED_ONCE) {
         add_tiles(a, x, out)
     } else if wide {
-        general_mat_mul(T::one(), &a.entries, &x, T::one(), &mut out);
+        general_mat_mul(T::one(), &a.entries.view::<T>(), &x, T::one(), &mut out);
         Ok(())
     } else if by_rows && !(by_columns && a.entries.nrows() > a.entries.ncols()) {
         add_by_rows(a, x, out)
@@ -143,7 +147,7 @@ fn add_by_rows<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, out: ArrayVie
     let multiplier = Multiplier::new(x)?;
     let mut products = Array2::zeros(out.dim());
     let values = products.as_slice_mut().expect("a new array lies by rows");
-    for rows in split::ranges(out.nrows(), panel_rows(a.entries)) {
+    for rows in split::ranges(out.nrows(), panel_rows::<T>(a.entries)) {
         let values = &mut values[rows.start * x.ncols()..rows.end * x.ncols()];
         multiplier.add_products(a.part(Axis(0), rows.clone()), values, after_in_piece(a.entries, &rows));
     }
@@ -155,7 +159,7 @@ fn add_by_columns<T: Scalar>(lines: Shifted<'_, T>, x: ArrayView2<'_, T>, out: A
     let mut accumulator = Accumulator::new(out.nrows(), out.ncols(), &memory::Spares::default())?;
     let x = x.as_standard_layout();
     let values = x.as_slice().expect("the standard layout is contiguous");
-    for rows in split::ranges(x.nrows(), panel_rows(lines.entries).min(16)) {
+    for rows in split::ranges(x.nrows(), panel_rows::<T>(lines.entries).min(16)) {
         let values = &values[rows.start * x.ncols()..rows.end * x.ncols()];
         accumulator.add_products(lines.part(Axis(0), rows.clone()), values, after_in_piece(lines.entries, &rows));
     }
@@ -164,18 +168,18 @@ fn add_by_columns<T: Scalar>(lines: Shifted<'_, T>, x: ArrayView2<'_, T>, out: A
 }
 
 fn add_tiles<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>) -> Result<()> {
-    let strides = a.entries.strides();
-    let by_rows = strides[1].abs() <= strides[0].abs();
-    let mut buffer = memory::row_major::<T>(TILE, TILE)?;
-    if !by_rows {
+    let (lines, length) = if x.ncols() * T::PARTS > CENTRED_ONCE { WIDE_TILE } else { THIN_TILE };
+    let mut buffer = memory::row_major::<T>(lines, length)?;
+    if !a.entries.lies_by_rows() {
         buffer.reverse_axes();
     }
-    for rows in split::ranges(a.entries.nrows(), TILE) {
-        for columns in split::ranges(a.entries.ncols(), TILE) {
+    let (height, width) = buffer.dim();
+    for rows in split::ranges(a.entries.nrows(), height) {
+        for columns in split::ranges(a.entries.ncols(), width) {
             let part = a.part(Axis(0), rows.clone()).part(Axis(1), columns.clone());
             let mut tile = buffer.slice_mut(s![..rows.len(), ..columns.len()]);
             part.write(tile.view_mut());
-            add_piece(Shifted::new(tile.view(), None), x.slice(s![columns, ..]), out.slice_mut(s![rows.clone(), ..]))?;
+            add_piece(Shifted::plain(tile.view()), x.slice(s![columns, ..]), out.slice_mut(s![rows.clone(), ..]))?;
         }
     }
     Ok(())

@@ -4,23 +4,19 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, CowArray, Ix2, ShapeBuilder, Zip, s};
 use num_complex::Complex64;
 
-use super::Shifted;
+use super::entries::Dense;
+use super::shifted::Shifted;
 use crate::base::{Result, Scalar, memory, split};
-use crate::kernels::dense::{Ahead, Dots, PATTERN, Shift, Sums};
-use crate::kernels::{Real, arch};
+use crate::kernels::arch;
+use crate::kernels::dense::{Ahead, Dots, PATTERN, Shift, Sums, add_dots, add_sums};
 
 /// The longest stretch of a line in one kernel call: a group of vectors stays in the second-level
 /// cache. Stretches short enough for the first level were slower, as they restart the prefetcher.
 const SEGMENT_BYTES: usize = 40 << 10;
 
-/// Whether the rows are lines that the kernels can read.
-pub(super) fn rows_are_lines<T>(a: ArrayView2<'_, T>) -> bool {
-    (a.strides()[1] == 1 || a.ncols() == 1) && a.strides()[0] >= 0
-}
-
 /// Rows that are lines, with each complex number as two reals.
 fn as_reals<T: Scalar>(a: ArrayView2<'_, T>) -> ArrayView2<'_, T::Part> {
-    assert!(rows_are_lines(a));
+    assert!(Dense::new(a).rows_are_lines());
     let shape = (a.nrows(), a.ncols() * T::PARTS).strides((a.strides()[0] as usize * T::PARTS, 1));
     // SAFETY: a `T` is `PARTS` consecutive reals, so the view covers exactly the memory of `a`.
     unsafe { ArrayView2::from_shape_ptr(shape, a.as_ptr().cast()) }
@@ -31,7 +27,7 @@ fn in_segments<T: Scalar>(
     a: Shifted<'_, T>,
     mut kernel: impl FnMut(std::ops::Range<usize>, ArrayView2<'_, T::Part>, Shift<'_, T::Part>),
 ) {
-    let lines = as_reals(a.entries);
+    let lines = as_reals(a.entries.view::<T>());
     let patterns: Vec<[T::Part; PATTERN]> = match a.shift {
         Some((Axis(0), numbers)) => numbers.iter().map(|&number| repeated(number)).collect(),
         _ => Vec::new(),
@@ -59,7 +55,7 @@ pub(super) struct Multiplier<'a, T: Scalar>(CowArray<'a, T, Ix2>);
 
 impl<'a, T: Scalar> Multiplier<'a, T> {
     pub fn new(x: ArrayView2<'a, T>) -> Result<Self> {
-        if T::PARTS == 1 && rows_are_lines(x.t()) {
+        if T::PARTS == 1 && Dense::new(x.t()).rows_are_lines() {
             return Ok(Self(x.reversed_axes().into()));
         }
         // As reals, a · conj(x) is the real part of a x, and a · i conj(x) is its imaginary part.
@@ -76,7 +72,7 @@ impl<'a, T: Scalar> Multiplier<'a, T> {
         let x = as_reals(self.0.view());
         in_segments(lines, |range, lines, shift| {
             let x = x.slice(s![.., range]);
-            T::Part::dots(arch(), Dots { lines, shift, x, out: cast_slice_mut(out), ahead });
+            add_dots(arch(), Dots { lines, shift, x, out: cast_slice_mut(out), ahead });
         });
     }
 }
@@ -96,7 +92,7 @@ impl<T: Scalar> Accumulator<T> {
         let mut z = ArrayViewMut2::from_shape(shape, reals).expect("the shape counts the reals");
         in_segments(lines, |range, lines, shift| {
             let z = z.slice_mut(s![.., range]);
-            T::Part::sums(arch(), Sums { lines, shift, y: cast_slice(y), z, ahead });
+            add_sums(arch(), Sums { lines, shift, y: cast_slice(y), z, ahead });
         });
     }
 
@@ -114,21 +110,21 @@ impl<T: Scalar> Accumulator<T> {
 }
 
 /// The lines in a panel: whole register tiles, few enough to stay in the second-level cache.
-pub(super) fn panel_rows<T>(a: ArrayView2<'_, T>) -> usize {
+pub(super) fn panel_rows<T>(a: Dense<'_>) -> usize {
     const PANEL_BYTES: usize = 192 << 10;
     (PANEL_BYTES / (a.ncols().max(1) * size_of::<T>()) / 6).clamp(1, 16) * 6
 }
 
 /// Fetches the panel that follows one of so many rows.
-pub(super) fn after<T>(a: ArrayView2<'_, T>, rows: usize) -> Ahead {
-    Ahead::all(a.strides()[0].wrapping_mul((rows * size_of::<T>()) as isize))
+pub(super) fn after(a: Dense<'_>, rows: usize) -> Ahead {
+    Ahead::all(a.addresses().1.wrapping_mul(rows as isize))
 }
 
 /// Fetches what is likely to be read after these rows of a thread's piece. A piece of few rows was
 /// cut across them, and the next one carries them on.
-pub(super) fn after_in_piece<T>(piece: ArrayView2<'_, T>, rows: &std::ops::Range<usize>) -> Ahead {
+pub(super) fn after_in_piece(piece: Dense<'_>, rows: &std::ops::Range<usize>) -> Ahead {
     if rows.end < piece.nrows() || piece.nrows() > 32 {
         return after(piece, rows.len());
     }
-    Ahead::all(((piece.ncols() * size_of::<T>()) as isize).wrapping_sub(after(piece, rows.start).distance))
+    Ahead::all(((piece.ncols() * piece.stored().size()) as isize).wrapping_sub(after(piece, rows.start).distance))
 }

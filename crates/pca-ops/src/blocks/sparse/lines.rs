@@ -1,73 +1,108 @@
 //! Compressed lines: the rows of a CSR matrix or the columns of a CSC one.
 
+use std::ops::Range;
+
 use bytemuck::cast_slice;
 
-use crate::base::{Error, Result, Scalar};
-use crate::kernels::sparse::{Indices, Pattern, Values};
+use crate::base::stored::{Stored, StoredType, Word, with_stored};
+use crate::base::{Scalar, split};
+use crate::kernels::sparse::{Indices, Pattern};
+use crate::kernels::vectorized;
+
+/// The least entries in a thread's piece.
+pub const LEAST_PIECE: usize = 1 << 15;
+
+/// Borrowed values of any stored type.
+#[derive(Clone, Copy)]
+pub struct Values<'a> {
+    pub bytes: &'a [u8],
+    pub stored: StoredType,
+}
+
+impl<'a> Values<'a> {
+    pub fn new<S: Stored>(values: &'a [S]) -> Self {
+        Self { bytes: cast_slice(values), stored: S::STORED }
+    }
+}
 
 /// `count` borrowed lines, each with `length` places.
 #[derive(Clone, Copy)]
-pub(crate) struct Lines<'a, T: Scalar> {
+pub struct Lines<'a> {
     pub pattern: Pattern<'a>,
-    pub values: Values<'a, T::Part>,
+    pub values: Values<'a>,
     pub count: usize,
     pub length: usize,
 }
 
-impl<'a, T: Scalar> Lines<'a, T> {
+impl Lines<'_> {
     pub fn entries(&self) -> usize {
         self.pattern.span(0..self.count).len()
     }
 
-    pub fn single(self) -> Lines<'a, T::Single> {
-        let values = match self.values {
-            Values::Same(values) if T::TYPE.is_single() => Values::Same(cast_slice(values)),
-            Values::Same(values) => Values::Double(cast_slice(values)),
-            Values::Double(values) => Values::Double(values),
-        };
-        Lines { pattern: self.pattern, values, count: self.count, length: self.length }
+    /// Writes the places and the values of the entries at these positions. Each side has at most 2³² places.
+    pub fn widen<T: Scalar>(&self, span: Range<usize>, places: &mut [u32], values: &mut [T]) {
+        #[inline(always)]
+        fn copy<A: Copy, B>(from: &[A], to: &mut [B], convert: impl Fn(A) -> B) {
+            vectorized(
+                #[inline(always)]
+                || {
+                    for (to, &from) in to.iter_mut().zip(from) {
+                        *to = convert(from);
+                    }
+                },
+            );
+        }
+        match self.pattern.indices {
+            Indices::Short(indices) => copy(&indices[span.clone()], places, u32::from),
+            Indices::Narrow(indices) => copy(&indices[span.clone()], places, |index| index),
+            Indices::Wide(indices) => copy(&indices[span.clone()], places, |index| index as u32),
+        }
+        with_stored!(self.values.stored, S => copy(&cast_slice::<u8, S>(self.values.bytes)[span], values, S::to));
     }
 
     /// Visits the place and the value of each entry of a line, as stored.
     #[inline(always)]
-    pub fn for_each(&self, line: usize, mut visit: impl FnMut(usize, T)) {
+    pub fn for_each<T: Scalar>(&self, line: usize, mut visit: impl FnMut(usize, T)) {
+        const BATCH: usize = 64;
         let span = self.pattern.span(line..line + 1);
-        match (self.pattern.indices, self.values) {
-            (Indices::Narrow(indices), Values::Same(values)) => {
-                let values = &cast_slice::<_, T>(values)[span.clone()];
-                for (&index, &value) in indices[span].iter().zip(values) {
-                    visit(index as usize, value);
-                }
+        if let (Indices::Narrow(indices), true) = (self.pattern.indices, self.values.stored == T::STORED) {
+            let values = &cast_slice::<_, T>(self.values.bytes)[span.clone()];
+            for (&index, &value) in indices[span].iter().zip(values) {
+                visit(index as usize, value);
             }
-            (indices, Values::Same(values)) => span.for_each(|at| visit(indices.at(at), cast_slice(values)[at])),
-            (indices, Values::Double(values)) => {
-                let values: &[T::Double] = cast_slice(values);
-                span.for_each(|at| visit(indices.at(at), crate::base::scalar::Element::convert(values[at])));
+            return;
+        }
+        let mut values = [T::zero(); BATCH];
+        for part in split::ranges(span.len(), BATCH) {
+            let positions = span.start + part.start..span.start + part.end;
+            self.widen(positions.clone(), &mut [], &mut values);
+            for (position, &value) in positions.zip(&values) {
+                visit(self.pattern.indices.at(position), value);
             }
         }
     }
 
     /// As [`for_each`](Self::for_each), with repeated places added up. `seen` is scratch for one thread.
     #[inline(always)]
-    pub fn for_each_once(&self, line: usize, seen: &mut Vec<u8>, visit: impl FnMut(usize, T)) {
+    pub fn for_each_once<T: Scalar>(&self, line: usize, seen: &mut Vec<u8>, visit: impl FnMut(usize, T)) {
         if self.is_increasing(line) {
             return self.for_each(line, visit);
         }
         // Unsorted lines are common and repeats are rare, and this costs much less than sorting.
         seen.resize(self.length.div_ceil(8), 0);
         let mut repeats = false;
-        self.for_each(line, |place, _| {
+        self.for_each(line, |place, _: T| {
             let (byte, bit) = (&mut seen[place / 8], 1 << (place % 8));
             repeats |= *byte & bit != 0;
             *byte |= bit;
         });
-        self.for_each(line, |place, _| seen[place / 8] = 0);
+        self.for_each(line, |place, _: T| seen[place / 8] = 0);
         if repeats { self.for_each_sorted(line, visit) } else { self.for_each(line, visit) }
     }
 
     /// As [`for_each_once`](Self::for_each_once), in order.
     #[inline(always)]
-    pub fn for_each_merged(&self, line: usize, visit: impl FnMut(usize, T)) {
+    pub fn for_each_merged<T: Scalar>(&self, line: usize, visit: impl FnMut(usize, T)) {
         if self.is_increasing(line) { self.for_each(line, visit) } else { self.for_each_sorted(line, visit) }
     }
 
@@ -79,54 +114,35 @@ impl<'a, T: Scalar> Lines<'a, T> {
         }
         let span = self.pattern.span(line..line + 1);
         match self.pattern.indices {
+            Indices::Short(indices) => increasing(&indices[span]),
             Indices::Narrow(indices) => increasing(&indices[span]),
             Indices::Wide(indices) => increasing(&indices[span]),
         }
     }
 
     #[cold]
-    fn for_each_sorted(&self, line: usize, mut visit: impl FnMut(usize, T)) {
+    fn for_each_sorted<T: Scalar>(&self, line: usize, mut visit: impl FnMut(usize, T)) {
         let mut entries = Vec::new();
-        self.for_each(line, |index, value| entries.push((index, value)));
+        self.for_each(line, |index, value: T| entries.push((index, value)));
         entries.sort_by_key(|entry| entry.0);
         for repeats in entries.chunk_by(|a, b| a.0 == b.0) {
             visit(repeats[0].0, repeats.iter().fold(T::zero(), |sum, entry| sum + entry.1));
-        }
-    }
-
-    /// The same matrix compressed the other way.
-    pub fn transposed(&self) -> Result<OwnedLines<T>> {
-        if u32::try_from(self.count).is_err() {
-            return Err(Error::TooLarge(format!("{} lines are more than 32-bit indices can count", self.count)));
-        }
-        // SAFETY: the lines are borrowed, and cannot change.
-        unsafe {
-            OwnedLines::collect((self.length, self.count), self.entries(), self.count, |lines, sorted| {
-                for line in lines {
-                    self.for_each(line, |index, value| sorted.entry(index, line as u32, value));
-                }
-            })
         }
     }
 }
 
 /// Lines that own their entries. Positions have 64 bits, so the entries may exceed 2³².
 #[derive(Debug, Default)]
-pub(crate) struct OwnedLines<T> {
+pub struct OwnedLines<T> {
     pub starts: Vec<u64>,
     pub indices: Vec<u32>,
     pub values: Vec<T>,
     pub length: usize,
 }
 
-impl<T: Scalar> OwnedLines<T> {
-    pub fn view(&self) -> Lines<'_, T> {
+impl<T: Stored> OwnedLines<T> {
+    pub fn view(&self) -> Lines<'_> {
         let pattern = Pattern { starts: Indices::Wide(&self.starts), indices: Indices::Narrow(&self.indices) };
-        Lines {
-            pattern,
-            values: Values::Same(cast_slice(&self.values)),
-            count: self.starts.len() - 1,
-            length: self.length,
-        }
+        Lines { pattern, values: Values::new(&self.values), count: self.starts.len() - 1, length: self.length }
     }
 }

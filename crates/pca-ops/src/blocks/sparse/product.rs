@@ -5,14 +5,20 @@ use std::ops::Range;
 use bytemuck::{cast_slice, cast_slice_mut};
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, CowArray, Ix2, s};
 
-use super::{Lines, Sparse};
+use super::lines::{LEAST_PIECE, Lines};
+use super::matrix::Sparse;
+use crate::base::stored::Sealed;
 use crate::base::{Result, Scalar, memory, split};
 use crate::blocks::row_map::{Partial, RowMap};
-use crate::kernels::sparse::{Between, Sweep, WIDTHS};
-use crate::kernels::{Real, arch};
+use crate::kernels::arch;
+use crate::kernels::sparse::{Between, Indices, Pattern, Sweep, Values, WIDTHS, sweep};
 
-/// The least entries in a thread's piece.
-pub(super) const LEAST_PIECE: usize = 1 << 15;
+/// The entries that are widened at a time, if the kernel cannot read them as stored: they stay in cache.
+const WIDENED: usize = 1 << 12;
+
+/// In single precision a piece that scatters has at most this many lines, where that leaves it a
+/// quarter of [`ENTRIES_PER_SUM`]. Longer running sums drift.
+const SINGLE_LINES: usize = 2048;
 
 /// A piece that scatters has its own sum, and at least this many entries for each row of it.
 const ENTRIES_PER_SUM: usize = 64;
@@ -52,7 +58,7 @@ impl Group {
 
     fn sweep<T: Scalar>(
         &self,
-        a: Lines<'_, T>,
+        a: Lines<'_>,
         lines: Range<usize>,
         x: Option<ArrayView2<'_, T>>,
         y: ArrayViewMut2<'_, T>,
@@ -62,18 +68,52 @@ impl Group {
         fn reals<T: Scalar>(block: ArrayViewMut2<'_, T>) -> &mut [T::Part] {
             cast_slice_mut(block.into_slice().expect("a packed block lies by rows"))
         }
-        let job = Sweep {
-            pattern: a.pattern,
-            values: a.values,
-            complex: T::PARTS == 2,
-            lines,
-            width: self.width,
-            x: x.map(|x| cast_slice(x.to_slice().expect("a packed block lies by rows"))),
-            y: reals(y),
-            between: between.map(|between| between as Between<'_, T::Part>),
-            z: z.map(|z| reals(z.view_mut())),
-        };
-        T::Part::sweep(arch(), job);
+        let x = x.map(|x| cast_slice(x.to_slice().expect("a packed block lies by rows")));
+        let (y, mut z, mut between) = (reals(y), z.map(|z| reals(z.view_mut())), between);
+        let (complex, width) = (T::PARTS == 2, self.width);
+        if let Some(values) = as_stored::<T>(a) {
+            let between = between.map(|between| between as Between<'_, T::Part>);
+            return sweep(arch(), Sweep { pattern: a.pattern, values, complex, lines, width, x, y, between, z });
+        }
+        let (mut starts, mut places, mut values) = (Vec::new(), Vec::new(), Vec::<T>::new());
+        let mut first = lines.start;
+        while first < lines.end {
+            starts.clear();
+            starts.push(0);
+            while starts[starts.len() - 1] < WIDENED as u64 && first + starts.len() <= lines.end {
+                starts.push(a.pattern.span(first..first + starts.len()).len() as u64);
+            }
+            let count = starts.len() - 1;
+            let span = a.pattern.span(first..first + count);
+            places.resize(span.len().max(places.len()), 0);
+            values.resize(places.len(), T::zero());
+            a.widen(span.clone(), &mut places, &mut values);
+            let mut renumbered =
+                |line: usize, row: &mut [T::Part]| between.iter_mut().for_each(|between| between(first + line, row));
+            let job = Sweep {
+                pattern: Pattern { starts: Indices::Wide(&starts), indices: Indices::Narrow(&places[..span.len()]) },
+                values: Values::Same(cast_slice(&values)),
+                complex,
+                lines: 0..count,
+                width,
+                x,
+                y: &mut y[(first - lines.start) * width..],
+                between: Some(&mut renumbered),
+                z: z.as_deref_mut(),
+            };
+            sweep(arch(), job);
+            first += count;
+        }
+    }
+}
+
+/// The values, if the kernel can read the lines as they are stored.
+fn as_stored<T: Scalar>(a: Lines<'_>) -> Option<Values<'_, T::Part>> {
+    match a.values.stored {
+        _ if matches!(a.pattern.indices, Indices::Short(_)) => None,
+        stored if stored == T::STORED => Some(Values::Same(cast_slice(a.values.bytes))),
+        stored if stored == T::Double::STORED => Some(Values::Double(cast_slice(a.values.bytes))),
+        _ => None,
     }
 }
 
@@ -86,36 +126,38 @@ fn copy<T: Scalar>(to: ArrayViewMut2<'_, T>, from: ArrayView2<'_, T>, conjugate:
 }
 
 /// The lines in each piece of a scatter.
-fn scatter_piece<T: Scalar>(a: Lines<'_, T>) -> usize {
+fn scatter_piece<T: Scalar>(a: Lines<'_>) -> usize {
     let pieces = (a.entries() / (ENTRIES_PER_SUM * a.length).max(LEAST_PIECE)).clamp(1, MOST_SUMS);
-    (a.count >> pieces.ilog2()) + if a.count >= 64 { 32 } else { 1 }
+    let lines = (a.count >> pieces.ilog2()) + if a.count >= 64 { 32 } else { 1 };
+    let affordable = (ENTRIES_PER_SUM / 4 * a.length).div_ceil((a.entries() / a.count.max(1)).max(1));
+    if T::TYPE.is_single() { lines.min(SINGLE_LINES.max(affordable)) } else { lines }
 }
 
-impl<T: Scalar> Sparse<'_, T> {
+impl Sparse<'_> {
     /// Writes `A X`.
-    pub(crate) fn product(&self, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
+    pub fn product<T: Scalar>(&self, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
         self.multiply(x, out, false)
     }
 
     /// Writes `Aᴴ Y`, as the conjugate of `Aᵀ conj(Y)`.
-    pub(crate) fn adjoint_product(&self, y: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
+    pub fn adjoint_product<T: Scalar>(&self, y: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
         self.transposed().multiply(y, out, T::PARTS == 2)
     }
 
-    fn multiply(&self, x: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>, conjugate: bool) -> Result<()> {
+    fn multiply<T: Scalar>(&self, x: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>, conjugate: bool) -> Result<()> {
         groups::<T>(x.ncols()).try_for_each(|group| {
             let out = out.slice_mut(s![.., group.columns.clone()]);
             let x = group.pack(x, conjugate)?;
             match self.rows() {
                 Some(rows) => gather(rows, &group, x.view(), out, conjugate),
-                None => scatter(self.lines, &group, x.view(), out, conjugate),
+                None => scatter(self.lines().0, &group, x.view(), out, conjugate),
             }
         })
     }
 }
 
 fn gather<T: Scalar>(
-    a: Lines<'_, T>,
+    a: Lines<'_>,
     group: &Group,
     x: ArrayView2<'_, T>,
     out: ArrayViewMut2<'_, T>,
@@ -136,7 +178,7 @@ fn gather<T: Scalar>(
 }
 
 fn scatter<T: Scalar>(
-    a: Lines<'_, T>,
+    a: Lines<'_>,
     group: &Group,
     y: ArrayView2<'_, T>,
     out: ArrayViewMut2<'_, T>,
@@ -147,24 +189,24 @@ fn scatter<T: Scalar>(
         group.sweep(a, lines.clone(), None, y.slice(s![lines, ..]).to_owned().view_mut(), None, Some(&mut z));
         Ok(z)
     };
-    let z = split::reduce(a.count, scatter_piece(a), &leaf, &split::sum)?;
+    let z = split::reduce(a.count, scatter_piece::<T>(a), &leaf, &split::sum)?;
     copy(out, z.slice(s![.., ..group.columns.len()]), conjugate);
     Ok(())
 }
 
 /// `Aᴴ map(A X)` in one reading, with the rows of `map` kept in `y` if it has columns. `None` if two
 /// products are better.
-pub(crate) fn normal<T: Scalar>(
-    a: Sparse<'_, T>,
+pub fn normal<T: Scalar>(
+    a: Sparse<'_>,
     x: ArrayView2<'_, T>,
     map: &RowMap<'_, T>,
     y: ArrayViewMut2<'_, T>,
 ) -> Option<Result<Partial<T>>> {
-    a.fuses().then(|| fused(a.lines, x, map, y))
+    a.fuses().then(|| fused(a.lines().0, x, map, y))
 }
 
 fn fused<T: Scalar>(
-    a: Lines<'_, T>,
+    a: Lines<'_>,
     x: ArrayView2<'_, T>,
     map: &RowMap<'_, T>,
     mut y: ArrayViewMut2<'_, T>,
@@ -188,7 +230,7 @@ fn fused<T: Scalar>(
         };
         let merge = |left, right| Partial::merge(left, right, |sum| spares.keep(sum));
         let kept = if y.ncols() == 0 { 0..0 } else { group.columns.clone() };
-        let part = split::over_rows(y.slice_mut(s![.., kept]), scatter_piece(a), &leaf, &merge)?;
+        let part = split::over_rows(y.slice_mut(s![.., kept]), scatter_piece::<T>(a), &leaf, &merge)?;
         split::assign(whole.conjugate.slice_mut(s![.., group.columns]), part.conjugate.slice(s![.., ..count]));
         whole.totals.extend(part.totals);
     }

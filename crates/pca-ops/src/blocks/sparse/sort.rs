@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::OwnedLines;
-use super::product::LEAST_PIECE;
-use crate::base::{Result, Scalar, memory};
+use super::lines::{LEAST_PIECE, Lines, OwnedLines};
+use crate::base::stored::Word;
+use crate::base::{Error, Result, Scalar, memory};
 
 /// Arrays that all threads write, each at positions of its own.
 #[derive(Clone, Copy)]
@@ -20,7 +20,7 @@ struct Shared<T> {
 unsafe impl<T: Send> Sync for Shared<T> {}
 
 /// One thread's part in a round of the sort: counting, or placing.
-pub(crate) struct Collector<'a, T> {
+pub struct Collector<'a, T> {
     cursors: &'a mut [u64],
     output: Option<&'a Shared<T>>,
 }
@@ -40,7 +40,7 @@ impl<T> Collector<'_, T> {
     }
 }
 
-impl<T: Scalar> OwnedLines<T> {
+impl<T: Word> OwnedLines<T> {
     /// Sorts `entries` entries into `count` lines of `length` places. `list` gives the entries of
     /// a range within `0..sources`.
     ///
@@ -76,6 +76,23 @@ impl<T: Scalar> OwnedLines<T> {
     }
 }
 
+impl Lines<'_> {
+    /// The same matrix compressed the other way.
+    pub fn transposed<T: Scalar>(&self) -> Result<OwnedLines<T>> {
+        if u32::try_from(self.count).is_err() {
+            return Err(Error::TooLarge(format!("{} lines are more than 32-bit indices can count", self.count)));
+        }
+        // SAFETY: the lines are borrowed, and cannot change.
+        unsafe {
+            OwnedLines::collect((self.length, self.count), self.entries(), self.count, |lines, sorted| {
+                for line in lines {
+                    self.for_each(line, |index, value| sorted.entry(index, line as u32, value));
+                }
+            })
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -95,7 +112,7 @@ mod tests {
                 pool.install(|| unsafe { OwnedLines::collect((1010, 1 << 20), entries.len(), entries.len(), list) });
             let (lines, mut found) = (lines.unwrap(), Vec::new());
             for line in 0..1010 {
-                lines.view().for_each(line, |index, value| {
+                lines.view().for_each(line, |index, value: f32| {
                     assert_eq!(value, index as f32);
                     found.push((line, index as u32));
                 });

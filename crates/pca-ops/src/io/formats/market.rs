@@ -115,17 +115,17 @@ impl Market {
         ScalarType::new(self.field == Field::Complex, false)
     }
 
-    pub fn read<T: Scalar>(mut self, plan: Plan) -> Result<Held<T>> {
+    pub fn read<T: Scalar>(mut self, plan: Plan) -> Result<Held> {
         let Self { field, symmetry, shape, listed, .. } = self;
-        let (rows, columns) = plan.turned(shape);
+        let (rows, columns) = plan.oriented(shape);
         check_sides(&self.text.name, plan.rows(rows).len(), columns)?;
         if !self.coordinate && symmetry == Symmetry::General {
-            let mut sink = DenseSink::new(plan, true, shape.0, Some(shape.1));
+            let mut sink = DenseSink::<T>::new(plan, true, shape.0, Some(shape.1));
             self.parse(plan, |chunk| array_values::<T>(chunk, field), |values| sink.push(&values))?;
             return sink.finish();
         }
         let mut sink =
-            SparseSink::new(plan, shape, listed.saturating_mul(if symmetry == Symmetry::General { 1 } else { 2 }));
+            SparseSink::<T>::new(plan, shape, listed.saturating_mul(if symmetry == Symmetry::General { 1 } else { 2 }));
         if self.coordinate {
             let (mut sides, name) = (0, self.text.name.clone());
             self.parse(plan, |chunk| coordinate_entries(chunk, field, symmetry, shape), |(entries, found)| {

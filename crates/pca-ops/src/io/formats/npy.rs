@@ -2,8 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::base::stored::{StoredType, with_stored};
 use crate::base::{Result, Scalar, ScalarType};
-use crate::io::held::{DenseFile, Disk, Held, Plan};
+use crate::io::disk::Disk;
+use crate::io::held::{DenseFile, Held, Plan};
 use crate::io::input::{Listener, Meter};
 use crate::io::limits::check_sides;
 use crate::npy::Header;
@@ -27,13 +29,19 @@ impl Npy {
         self.header.dtype.scalar_type()
     }
 
-    pub fn read<T: Scalar>(self, plan: Plan, listener: Option<Listener>) -> Result<Held<T>> {
-        let (Header { dtype, by_columns, length, data_length, .. }, shape) = (self.header, plan.turned(self.shape));
+    pub fn read<T: Scalar>(self, plan: Plan, listener: Option<Listener>) -> Result<Held> {
+        let kept = self.header.dtype.kept_for::<T>();
+        self.read_as(kept, plan, listener)
+    }
+
+    fn read_as(self, kept: StoredType, plan: Plan, listener: Option<Listener>) -> Result<Held> {
+        let (Header { dtype, by_columns, length, data_length, .. }, shape) = (self.header, plan.oriented(self.shape));
         let rows = plan.rows(shape.0);
         check_sides(&self.name, rows.len(), shape.1)?;
         let by_columns = by_columns != plan.transpose;
         let file =
             DenseFile { disk: self.disk, offset: length, dtype, shape, by_columns, rows, block_bytes: plan.block };
-        file.held(&plan, &Meter::new(listener, Some(data_length / plan.share.1 as u64)))
+        let meter = Meter::new(listener, Some(data_length / plan.share.1 as u64));
+        with_stored!(kept, S => file.held::<S>(&plan, &meter))
     }
 }

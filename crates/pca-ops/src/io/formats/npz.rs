@@ -5,12 +5,14 @@ use std::path::{Path, PathBuf};
 
 use zip::ZipArchive;
 
+use crate::base::stored::{StoredType, Word, with_stored};
 use crate::base::{Error, Result, Scalar, ScalarType, split};
-use crate::io::held::{DenseSink, Disk, DiskCursor, Entries, Held, Plan, SparseSink};
+use crate::io::disk::{Disk, DiskCursor};
+use crate::io::held::{DenseSink, Entries, Held, Plan, SparseSink};
 use crate::io::input::{Listener, Meter, Metered};
 use crate::io::limits::{bomb, check_sides};
 use crate::io::text::quoted;
-use crate::npy::{Header, Kind};
+use crate::npy::{Dtype, Header, Kind};
 
 /// The values read at a time.
 const STEP: usize = 1 << 15;
@@ -23,7 +25,7 @@ pub struct Npz {
     /// The member that holds the values.
     values: String,
     sparse: bool,
-    scalar_type: ScalarType,
+    dtype: Dtype,
     expanded: u64,
 }
 
@@ -68,8 +70,8 @@ impl<'a> Member<'a> {
         Ok(&self.raw)
     }
 
-    fn next<T: Scalar>(&mut self, count: usize) -> Result<Vec<T>> {
-        let (dtype, mut values) = (self.header.dtype, vec![T::zero(); count]);
+    fn next<T: Word>(&mut self, count: usize) -> Result<Vec<T>> {
+        let (dtype, mut values) = (self.header.dtype, vec![T::zeroed(); count]);
         dtype.decode(self.next_bytes(count)?, &mut values);
         Ok(values)
     }
@@ -135,29 +137,37 @@ impl Npz {
         }
         let header = Member::open(&mut archive, name, &values, &Meter::new(None, None))?.header;
         header.matrix_shape(name)?;
-        Ok(Self { archive, name: name.into(), values, sparse, scalar_type: header.dtype.scalar_type(), expanded })
+        Ok(Self { archive, name: name.into(), values, sparse, dtype: header.dtype, expanded })
     }
 
     pub fn scalar_type(&self) -> ScalarType {
-        self.scalar_type
+        self.dtype.scalar_type()
     }
 
-    pub fn read<T: Scalar>(self, plan: Plan, listener: Option<Listener>) -> Result<Held<T>> {
+    pub fn read<T: Scalar>(self, plan: Plan, listener: Option<Listener>) -> Result<Held> {
+        self.read_as(self.dtype.kept_for::<T>(), plan, listener)
+    }
+
+    fn read_as(&self, kept: StoredType, plan: Plan, listener: Option<Listener>) -> Result<Held> {
+        with_stored!(kept, S => self.read_words::<S>(plan, listener))
+    }
+
+    fn read_words<T: Word>(&self, plan: Plan, listener: Option<Listener>) -> Result<Held> {
         let (meter, mut archive) = (Meter::new(listener, Some(self.expanded)), self.archive.clone());
         let mut values = Member::open(&mut archive, &self.name, &self.values, &meter)?;
         if self.sparse {
-            return self.read_sparse(values, plan, &meter);
+            return self.read_sparse::<T>(values, plan, &meter);
         }
         let (shape, by_columns) = (values.header.matrix_shape(&self.name)?, values.header.by_columns);
         self.check(plan, shape)?;
         let (count, length) = if by_columns { (shape.1, shape.0) } else { shape };
-        let mut sink = DenseSink::new(plan, by_columns, length, Some(count));
+        let mut sink = DenseSink::<T>::new(plan, by_columns, length, Some(count));
         split::ranges(values.left, STEP).try_for_each(|step| sink.push(&values.next(step.len())?))?;
         sink.finish()
     }
 
     fn check(&self, plan: Plan, shape: (usize, usize)) -> Result<()> {
-        let (rows, columns) = plan.turned(shape);
+        let (rows, columns) = plan.oriented(shape);
         check_sides(&self.name, plan.rows(rows).len(), columns)?;
         if self.sparse && u32::try_from(rows).is_err() {
             return Err(Error::TooLarge(format!(
@@ -168,7 +178,7 @@ impl Npz {
         if rows.min(columns) == 0 { Err(Error::format(&self.name, Error::Empty { rows, columns })) } else { Ok(()) }
     }
 
-    fn read_sparse<T: Scalar>(&self, mut values: Member<'_>, plan: Plan, meter: &Meter) -> Result<Held<T>> {
+    fn read_sparse<T: Word>(&self, mut values: Member<'_>, plan: Plan, meter: &Meter) -> Result<Held> {
         let [mut first, mut second] = [self.archive.clone(), self.archive.clone()];
         let format = Member::open(&mut first, &self.name, "format.npy", meter)?
             .next_bytes(1)?
@@ -198,7 +208,7 @@ impl Npz {
         let mut inner = Member::open(&mut second, &self.name, names[1], meter)?;
         inner.expect(entries)?;
         outer.expect(if format == "coo" { entries } else { count + 1 })?;
-        let mut sink = SparseSink::new(plan, shape, entries);
+        let mut sink = SparseSink::<T>::new(plan, shape, entries);
         let mut push = |lines: Vec<u32>| {
             let (places, values) = (inner.next_places(lines.len(), length)?, values.next(lines.len())?);
             let (rows, columns) = if by_columns { (places, lines) } else { (lines, places) };

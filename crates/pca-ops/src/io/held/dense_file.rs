@@ -1,14 +1,19 @@
 //! Some rows of a dense matrix that lies in a file.
 
+use std::marker::PhantomData;
 use std::ops::Range;
 
 use ndarray::{Array2, ArrayViewMut2, s};
 
-use super::{Disk, Held, Plan, overlapped};
-use crate::base::{Result, Scalar, memory, split};
+use super::plan::{Held, Plan};
+use super::read_ahead::overlapped;
+use crate::base::stored::Word;
+use crate::base::{Result, memory, split};
+use crate::blocks::Block;
+use crate::io::disk::Disk;
 use crate::io::input::Meter;
 use crate::npy::Dtype;
-use crate::traits::storage::{Block, Layout, Stream, Visitor};
+use crate::traits::{Layout, RowSource};
 
 /// The values in one read: a conversion's input stays in cache.
 const STEP: usize = 1 << 17;
@@ -26,20 +31,25 @@ pub struct DenseFile {
 
 impl DenseFile {
     /// Reads the rows into memory if the plan has room for them.
-    pub fn held<T: Scalar>(self, plan: &Plan, meter: &Meter) -> Result<Held<T>> {
+    pub fn held<T: Word>(self, plan: &Plan, meter: &Meter) -> Result<Held> {
         if self.rows.len().saturating_mul(self.shape.1).saturating_mul(size_of::<T>()) > plan.in_memory {
-            return Ok(Held::DenseFile(self));
+            return Ok(self.streamed::<T>());
         }
-        let mut matrix = self.allocate(self.rows.len())?;
+        let mut matrix = self.allocate::<T>(self.rows.len())?;
         self.read(self.rows.start, matrix.view_mut(), meter)?;
-        Ok(Held::Dense(matrix))
+        Ok(Box::new(matrix))
     }
 
-    fn allocate<T: Scalar>(&self, rows: usize) -> Result<Array2<T>> {
+    /// The rows as a stream of blocks of the type `T`.
+    pub fn streamed<T: Word>(self) -> Held {
+        Box::new(Streamed::<T>(self, PhantomData))
+    }
+
+    fn allocate<T: Word>(&self, rows: usize) -> Result<Array2<T>> {
         if self.by_columns { memory::block(rows, self.shape.1) } else { memory::row_major(rows, self.shape.1) }
     }
 
-    fn read<T: Scalar>(&self, first: usize, mut out: ArrayViewMut2<'_, T>, meter: &Meter) -> Result<()> {
+    fn read<T: Word>(&self, first: usize, mut out: ArrayViewMut2<'_, T>, meter: &Meter) -> Result<()> {
         let mut raw = Vec::new();
         let mut read_run = |start: usize, values: &mut [T]| {
             let mut offset = self.offset + start as u64 * self.dtype.size as u64;
@@ -74,27 +84,27 @@ impl DenseFile {
     }
 }
 
-impl<T: Scalar> Stream<T> for DenseFile {
-    fn visit(&self, visitor: Visitor<'_, T>) -> Result<()> {
-        let (height, silent) = (self.block_rows::<T>(), Meter::new(None, None));
-        let blocks: Vec<_> = split::ranges(self.rows.len(), height).collect();
-        overlapped(
-            blocks.len(),
-            [self.allocate::<T>(height)?, self.allocate(height)?],
-            |number, buffer| {
-                self.read(
-                    self.rows.start + blocks[number].start,
-                    buffer.slice_mut(s![..blocks[number].len(), ..]),
-                    &silent,
-                )
-            },
-            |number, buffer| visitor(blocks[number].start, Block::Dense(buffer.slice(s![..blocks[number].len(), ..]))),
-        )
+struct Streamed<T>(DenseFile, PhantomData<T>);
+
+impl<T: Word> RowSource for Streamed<T> {
+    fn shape(&self) -> (usize, usize) {
+        (self.0.rows.len(), self.0.shape.1)
     }
 
     fn layout(&self) -> Layout {
-        let (entries, resident) =
-            (self.rows.len() * self.shape.1, 2 * self.block_rows::<T>() * self.shape.1 * size_of::<T>());
-        Layout { entries: Some(entries), dense: true, streamed: true, fused: true, resident }
+        Layout::dense::<T>(self.shape()).streamed(2 * self.0.block_rows::<T>() * self.0.shape.1 * size_of::<T>())
+    }
+
+    fn for_each_block(&self, visit: &mut dyn FnMut(Block<'_>) -> Result<()>) -> Result<()> {
+        let (file, silent) = (&self.0, Meter::new(None, None));
+        let height = file.block_rows::<T>();
+        let blocks: Vec<_> = split::ranges(file.rows.len(), height).collect();
+        let used = |number: usize| s![..blocks[number].len(), ..];
+        overlapped(
+            blocks.len(),
+            [file.allocate::<T>(height)?, file.allocate(height)?],
+            |number, buffer| file.read(file.rows.start + blocks[number].start, buffer.slice_mut(used(number)), &silent),
+            |number, buffer| visit(Block::dense(buffer.slice(used(number)))),
+        )
     }
 }

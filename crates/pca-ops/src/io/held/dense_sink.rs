@@ -4,8 +4,11 @@ use std::ops::Range;
 
 use ndarray::{Array2, ShapeBuilder};
 
-use super::{DenseFile, Disk, Held, Plan};
-use crate::base::{Result, Scalar, memory};
+use super::dense_file::DenseFile;
+use super::plan::{Held, Plan};
+use crate::base::stored::Word;
+use crate::base::{Result, memory};
+use crate::io::disk::Disk;
 use crate::npy::Dtype;
 
 pub struct DenseSink<T> {
@@ -20,7 +23,7 @@ pub struct DenseSink<T> {
     scratch: Option<Disk>,
 }
 
-impl<T: Scalar> DenseSink<T> {
+impl<T: Word> DenseSink<T> {
     /// For lines of `length` values, which are the file's columns if `file_by_columns`, and else its
     /// rows. Their `count` must be known if only a share of them is kept.
     pub fn new(plan: Plan, file_by_columns: bool, length: usize, count: Option<usize>) -> Self {
@@ -76,18 +79,18 @@ impl<T: Scalar> DenseSink<T> {
         self.seen / self.length.max(1)
     }
 
-    pub fn finish(self) -> Result<Held<T>> {
+    pub fn finish(self) -> Result<Held> {
         let shape = match self.by_columns {
             true => (self.kept.len(), self.lines()),
             false => (self.kept.end.min(self.lines()).saturating_sub(self.kept.start), self.length),
         };
         let Some(mut disk) = self.scratch else {
-            return Ok(Held::Dense(
+            return Ok(Box::new(
                 Array2::from_shape_vec(shape.set_f(self.by_columns), self.values).expect("whole lines have come"),
             ));
         };
         disk.append(&self.values)?;
         let (dtype, by_columns, block_bytes) = (Dtype::of::<T>(), self.by_columns, self.plan.block);
-        Ok(Held::DenseFile(DenseFile { disk, offset: 0, dtype, shape, by_columns, rows: 0..shape.0, block_bytes }))
+        Ok(DenseFile { disk, offset: 0, dtype, shape, by_columns, rows: 0..shape.0, block_bytes }.streamed::<T>())
     }
 }

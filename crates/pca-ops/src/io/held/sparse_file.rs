@@ -1,12 +1,16 @@
 //! A sparse matrix in a scratch file, as blocks of compressed rows.
 
+use std::marker::PhantomData;
 use std::ops::Range;
 
-use super::sparse_sink::{Entries, Spill};
-use super::{Disk, overlapped};
-use crate::base::{Result, Scalar, memory};
-use crate::blocks::sparse::{OwnedLines, Sparse};
-use crate::traits::storage::{Block, Layout, Stream, Visitor};
+use super::entries::{Entries, Spill};
+use super::read_ahead::overlapped;
+use crate::base::stored::Word;
+use crate::base::{Result, memory};
+use crate::blocks::Block;
+use crate::blocks::sparse::OwnedLines;
+use crate::io::disk::Disk;
+use crate::traits::{Layout, RowSource};
 
 struct Region {
     rows: Range<usize>,
@@ -14,19 +18,26 @@ struct Region {
     offset: u64,
 }
 
-pub struct SparseFile {
-    pub shape: (usize, usize),
+pub struct SparseFile<T> {
+    stored: PhantomData<T>,
+    shape: (usize, usize),
     disk: Disk,
     regions: Vec<Region>,
     block_bytes: usize,
 }
 
-impl SparseFile {
+impl<T: Word> SparseFile<T> {
     /// Sorts spilled entries in two readings. The rows' counts give each block a region of a new
     /// file; the entries are dealt out to the regions, and each region is then compressed in place.
-    pub(super) fn sorted<T: Scalar>(spill: Spill, columns: usize, block_bytes: usize) -> Result<Self> {
+    pub(super) fn sorted(spill: Spill, columns: usize, block_bytes: usize) -> Result<Self> {
         let regions = regions::<T>(&spill.row_counts, block_bytes);
-        let mut this = Self { shape: (spill.row_counts.len(), columns), disk: Disk::scratch()?, regions, block_bytes };
+        let mut this = Self {
+            shape: (spill.row_counts.len(), columns),
+            disk: Disk::scratch()?,
+            regions,
+            block_bytes,
+            stored: PhantomData,
+        };
         let (mut filled, mut offset) = (vec![0; this.regions.len()], 0);
         for &count in &spill.batches {
             let batch = Entries::<T>::read(&spill.disk, offset, count)?;
@@ -61,7 +72,7 @@ impl SparseFile {
         Ok(this)
     }
 
-    fn buffer<T: Scalar>(&self) -> Result<OwnedLines<T>> {
+    fn buffer(&self) -> Result<OwnedLines<T>> {
         let most = self.regions.iter().map(|region| region.entries).max().unwrap_or(0);
         Ok(OwnedLines {
             starts: Vec::new(),
@@ -73,7 +84,7 @@ impl SparseFile {
 }
 
 /// Each region has room for its entries in either form.
-fn regions<T: Scalar>(row_counts: &[u64], block_bytes: usize) -> Vec<Region> {
+fn regions<T: Word>(row_counts: &[u64], block_bytes: usize) -> Vec<Region> {
     let bytes = |region: &Region| region.entries * Entries::<T>::BYTES + 8 * (region.rows.len() + 1);
     let mut regions: Vec<Region> = Vec::new();
     for (row, entries) in row_counts.iter().map(|&count| count as usize).enumerate() {
@@ -91,21 +102,22 @@ fn regions<T: Scalar>(row_counts: &[u64], block_bytes: usize) -> Vec<Region> {
     regions
 }
 
-impl<T: Scalar> Stream<T> for SparseFile {
-    fn visit(&self, visitor: Visitor<'_, T>) -> Result<()> {
+impl<T: Word> RowSource for SparseFile<T> {
+    fn shape(&self) -> (usize, usize) {
+        self.shape
+    }
+
+    fn for_each_block(&self, visit: &mut dyn FnMut(Block<'_>) -> Result<()>) -> Result<()> {
         let fill = |number: usize, lines: &mut OwnedLines<T>| {
             let Region { rows, entries, offset } = &self.regions[number];
             lines.starts.resize(rows.len() + 1, 0);
             let offset = self.disk.read(self.disk.read(*offset, &mut lines.starts)?, &mut lines.indices[..*entries])?;
             self.disk.read(offset, &mut lines.values[..*entries]).map(drop)
         };
-        overlapped(self.regions.len(), [self.buffer()?, self.buffer()?], fill, |number, lines| {
-            visitor(self.regions[number].rows.start, Block::Sparse(Sparse::new(lines.view(), true)))
-        })
+        overlapped(self.regions.len(), [self.buffer()?, self.buffer()?], fill, |_, lines| lines.for_each_block(visit))
     }
 
     fn layout(&self) -> Layout {
-        let entries = self.regions.iter().map(|region| region.entries).sum();
-        Layout { entries: Some(entries), dense: false, streamed: true, fused: true, resident: 2 * self.block_bytes }
+        Layout::sparse::<T>(self.regions.iter().map(|region| region.entries).sum()).streamed(2 * self.block_bytes)
     }
 }

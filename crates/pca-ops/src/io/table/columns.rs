@@ -2,10 +2,10 @@
 
 use std::collections::{HashMap, VecDeque};
 
-use super::TableOptions;
 use super::fields::Separator;
 use super::header::numeric_columns;
 use super::number::{Look, Marks};
+use super::options::TableOptions;
 use super::sample::Record;
 use crate::io::text::{Fault, quoted};
 

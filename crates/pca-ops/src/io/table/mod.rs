@@ -5,6 +5,7 @@ mod columns;
 mod fields;
 mod header;
 mod number;
+mod options;
 mod rows;
 mod sample;
 
@@ -12,10 +13,13 @@ use std::path::Path;
 
 use ndarray::Axis;
 
-use super::held::{DenseSink, Held, Plan};
+pub use options::TableOptions;
+
+use super::data::Data;
+use super::held::{DenseSink, Plan};
+use super::labels::Labels;
 use super::limits::{LONGEST_LINE, check_sides};
 use super::text::{Fault, Text};
-use super::{Data, Labels};
 use crate::base::{Error, Result, Scalar};
 use columns::{Columns, Role, match_names};
 use fields::Separator;
@@ -27,40 +31,6 @@ const SAMPLE_BYTES: usize = 1 << 20;
 
 /// What spreadsheets call a last row that sums up the others.
 const TOTALS: [&str; 8] = ["total", "totals", "grand total", "sum", "summe", "gesamt", "average", "mean"];
-
-#[derive(Clone, Default)]
-pub struct TableOptions {
-    pub separator: Option<char>,
-    pub decimal: Option<char>,
-    pub header: Option<bool>,
-    pub skip: usize,
-    pub encoding: Option<String>,
-    pub columns: Vec<String>,
-    pub drop: Vec<String>,
-    pub labels: Vec<String>,
-    pub matching: Vec<String>,
-}
-
-impl TableOptions {
-    pub fn needs_a_table(&self) -> bool {
-        let chooses = !(self.columns.is_empty() && self.drop.is_empty() && self.labels.is_empty());
-        chooses || self.separator.is_some() || self.decimal.is_some() || self.header.is_some() || self.skip > 0
-    }
-
-    fn check(&self) -> Result<()> {
-        if let Some(separator) =
-            self.separator.filter(|c| !c.is_ascii() || c.is_ascii_alphanumeric() || "\"\r\n.+-".contains(*c))
-        {
-            return Err(Error::Parameter(format!(
-                "{separator:?} cannot be the separator: take an ASCII mark that is no part of a number"
-            )));
-        }
-        match self.decimal {
-            None | Some('.' | ',') => Ok(()),
-            Some(mark) => Err(Error::Parameter(format!("the decimal mark is '.' or ',', not {mark:?}"))),
-        }
-    }
-}
 
 /// Guesses the layout, and leaves `text` at the first row of data. Returns the notes too.
 fn begin(text: &mut Text, options: &TableOptions, matching: &[String]) -> Result<(Parser, Vec<String>)> {
@@ -190,7 +160,8 @@ pub fn read<T: Scalar>(
         return Err(Error::format(&text.name, cause));
     }
     let column_names = columns.names.as_ref().map(|_| columns.data.iter().map(|&j| name_of(j)).collect());
-    let data = Data { held: sink.finish()?, column_names, labels, notes };
+    let mut data = Data::<T>::unnamed(sink.finish()?);
+    (data.column_names, data.labels, data.notes) = (column_names, labels, notes);
     check_sides(&text.name, data.held.shape().0, data.held.shape().1)?;
     if plan.transpose { swap_names(data, &options.matching, plan, &text.name) } else { Ok(data) }
 }
@@ -213,13 +184,14 @@ fn swap_names<T: Scalar>(mut data: Data<T>, matching: &[String], plan: Plan, pat
         labels.rows().map(|row| row.map(|mut row| row.swap_remove(0))).collect::<Result<_>>()?;
     if !matching.is_empty() && names != matching {
         let places = match_names(matching, &names, names.len()).map_err(|cause| Error::format(path, cause))?;
-        let Held::Dense(matrix) = &mut data.held else {
+        let Some(matrix) = data.as_array() else {
             return Err(Error::format(
                 path,
                 "the rows of a table that is transposed and streamed must come in the model's order",
             ));
         };
-        (*matrix, names) = (matrix.select(Axis(1), &places), matching.to_vec());
+        data.held = Box::new(matrix.select(Axis(1), &places));
+        names = matching.to_vec();
     }
     data.column_names = Some(names);
     Ok(data)

@@ -4,8 +4,8 @@ use super::columns::{Columns, Role};
 use super::fields::{Cell, Separator};
 use super::number::{Look, Marks, look};
 use crate::base::Scalar;
-use crate::io::Labels;
 use crate::io::decimal::leading_number;
+use crate::io::labels::Labels;
 use crate::io::text::{Fault, line_of, quoted};
 
 pub struct Parser {

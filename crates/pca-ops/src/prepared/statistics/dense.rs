@@ -2,11 +2,12 @@
 
 use ndarray::{ArrayView1, ArrayView2, s};
 use num_complex::Complex64;
-use num_traits::Zero;
 
-use super::{Moments, merge_all};
-use crate::base::scalar::{Element, norm};
+use super::moments::{Moments, merge_all};
+use crate::base::scalar::norm;
+use crate::base::stored::{Word, with_stored};
 use crate::base::{Error, Result, Scalar, split};
+use crate::blocks::dense::Dense;
 use crate::kernels;
 
 /// The sides of a thread's tile. Its sums stay in cache, and are too short to gather much round-off.
@@ -57,11 +58,20 @@ impl<D: Scalar> Sums<D> {
     }
 }
 
-pub(super) fn moments<T: Scalar>(a: ArrayView2<'_, T>, weights: Option<&[f64]>) -> Result<Vec<Moments>> {
+pub(super) fn moments(a: Dense<'_>, weights: Option<&[f64]>) -> Result<Vec<Moments>> {
+    with_stored!(a.stored(), S => if const { <S as crate::base::stored::Sealed>::STORED.is_complex() } {
+        of_view::<S, Complex64>(a.view(), weights)
+    } else {
+        of_view::<S, f64>(a.view(), weights)
+    })
+}
+
+/// `D` is the double-precision type of the same kind as `S`.
+fn of_view<S: Word, D: Scalar>(a: ArrayView2<'_, S>, weights: Option<&[f64]>) -> Result<Vec<Moments>> {
     let strip = |columns: std::ops::Range<usize>| {
         let tile = |rows: std::ops::Range<usize>| {
             let weights = weights.map_or(&[1.0; TILE.0][..rows.len()], |weights| &weights[rows.clone()]);
-            of_tile(a.slice(s![rows.clone(), columns.clone()]), weights)
+            of_tile::<S, D>(a.slice(s![rows.clone(), columns.clone()]), weights)
                 .map_err(|error| error.moved_by(rows.start, columns.start))
         };
         split::reduce(a.nrows(), TILE.0, &tile, &merge_all)
@@ -69,12 +79,12 @@ pub(super) fn moments<T: Scalar>(a: ArrayView2<'_, T>, weights: Option<&[f64]>) 
     split::reduce(a.ncols(), TILE.1, &strip, &|left, right| [left, right].concat())
 }
 
-fn of_tile<T: Scalar>(a: ArrayView2<'_, T>, weights: &[f64]) -> Result<Vec<Moments>> {
+fn of_tile<S: Word, D: Scalar>(a: ArrayView2<'_, S>, weights: &[f64]) -> Result<Vec<Moments>> {
     let Some(heaviest) = (0..a.nrows()).max_by(|&i, &j| weights[i].total_cmp(&weights[j])) else {
         return Ok(vec![Moments::default(); a.ncols()]);
     };
-    let origins: Vec<T::Double> = a.row(heaviest).iter().map(|value| value.convert()).collect();
-    let sums: Vec<Sums<T::Double>> = kernels::vectorized(
+    let origins: Vec<D> = a.row(heaviest).iter().map(|value| value.to()).collect();
+    let sums: Vec<Sums<D>> = kernels::vectorized(
         #[inline(always)]
         || {
             if a.strides()[1] == 1 && a.ncols() >= 8 {
@@ -88,22 +98,21 @@ fn of_tile<T: Scalar>(a: ArrayView2<'_, T>, weights: &[f64]) -> Result<Vec<Momen
         },
     );
     let weight = weights.iter().sum();
-    let finish =
-        |(column, (sums, origin)): (usize, (Sums<T::Double>, T::Double))| match sums.moments(origin.widen(), weight) {
-            Some(moments) => Ok(moments),
-            None => careful(a.column(column), origin.widen(), weights).map_err(|error| error.moved_by(0, column)),
-        };
+    let finish = |(column, (sums, origin)): (usize, (Sums<D>, D))| match sums.moments(origin.widen(), weight) {
+        Some(moments) => Ok(moments),
+        None => careful(a.column(column), origin.widen(), weights).map_err(|error| error.moved_by(0, column)),
+    };
     sums.into_iter().zip(origins).enumerate().map(finish).collect()
 }
 
 #[inline(always)]
-fn across_rows<T: Scalar>(a: ArrayView2<'_, T>, origins: &[T::Double], weights: &[f64]) -> Vec<Sums<T::Double>> {
+fn across_rows<S: Word, D: Scalar>(a: ArrayView2<'_, S>, origins: &[D], weights: &[f64]) -> Vec<Sums<D>> {
     const ROWS: usize = 8;
     let n = origins.len();
-    let (mut first, mut second, mut size) = (vec![T::Double::zero(); n], vec![0.0; n], vec![0.0; n]);
+    let (mut first, mut second, mut size) = (vec![D::zero(); n], vec![0.0; n], vec![0.0; n]);
     for top in (0..a.nrows()).step_by(ROWS) {
         // A short last group repeats the last row with no weight.
-        let mut rows: [(&[T], f64); ROWS] = [(&[], 0.0); ROWS];
+        let mut rows: [(&[S], f64); ROWS] = [(&[], 0.0); ROWS];
         for (r, row) in rows.iter_mut().enumerate() {
             let values = a.index_axis_move(ndarray::Axis(0), (top + r).min(a.nrows() - 1));
             *row = (
@@ -112,19 +121,19 @@ fn across_rows<T: Scalar>(a: ArrayView2<'_, T>, origins: &[T::Double], weights: 
             );
         }
         if rows.iter().all(|row| row.1 == 1.0) {
-            add_rows::<T, ROWS>(rows.map(|row| (row.0, 1.0)), origins, &mut first, &mut second, &mut size);
+            add_rows::<S, D, ROWS>(rows.map(|row| (row.0, 1.0)), origins, &mut first, &mut second, &mut size);
         } else {
-            add_rows::<T, ROWS>(rows, origins, &mut first, &mut second, &mut size);
+            add_rows::<S, D, ROWS>(rows, origins, &mut first, &mut second, &mut size);
         }
     }
     (0..n).map(|j| Sums { first: first[j], second: second[j], size: size[j] }).collect()
 }
 
 #[inline(always)]
-fn add_rows<T: Scalar, const ROWS: usize>(
-    rows: [(&[T], f64); ROWS],
-    origins: &[T::Double],
-    first: &mut [T::Double],
+fn add_rows<S: Word, D: Scalar, const ROWS: usize>(
+    rows: [(&[S], f64); ROWS],
+    origins: &[D],
+    first: &mut [D],
     second: &mut [f64],
     size: &mut [f64],
 ) {
@@ -136,7 +145,7 @@ fn add_rows<T: Scalar, const ROWS: usize>(
     for j in 0..n {
         let mut sums = Sums { first: first[j], second: second[j], size: size[j] };
         for (row, weight) in rows {
-            sums = sums.plus(Sums::of(row[j].convert::<T::Double>() - origins[j], weight));
+            sums = sums.plus(Sums::of(row[j].to::<D>() - origins[j], weight));
         }
         (first[j], second[j], size[j]) = (sums.first, sums.second, sums.size);
     }
@@ -144,40 +153,34 @@ fn add_rows<T: Scalar, const ROWS: usize>(
 
 /// Fetches meanwhile the next column, which is `stride` entries on.
 #[inline(always)]
-fn down_column<T: Scalar>(
-    column: ArrayView1<'_, T>,
-    origin: T::Double,
-    weights: &[f64],
-    stride: isize,
-) -> Sums<T::Double> {
+fn down_column<S: Word, D: Scalar>(column: ArrayView1<'_, S>, origin: D, weights: &[f64], stride: isize) -> Sums<D> {
     const LANES: usize = 16;
-    let (mut first, mut second, mut size) = ([T::Double::zero(); LANES], [0.0; LANES], [0.0; LANES]);
+    let (mut first, mut second, mut size) = ([D::zero(); LANES], [0.0; LANES], [0.0; LANES]);
     let whole = column.to_slice().map_or(&[][..], |values| values.as_chunks::<LANES>().0);
     for (values, weights) in whole.iter().zip(weights.as_chunks::<LANES>().0) {
-        for line in 0..size_of_val(values) / 64 {
+        for line in 0..size_of_val(values).div_ceil(64) {
             kernels::prefetch(values.as_ptr().wrapping_offset(stride).wrapping_byte_add(64 * line));
         }
         for lane in 0..LANES {
-            let term = Sums::of(values[lane].convert::<T::Double>() - origin, weights[lane]);
+            let term = Sums::of(values[lane].to::<D>() - origin, weights[lane]);
             first[lane] += term.first;
             second[lane] += term.second;
             size[lane] += term.size;
         }
     }
     let lanes = (0..LANES).map(|lane| Sums { first: first[lane], second: second[lane], size: size[lane] });
-    let rest =
-        (whole.len() * LANES..column.len()).map(|i| Sums::of(column[i].convert::<T::Double>() - origin, weights[i]));
+    let rest = (whole.len() * LANES..column.len()).map(|i| Sums::of(column[i].to::<D>() - origin, weights[i]));
     lanes.chain(rest).fold(Sums::zero(), Sums::plus)
 }
 
 /// Two readings, with no square outside the range.
-fn careful<T: Scalar>(column: ArrayView1<'_, T>, origin: Complex64, weights: &[f64]) -> Result<Moments> {
-    if let Some(row) = column.iter().position(|value| !value.finite()) {
+fn careful<S: Word>(column: ArrayView1<'_, S>, origin: Complex64, weights: &[f64]) -> Result<Moments> {
+    if let Some(row) = column.iter().position(|value| !value.exact().is_finite()) {
         return Err(Error::NotFinite { row, column: 0 });
     }
     let weight: f64 = weights.iter().sum();
     let terms =
-        (0..column.len()).filter(|&i| weights[i] > 0.0).map(|i| (column[i].widen() - origin, weights[i] / weight));
+        (0..column.len()).filter(|&i| weights[i] > 0.0).map(|i| (column[i].exact() - origin, weights[i] / weight));
     let step: Complex64 = terms.clone().map(|(difference, share)| difference * share).sum();
     let spread = norm(terms.map(|(difference, share)| (difference - step) * share.sqrt()));
     Ok(Moments { weight, mean: origin + step, spread })

@@ -1,60 +1,20 @@
 //! Column means and deviations, in one pass that also finds any NaN.
 
 mod dense;
+mod moments;
 mod sparse;
 
 use num_complex::Complex64;
 
-use crate::base::scalar::norm;
+pub use moments::Moments;
+
+use super::tiles::for_each_tile;
 use crate::base::{Error, Result, Scalar};
-use crate::traits::Operator;
-use crate::traits::storage::{Block, Storage, for_each_tile};
+use crate::blocks::Entries;
+use crate::traits::{Operator, Origin, Preparation, Storage};
 
 /// A matrix-free operator is measured by applying it to the identity on its short side, up to this size.
 const MOST_PROBES: usize = 16_384;
-
-/// The weighted moments of one column. Roots are kept, not squares, so that no magnitude overflows.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Moments {
-    /// The sum of the rows' weights.
-    pub weight: f64,
-    /// The mean.
-    pub mean: Complex64,
-    /// The root of the mean squared distance from the mean. Exactly zero for a constant column.
-    pub spread: f64,
-}
-
-impl Moments {
-    /// The root of the mean square.
-    pub fn root_mean_square(&self) -> f64 {
-        self.spread.hypot(self.mean.norm())
-    }
-
-    /// The moments of both sets of rows, by the formula of Chan, Golub and LeVeque.
-    fn merge(self, other: Self) -> Self {
-        if self.weight == 0.0 || other.weight == 0.0 {
-            return if self.weight == 0.0 { other } else { self };
-        }
-        let weight = self.weight + other.weight;
-        let (left, right, step) = (self.weight / weight, other.weight / weight, other.mean - self.mean);
-        let between = (left * right).sqrt();
-        let parts = [left.sqrt() * self.spread, right.sqrt() * other.spread, between * step.re, between * step.im];
-        Self { weight, mean: self.mean + step * right, spread: norm(parts.into_iter()) }
-    }
-
-    fn to_array(self) -> [f64; 4] {
-        [self.weight, self.mean.re, self.mean.im, self.spread]
-    }
-
-    fn from_array([weight, re, im, spread]: [f64; 4]) -> Self {
-        Self { weight, mean: Complex64::new(re, im), spread }
-    }
-}
-
-fn merge_all(mut left: Vec<Moments>, right: Vec<Moments>) -> Vec<Moments> {
-    left.iter_mut().zip(right).for_each(|(left, right)| *left = left.merge(right));
-    left
-}
 
 /// The mean and the standard deviation of each column.
 ///
@@ -110,26 +70,15 @@ impl ColumnStatistics {
         let ((rows, columns), processes) = (a.shape(), a.processes());
         let above: usize = processes.gather(rows)?[..processes.rank()].iter().sum();
         weights.map(|weights| check_weights(weights, rows, above)).transpose()?;
-        if matches!(a.storage(), Storage::Opaque) && rows.min(columns) > MOST_PROBES {
-            return Err(Error::TooLarge(format!(
-                "measuring the columns of a {rows} × {columns} matrix-free operator takes more than \
-                 {MOST_PROBES} products: supply its column statistics"
-            )));
-        }
-        let mut table = crate::base::memory::zeros::<[f64; 4]>(columns)?;
-        for_each_tile(a, |row, column, tile| {
-            let weights = weights.map(|weights| &weights[row..row + tile.shape().0]);
-            let found = match tile {
-                Block::Dense(tile) => dense::moments(tile, weights),
-                Block::Sparse(tile) => sparse::moments(tile, weights),
-            };
-            for (sum, found) in
-                table[column..].iter_mut().zip(found.map_err(|error| error.moved_by(above + row, column))?)
-            {
-                *sum = Moments::from_array(*sum).merge(found).to_array();
+        let prepared = match a.storage() {
+            Some(Storage { origin, preparation: Some(preparation) }) => {
+                of_prepared::<T>(origin, (rows, columns), preparation, weights)
             }
-            Ok(())
-        })?;
+            _ => Ok(None),
+        };
+        let moments = prepared.and_then(|moments| moments.map_or_else(|| of_entries(a, (rows, columns), weights), Ok));
+        let mut table: Vec<[f64; 4]> =
+            moments.map_err(|error| error.moved_by(above, 0))?.into_iter().map(Moments::to_array).collect();
         processes.merge(table.as_flattened_mut(), |ours, theirs| {
             for (ours, theirs) in ours.as_chunks_mut().0.iter_mut().zip(theirs.as_chunks().0) {
                 *ours = Moments::from_array(*ours).merge(Moments::from_array(*theirs)).to_array();
@@ -169,6 +118,81 @@ impl ColumnStatistics {
     pub fn moments(&self) -> &[Moments] {
         &self.0
     }
+}
+
+/// The moments of this process's rows.
+fn of_entries<T: Scalar>(
+    a: &dyn Operator<Scalar = T>,
+    shape: (usize, usize),
+    weights: Option<&[f64]>,
+) -> Result<Vec<Moments>> {
+    let (rows, columns) = shape;
+    if a.storage().is_none() && rows.min(columns) > MOST_PROBES {
+        return Err(Error::TooLarge(format!(
+            "measuring the columns of a {rows} × {columns} matrix-free operator takes more than \
+             {MOST_PROBES} products: supply its column statistics"
+        )));
+    }
+    let mut moments = no_moments(columns)?;
+    for_each_tile(a, shape, |row, column, tile| add_tile(&mut moments, (row, column), tile, weights))?;
+    Ok(moments)
+}
+
+fn no_moments(columns: usize) -> Result<Vec<Moments>> {
+    Ok(crate::base::memory::zeros::<[f64; 4]>(columns)?.into_iter().map(Moments::from_array).collect())
+}
+
+/// Merges in the moments of a tile that starts at this row and column.
+fn add_tile(
+    moments: &mut [Moments],
+    (row, column): (usize, usize),
+    tile: Entries<'_>,
+    weights: Option<&[f64]>,
+) -> Result<()> {
+    let weights = weights.map(|weights| &weights[row..row + tile.shape().0]);
+    let found = match tile {
+        Entries::Dense(tile) => dense::moments(tile, weights),
+        Entries::Sparse(tile) => sparse::moments(tile, weights),
+    };
+    let found = found.map_err(|error| error.moved_by(row, column))?;
+    moments[column..].iter_mut().zip(found).for_each(|(sum, found)| *sum = sum.merge(found));
+    Ok(())
+}
+
+/// The moments of prepared entries, from those of the entries as stored. `None` if that would cancel.
+fn of_prepared<T: Scalar>(
+    origin: Origin<'_>,
+    shape: (usize, usize),
+    preparation: &Preparation,
+    weights: Option<&[f64]>,
+) -> Result<Option<Vec<Moments>>> {
+    let factors = preparation.row_factors();
+    // With the weights `w rᵖ`, for the rows' own factors `r`, less the mean, and times the columns' factors.
+    let with_power = |power: i32| {
+        let weight = |(row, factor): (usize, &f64)| weights.map_or(1.0, |weights| weights[row]) * factor.powi(power);
+        let combined: Option<Vec<f64>> = factors.roots.map(|roots| roots.iter().enumerate().map(weight).collect());
+        let mut moments = no_moments(shape.1)?;
+        origin
+            .visit::<T>(shape, |row, block| add_tile(&mut moments, (row, 0), block, combined.as_deref().or(weights)))?;
+        for (column, moments) in moments.iter_mut().enumerate() {
+            let factor = factors.gain * preparation.column_factors.as_ref().map_or(1.0, |factors| factors[column]);
+            let mean = preparation.mean.as_ref().map_or(Complex64::default(), |mean| mean[column]);
+            (moments.mean, moments.spread) = ((moments.mean - mean) * factor, moments.spread * factor);
+        }
+        Ok::<_, Error>(moments)
+    };
+    let first = with_power(1)?;
+    if factors.roots.is_none() {
+        return Ok(Some(first));
+    }
+    let weight = weights.map_or(shape.0 as f64, |weights| weights.iter().sum());
+    let combine = |(first, second): (Moments, Moments)| {
+        let mean = first.mean * (first.weight / weight);
+        let size = second.root_mean_square() * (second.weight / weight).sqrt();
+        let variance_share = if size == 0.0 { 1.0 } else { 1.0 - (mean.norm() / size).powi(2) };
+        (variance_share > 1e-4).then(|| Moments { weight, mean, spread: size * variance_share.sqrt() })
+    };
+    Ok(first.into_iter().zip(with_power(2)?).map(combine).collect())
 }
 
 /// Checks that there is one finite, nonnegative weight for each of `rows` rows, which follow `above` others.

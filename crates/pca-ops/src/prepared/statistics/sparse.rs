@@ -1,23 +1,30 @@
 //! Moments of sparse columns, from the stored entries alone.
 
-use super::Moments;
+use num_complex::Complex64;
+
 use super::dense::{self, Sums};
-use crate::base::scalar::{Element, normalizer};
+use super::moments::Moments;
+use crate::base::scalar::normalizer;
 use crate::base::{Error, Result, Scalar, split};
+use crate::blocks::dense::Dense;
 use crate::blocks::sparse::Sparse;
 use crate::kernels;
 
-pub(super) fn moments<T: Scalar>(a: Sparse<'_, T>, weights: Option<&[f64]>) -> Result<Vec<Moments>> {
+pub(super) fn moments(a: Sparse<'_>, weights: Option<&[f64]>) -> Result<Vec<Moments>> {
+    if a.lines().0.values.stored.is_complex() { in_type::<Complex64>(a, weights) } else { in_type::<f64>(a, weights) }
+}
+
+fn in_type<T: Scalar>(a: Sparse<'_>, weights: Option<&[f64]>) -> Result<Vec<Moments>> {
     let (rows, columns) = a.shape();
     let weight = weights.map_or(rows as f64, |weights| weights.iter().sum());
     let mut units = vec![1.0; columns];
     let mut found = match weights {
-        None => sums(a, |_, _, value| Sums::of(value, 1.0))?,
-        Some(weights) => sums(a, |row, _, value| Sums::of(value, weights[row]))?,
+        None => sums::<T>(a, |_, _, value| Sums::of(value, 1.0))?,
+        Some(weights) => sums::<T>(a, |row, _, value| Sums::of(value, weights[row]))?,
     };
     if !found.iter().all(|sums| sums.in_range()) {
         units = found.iter().map(|sums| normalizer(sums.size / weight)).collect();
-        found = sums(a, |row, column, value| {
+        found = sums::<T>(a, |row, column, value| {
             Sums::of(value.times(units[column]), weights.map_or(1.0, |weights| weights[row]))
         })?;
     }
@@ -32,20 +39,18 @@ pub(super) fn moments<T: Scalar>(a: Sparse<'_, T>, weights: Option<&[f64]>) -> R
         moments.push(Moments { weight, mean: found.mean / unit, spread: found.spread / unit });
     }
     for batch in hard.chunks((a.entries() / rows.max(1) / 4).max(8)) {
-        let found = dense::moments(a.columns(batch)?.view(), weights).map_err(|error| match error {
-            Error::NotFinite { row, column } => Error::NotFinite { row, column: batch[column] },
-            other => other,
-        })?;
+        let found =
+            dense::moments(Dense::new(a.columns::<T>(batch)?.view()), weights).map_err(|error| match error {
+                Error::NotFinite { row, column } => Error::NotFinite { row, column: batch[column] },
+                other => other,
+            })?;
         batch.iter().zip(found).for_each(|(&column, found)| moments[column] = Moments { weight, ..found });
     }
     Ok(moments)
 }
 
 /// Adds up, by columns, the `term` of each entry's row, column and value.
-fn sums<T: Scalar>(
-    a: Sparse<'_, T>,
-    term: impl Fn(usize, usize, T::Double) -> Sums<T::Double> + Sync,
-) -> Result<Vec<Sums<T::Double>>> {
+fn sums<T: Scalar>(a: Sparse<'_>, term: impl Fn(usize, usize, T) -> Sums<T> + Sync) -> Result<Vec<Sums<T>>> {
     let (lines, by_rows) = a.lines();
     let pieces = (a.entries() / (32 * a.shape().1).max(1 << 15)).clamp(1, 64);
     let leaf = |range: std::ops::Range<usize>| {
@@ -56,13 +61,11 @@ fn sums<T: Scalar>(
                 for line in range {
                     if by_rows {
                         lines.for_each_once(line, &mut seen, |column, value| {
-                            sums[column] = sums[column].plus(term(line, column, value.convert()))
+                            sums[column] = sums[column].plus(term(line, column, value))
                         });
                     } else {
                         let mut sum = Sums::zero();
-                        lines.for_each_once(line, &mut seen, |row, value| {
-                            sum = sum.plus(term(row, line, value.convert()))
-                        });
+                        lines.for_each_once(line, &mut seen, |row, value| sum = sum.plus(term(row, line, value)));
                         sums[line] = sum;
                     }
                 }
@@ -70,7 +73,6 @@ fn sums<T: Scalar>(
         );
         Ok(sums)
     };
-    let merge =
-        |left: Vec<Sums<T::Double>>, right: Vec<_>| left.into_iter().zip(right).map(|(a, b)| a.plus(b)).collect();
+    let merge = |left: Vec<Sums<T>>, right: Vec<_>| left.into_iter().zip(right).map(|(a, b)| a.plus(b)).collect();
     split::reduce(lines.count, lines.count / pieces + 32, &leaf, &merge)
 }

@@ -56,7 +56,7 @@ fn every_format_streams_and_shares_in_both_orientations() {
     });
     for (file, transpose) in files(&a).iter().flat_map(|file| [(file, false), (file, true)]) {
         let (reader, known) = (Reader::new().transpose(transpose), if transpose { a.t() } else { a.view() });
-        let streamed = read_as::<f64>(&reader.clone().memory(100_000), file).unwrap();
+        let streamed = read_as::<f64>(&reader.clone().memory(50_000), file).unwrap();
         assert!(streamed.is_streamed() && entries(&streamed) == known);
         assert!(
             (standardized_normal(&streamed) - standardized_normal(&known))

@@ -6,25 +6,15 @@ mod sheet;
 
 use std::path::Path;
 
-use pca_core::{PcaModel, Processes, Result, Scalar};
+use pca_core::{PcaModel, Result, Scalar};
 
-pub use scores::Scores;
+pub use scores::{Place, Put, Scores};
 use sheet::Sheet;
 
 use crate::interrupt;
 
-/// Takes a file's bytes, a part at a time.
-pub type Put<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 /// Gives a file's bytes.
 type Contents<'a> = &'a dyn Fn(Put<'_>) -> Result<()>;
-
-/// Where this process's rows lie among all.
-#[derive(Clone, Copy)]
-pub struct Place<'a> {
-    pub first_row: usize,
-    pub rows: usize,
-    pub processes: Processes<'a>,
-}
 
 /// The first process writes; the others go through the same steps to hand it their rows.
 pub fn save<T: Scalar>(

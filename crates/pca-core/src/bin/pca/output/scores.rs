@@ -2,11 +2,22 @@
 
 use ndarray::{ArrayView2, Axis};
 use pca_core::io::Labels;
-use pca_core::{Error, Result, Scalar};
+use pca_core::{Error, Processes, Result, Scalar};
 use pca_ops::internal::npy;
 
 use super::plots::{MOST_POINTS, Point};
-use super::{Place, Put, Sheet};
+use super::sheet::Sheet;
+
+/// Takes a file's bytes, a part at a time.
+pub type Put<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
+
+/// Where this process's rows lie among all.
+#[derive(Clone, Copy)]
+pub struct Place<'a> {
+    pub first_row: usize,
+    pub rows: usize,
+    pub processes: Processes<'a>,
+}
 
 /// The values in a piece.
 const PIECE: usize = 1 << 17;

@@ -1,0 +1,48 @@
+//! Going on in double precision, where single cannot deliver the tolerance.
+//!
+//! The entries stay as they are stored, and are widened in cache. Only the vectors are larger.
+
+use ndarray::Array2;
+use pca_ops::internal::{Element, memory, split};
+use pca_ops::{Operator, Result, Scalar};
+
+use super::assessment::Assessed;
+use super::problem::Problem;
+use super::sizes::Budget;
+use crate::accuracy::{Goal, Triplets, fix_signs};
+
+/// The same problem in double precision, if every process can read its entries.
+pub fn promoted<'p, T: Scalar>(problem: &'p Problem<'_, T>) -> Result<Option<Problem<'p, T::Double>>> {
+    let all_can = !problem.frame.processes().gather(usize::from(problem.operator.storage().is_some()))?.contains(&0);
+    let Some(operator) = problem.operator.double().filter(|_| all_can) else { return Ok(None) };
+    // The entries' own rounding gives the matrix a floor of tiny values, which are not worth resolving.
+    let least_column = problem.columns.as_ref().map_or(0.0, |columns| columns.least());
+    let negligible = problem.frame.layout.precision.min(T::ROUNDING) * least_column / 2.0;
+    Ok(Some(Problem {
+        operator,
+        frame: problem.frame,
+        passes: problem.passes,
+        settings: problem.settings,
+        goal: Goal { negligible, ..problem.goal },
+        budget: Budget::new::<T::Double>(problem.frame, problem.settings.memory)?,
+        columns: problem.columns.clone(),
+        factor: problem.factor,
+        promoted: true,
+    }))
+}
+
+/// A result of the `promoted` problem with its vectors rounded to `T`, and with the residuals of those.
+pub fn rounded<T: Scalar>(promoted: &Problem<'_, T::Double>, found: Assessed<T::Double>) -> Result<Assessed<T>> {
+    let Assessed { mut triplets, accuracy } = found;
+    let mut v: Array2<T> = memory::converted(triplets.v.view())?;
+    let mut phases = fix_signs(v.view_mut());
+    promoted.frame.processes().agree(&mut phases)?;
+    let v = promoted.frame.columns.copied(v)?;
+    triplets.v = memory::converted(v.view())?;
+    split::map(triplets.u.view_mut(), |_, j, entry| (entry * phases[j].convert()).convert::<T>().convert());
+    promoted.passes.enter("measure");
+    triplets.measure_residuals(&promoted.matrix(), false)?;
+    let Triplets { u, values, residuals, own_residuals, .. } = triplets;
+    let triplets = Triplets { u: memory::converted(u.view())?, values, v, residuals, own_residuals };
+    Ok(Assessed { triplets, accuracy })
+}

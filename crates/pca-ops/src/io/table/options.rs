@@ -1,0 +1,37 @@
+//! What a caller has said about a table, in place of our guesses.
+
+use crate::base::{Error, Result};
+
+#[derive(Clone, Default)]
+pub struct TableOptions {
+    pub separator: Option<char>,
+    pub decimal: Option<char>,
+    pub header: Option<bool>,
+    pub skip: usize,
+    pub encoding: Option<String>,
+    pub columns: Vec<String>,
+    pub drop: Vec<String>,
+    pub labels: Vec<String>,
+    pub matching: Vec<String>,
+}
+
+impl TableOptions {
+    pub fn needs_a_table(&self) -> bool {
+        let chooses = !(self.columns.is_empty() && self.drop.is_empty() && self.labels.is_empty());
+        chooses || self.separator.is_some() || self.decimal.is_some() || self.header.is_some() || self.skip > 0
+    }
+
+    pub(super) fn check(&self) -> Result<()> {
+        if let Some(separator) =
+            self.separator.filter(|c| !c.is_ascii() || c.is_ascii_alphanumeric() || "\"\r\n.+-".contains(*c))
+        {
+            return Err(Error::Parameter(format!(
+                "{separator:?} cannot be the separator: take an ASCII mark that is no part of a number"
+            )));
+        }
+        match self.decimal {
+            None | Some('.' | ',') => Ok(()),
+            Some(mark) => Err(Error::Parameter(format!("the decimal mark is '.' or ',', not {mark:?}"))),
+        }
+    }
+}

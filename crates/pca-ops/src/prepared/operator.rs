@@ -1,0 +1,210 @@
+//! A matrix with a preparation applied.
+
+use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+
+use ndarray::{ArrayView2, ArrayViewMut2, Axis, CowArray, Ix2, s};
+
+use super::centring::{Centred, Centring};
+use crate::base::scalar::Element;
+use crate::base::{Processes, Result, Scalar, memory, split};
+use crate::blocks::Entries;
+use crate::traits::operator::check_blocks;
+use crate::traits::{Operator, Origin, Preparation, Storage};
+
+/// What is worked out at the first product with a matrix that is one block, and kept for the others.
+pub type Kept<T> = Arc<OnceLock<Centring<T>>>;
+
+/// Every product of a stored matrix goes through this, prepared or not.
+pub struct Prepared<'a, T: Scalar> {
+    target: Target<'a, T>,
+    preparation: Cow<'a, Preparation>,
+    shape: (usize, usize),
+    processes: Processes<'a>,
+    /// `None` for a single product, which would not pay for a transposed copy of a sparse matrix.
+    kept: Option<Kept<T>>,
+}
+
+#[derive(Clone, Copy)]
+enum Target<'a, T> {
+    Stored(Origin<'a>),
+    Opaque(&'a dyn Operator<Scalar = T>),
+}
+
+impl<'a, T: Scalar> Prepared<'a, T> {
+    /// For many products.
+    pub fn new(matrix: &'a dyn Operator<Scalar = T>, preparation: Preparation) -> Self {
+        Self::keeping(matrix, Cow::Owned(preparation), Some(Kept::default()))
+    }
+
+    /// For a single product.
+    pub fn once(matrix: &'a dyn Operator<Scalar = T>, preparation: Preparation) -> Self {
+        Self::keeping(matrix, Cow::Owned(preparation), None)
+    }
+
+    /// For a single product with entries as they are.
+    pub(crate) fn plain(storage: Storage<'a>) -> Self {
+        let preparation = storage.preparation.map_or_else(Cow::default, Cow::Borrowed);
+        let (target, shape) = (Target::Stored(storage.origin), storage.origin.shape());
+        Self { target, preparation, shape, processes: Processes::default(), kept: None }
+    }
+
+    pub(crate) fn keeping(
+        matrix: &'a dyn Operator<Scalar = T>,
+        preparation: Cow<'a, Preparation>,
+        kept: Option<Kept<T>>,
+    ) -> Self {
+        let (target, preparation) = match matrix.storage() {
+            Some(Storage { origin, preparation: None }) => (Target::Stored(origin), preparation),
+            Some(Storage { origin, preparation: Some(first) }) => match first.then(&preparation) {
+                Some(both) => (Target::Stored(origin), Cow::Owned(both)),
+                None => (Target::Opaque(matrix), preparation),
+            },
+            None => (Target::Opaque(matrix), preparation),
+        };
+        Self { target, preparation, shape: matrix.shape(), processes: matrix.processes(), kept }
+    }
+
+    /// The same matrix for blocks in double precision, if its entries can be read.
+    pub fn double(&self) -> Option<Prepared<'_, T::Double>> {
+        self.storage().map(|storage| self.retyped(storage.origin))
+    }
+
+    /// The same matrix for blocks in single precision, where that makes a pass cheaper and nothing is copied.
+    pub fn single(&self) -> Result<Option<Prepared<'_, T::Single>>> {
+        let (Target::Stored(Origin::Whole(Entries::Sparse(a))), Some(kept)) = (self.target, &self.kept) else {
+            return Ok(None);
+        };
+        let centring = self.centring(kept)?;
+        let is_moderate = |factor: &f64| *factor == 0.0 || (1e-12..1e12).contains(factor);
+        let in_range = self.preparation.row_factors().gain == 1.0
+            && self.preparation.column_factors.iter().flatten().all(is_moderate);
+        let origin = Origin::Whole(Entries::Sparse(centring.mirrored(a)));
+        Ok((in_range && !centring.has_far_columns()).then(|| self.retyped(origin)))
+    }
+
+    fn retyped<'b, U: Scalar>(&'b self, origin: Origin<'b>) -> Prepared<'b, U> {
+        Prepared {
+            target: Target::Stored(origin),
+            preparation: Cow::Borrowed(&self.preparation),
+            shape: self.shape,
+            processes: self.processes,
+            kept: Some(Kept::default()),
+        }
+    }
+
+    fn new_centring(&self, block: Option<Entries<'_>>, many: bool) -> Result<Centring<T>> {
+        Centring::new(block, self.preparation.mean.as_deref(), many)
+    }
+
+    fn centring<'k>(&self, kept: &'k Kept<T>) -> Result<&'k Centring<T>> {
+        if let Some(centring) = kept.get() {
+            return Ok(centring);
+        }
+        let block = if let Target::Stored(Origin::Whole(block)) = self.target { Some(block) } else { None };
+        let centring = self.new_centring(block, true)?;
+        Ok(kept.get_or_init(|| centring))
+    }
+
+    /// Visits each block of rows, centred and weighted.
+    fn for_each_block(&self, mut visit: impl FnMut(Range<usize>, Centred<'_, T>) -> Result<()>) -> Result<()> {
+        let factors = self.preparation.row_factors();
+        let origin = match self.target {
+            Target::Stored(origin) => origin,
+            Target::Opaque(a) => return visit(0..self.shape.0, self.new_centring(None, false)?.of_opaque(a, factors)),
+        };
+        let kept = self.kept.as_ref().filter(|_| matches!(origin, Origin::Whole(_)));
+        origin.visit::<T>(self.shape, |first, block| {
+            let rows = first..first + block.shape().0;
+            match kept {
+                Some(kept) => visit(rows, self.centring(kept)?.of(block, factors)),
+                None => visit(rows, self.new_centring(Some(block), false)?.of(block, factors.from(first))),
+            }
+        })
+    }
+
+    /// Sums over the blocks what `product` writes, and scales the sum.
+    fn sum_over_blocks(
+        &self,
+        mut z: ArrayViewMut2<'_, T>,
+        mut product: impl FnMut(Range<usize>, Centred<'_, T>, ArrayViewMut2<'_, T>) -> Result<()>,
+    ) -> Result<()> {
+        if self.shape.0 == 0 {
+            z.fill(T::zero());
+        }
+        // There may be any number of blocks, so their sum is kept in double precision.
+        let mut sum = None;
+        self.for_each_block(|rows, block| {
+            let is_all = rows.len() == self.shape.0;
+            product(rows, block, z.view_mut())?;
+            match &mut sum {
+                _ if is_all => {}
+                None => sum = Some(memory::converted::<T, T::Double>(z.view())?),
+                Some(sum) => split::update(sum.view_mut(), z.view(), |sum, part| sum + part.convert()),
+            }
+            Ok(())
+        })?;
+        if let Some(sum) = sum {
+            split::update(z.view_mut(), sum.view(), |_, sum| sum.convert());
+        }
+        self.scale_rows(z);
+        Ok(())
+    }
+
+    fn scale_rows(&self, block: ArrayViewMut2<'_, T>) {
+        if let Some(factors) = &self.preparation.column_factors {
+            split::map(block, |row, _, value| value.times(factors[row]));
+        }
+    }
+
+    fn scaled<'x>(&self, x: ArrayView2<'x, T>) -> Result<CowArray<'x, T, Ix2>> {
+        if self.preparation.column_factors.is_none() {
+            return Ok(x.into());
+        }
+        let mut x = memory::copy(x)?;
+        self.scale_rows(x.view_mut());
+        Ok(x.into())
+    }
+}
+
+impl<T: Scalar> Operator for Prepared<'_, T> {
+    type Scalar = T;
+
+    fn shape(&self) -> (usize, usize) {
+        self.shape
+    }
+
+    fn apply(&self, x: ArrayView2<'_, T>, mut y: ArrayViewMut2<'_, T>) -> Result<()> {
+        check_blocks(self.shape, x.dim(), y.dim())?;
+        let x = self.scaled(x)?;
+        self.for_each_block(|rows, block| block.forward(x.view(), y.slice_mut(s![rows, ..])))
+    }
+
+    fn apply_adjoint(&self, y: ArrayView2<'_, T>, x: ArrayViewMut2<'_, T>) -> Result<()> {
+        check_blocks(self.shape, x.dim(), y.dim())?;
+        self.sum_over_blocks(x, |rows, block, x| block.backward(y.slice(s![rows, ..]), x))
+    }
+
+    fn apply_normal(
+        &self,
+        x: ArrayView2<'_, T>,
+        mut y: Option<ArrayViewMut2<'_, T>>,
+        z: ArrayViewMut2<'_, T>,
+    ) -> Result<()> {
+        check_blocks(self.shape, x.dim(), y.as_ref().map_or((self.shape.0, z.ncols()), |y| y.dim()))?;
+        let x = self.scaled(x)?;
+        self.sum_over_blocks(z, |rows, block, z| {
+            block.normal(x.view(), y.as_mut().map(|y| y.slice_axis_mut(Axis(0), rows.into())), z)
+        })
+    }
+
+    fn processes(&self) -> Processes<'_> {
+        self.processes
+    }
+
+    fn storage(&self) -> Option<Storage<'_>> {
+        let Target::Stored(origin) = self.target else { return None };
+        Some(Storage { origin, preparation: Some(&self.preparation) })
+    }
+}
