@@ -47,17 +47,16 @@ pub mod internal {
     pub use crate::base::processes::Transport;
     pub use crate::base::random::Random;
     pub use crate::base::scalar::{Element, norm, normalizer};
-    pub use crate::blocks::dense::{
-        add_product, can_round, inner_products, product, rounding_noise, self_products, transform_in_place,
-    };
+    pub use crate::blocks::dense::{add_product, inner_products, product, transform_in_place};
+    pub use crate::blocks::gram::{Arithmetic, Integers, can_quantize, quantization_noise, self_products};
     #[cfg(feature = "mpi")]
     pub use crate::distributed::Channel;
     pub use crate::kernels::blas::{blas_name, hold_blas_to_one_thread};
     pub use crate::kernels::{arch, vectorized};
-    pub use crate::prepared::Prepared;
     pub use crate::prepared::distance::row_distances;
     pub use crate::prepared::statistics::{Moments, check_weights};
     pub use crate::prepared::tiles::{identity_columns, to_dense};
+    pub use crate::prepared::{Prepared, Scatter};
     pub use crate::traits::Preparation;
     pub use crate::traits::operator::{Alone, check_blocks, layout_of};
 

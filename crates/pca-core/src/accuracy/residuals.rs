@@ -11,7 +11,8 @@ use crate::matrix::Matrix;
 
 /// Singular triplets in falling order.
 pub struct Triplets<T> {
-    pub u: Array2<T>,
+    /// `None` if they were not formed. The residuals are then bounds, for `u = A v / σ`.
+    pub u: Option<Array2<T>>,
     pub values: Vec<f64>,
     pub v: Array2<T>,
     /// Empty if they were not measured.
@@ -23,11 +24,11 @@ pub struct Triplets<T> {
 
 impl<T: Scalar> Triplets<T> {
     pub fn unmeasured(u: Array2<T>, values: Vec<f64>, v: Array2<T>) -> Self {
-        Self { u, values, v, residuals: Vec::new(), own_residuals: Vec::new() }
+        Self { u: Some(u), values, v, residuals: Vec::new(), own_residuals: Vec::new() }
     }
 
     pub fn truncated(mut self, rank: usize) -> Self {
-        self.u.slice_collapse(s![.., ..rank]);
+        self.u.iter_mut().for_each(|u| u.slice_collapse(s![.., ..rank]));
         self.v.slice_collapse(s![.., ..rank]);
         self.values.truncate(rank);
         self.residuals.truncate(rank);
@@ -35,10 +36,21 @@ impl<T: Scalar> Triplets<T> {
         self
     }
 
+    /// The left vectors, which must have been formed.
+    pub fn left(&self) -> ArrayView2<'_, T> {
+        self.u.as_ref().expect("only a certified result has no left vectors").view()
+    }
+
+    /// Adds to the residuals what rounding the vectors to single precision may.
+    pub fn allow_for_rounding(&mut self) {
+        let rounding = f64::from(f32::EPSILON) * self.values[0];
+        self.residuals.iter_mut().for_each(|residual| *residual += rounding);
+    }
+
     /// Measures the residuals by a product with `Aᴴ`.
     pub fn measure_residuals(&mut self, a: &Matrix<'_, T>, graded: bool) -> Result<()> {
         let mut residuals = Residuals::default();
-        a.backward_in_parts(self.u.view(), |images| residuals.add(self, images, graded))?;
+        a.backward_in_parts(self.left(), |images| residuals.add(self, images, graded))?;
         self.record(a, residuals)
     }
 

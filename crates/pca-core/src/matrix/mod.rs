@@ -4,7 +4,7 @@ mod passes;
 mod space;
 
 use ndarray::{Array2, ArrayView2, s};
-use pca_ops::internal::{can_round, layout_of, memory};
+use pca_ops::internal::{can_quantize, layout_of, memory};
 use pca_ops::{Error, Layout, Operator, Processes, Result, Scalar};
 
 pub use passes::{Callback, Passes, Progress, Stage};
@@ -23,8 +23,8 @@ pub struct Frame<'a> {
     pub layout: Layout,
     /// The rows of the process with the most.
     pub most_rows: usize,
-    /// Whether all processes form a Gram matrix faster from rounded entries.
-    pub can_round: bool,
+    /// Whether all processes form a Gram matrix faster from integers.
+    pub can_quantize: bool,
 }
 
 impl<'a> Frame<'a> {
@@ -44,6 +44,9 @@ impl<'a> Frame<'a> {
             streamed: any(ours.streamed)?,
             in_blocks: any(ours.in_blocks)?,
             weighted: any(ours.weighted)?,
+            integer_range: Some(most(ours.integer_range.map_or(usize::MAX, |range| range as usize))?)
+                .filter(|&range| range < usize::MAX)
+                .map(|range| range as f64),
             entry_bytes: most(ours.entry_bytes)?,
             precision: f32::from_bits(most((ours.precision as f32).to_bits() as usize)? as u32).into(),
             fused: !any(!ours.fused)?,
@@ -54,7 +57,7 @@ impl<'a> Frame<'a> {
             rows: Space { length, first, dimension, sharing: all, all },
             columns: Space { length: columns, first: 0, dimension: columns, sharing: Processes::default(), all },
             layout,
-            can_round: most(usize::from(!can_round()))? == 0,
+            can_quantize: most(usize::from(!can_quantize()))? == 0,
             most_rows: lengths.into_iter().max().unwrap_or(length),
         })
     }

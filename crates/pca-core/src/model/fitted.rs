@@ -10,6 +10,9 @@ use super::record::Description;
 use crate::accuracy::Report;
 use crate::dense::{adjoint, column_norms};
 
+/// Scores up to this cannot overflow in any precision.
+const SAFE_SCORE: f64 = 1e37;
+
 /// The result of [`Pca::fit`](crate::Pca::fit): `(row − mean) / scale ≈ scores · components`.
 ///
 /// It implements serde's traits, and [`save`](Self::save) writes a folder that NumPy can read.
@@ -101,13 +104,40 @@ impl<T: Scalar> PcaModel<T> {
         data.processes().settle(self.scores_of(&data))
     }
 
-    pub(super) fn scores_of(&self, data: &dyn Operator<Scalar = T>) -> Result<Array2<T>> {
-        let mut scores = self.project(data)?;
+    fn scores_of(&self, data: &dyn Operator<Scalar = T>) -> Result<Array2<T>> {
+        self.whitened(self.project(data)?)
+    }
+
+    fn whitened(&self, mut scores: Array2<T>) -> Result<Array2<T>> {
         if self.description.whiten {
             let factors = self.whitening();
             split::map(scores.view_mut(), |_, j, value| value.times(factors[j]));
             check_range(&scores)?;
         }
+        Ok(scores)
+    }
+
+    /// The scores of the rows that the model was fitted to. Unless `unbounded`, none exceeds the model's norm.
+    pub(super) fn scores_of_fitted_rows(&self, data: &dyn Operator<Scalar = T>, unbounded: bool) -> Result<Array2<T>> {
+        if unbounded || self.description.norm > SAFE_SCORE {
+            return self.scores_of(data);
+        }
+        self.whitened(self.product(data)?)
+    }
+
+    /// The same from the left singular vectors.
+    pub(super) fn scores_from(&self, mut u: Array2<T>) -> Result<Array2<T>> {
+        let factors: Vec<f64> = self.whitening().iter().zip(self.singular_values()).map(|(a, b)| a * b).collect();
+        split::map(u.view_mut(), |_, j, value| value.times(factors[j]));
+        if factors[0] > SAFE_SCORE {
+            check_range(&u)?;
+        }
+        Ok(u)
+    }
+
+    fn product(&self, data: &dyn Operator<Scalar = T>) -> Result<Array2<T>> {
+        let mut scores = memory::block(data.shape().0, self.rank())?;
+        Prepared::once(data, self.preparation()).apply(adjoint(self.components())?.view(), scores.view_mut())?;
         Ok(scores)
     }
 
@@ -125,13 +155,11 @@ impl<T: Scalar> PcaModel<T> {
 
     /// The scores before whitening.
     fn project(&self, data: &dyn Operator<Scalar = T>) -> Result<Array2<T>> {
-        let ((rows, columns), wanted) = (data.shape(), self.mean.len());
+        let (columns, wanted) = (data.shape().1, self.mean.len());
         if columns != wanted {
             return Err(Error::Shape(format!("the data has {columns} columns, but the model was fitted to {wanted}")));
         }
-        let operator = Prepared::once(data, self.preparation());
-        let mut scores = memory::block(rows, self.rank())?;
-        operator.apply(adjoint(self.components())?.view(), scores.view_mut())?;
+        let scores = self.product(data)?;
         // A NaN reaches its row's scores, so the data is searched only when there is one to find.
         check_range(&scores).or_else(|overflow| match layout_of(data).entries {
             Some(_) => ColumnStatistics::measure(&pca_ops::internal::Alone(data), None).and(Err(overflow)),
@@ -141,7 +169,7 @@ impl<T: Scalar> PcaModel<T> {
     }
 
     /// What each score is multiplied by.
-    pub(super) fn whitening(&self) -> Vec<f64> {
+    fn whitening(&self) -> Vec<f64> {
         let Description { whiten, round_off, degrees_of_freedom, .. } = self.description;
         let factor = |&value: &f64| match whiten {
             false => 1.0,
@@ -197,7 +225,7 @@ impl<T: Scalar> PcaModel<T> {
     }
 }
 
-pub(super) fn check_range<T: Scalar>(block: &Array2<T>) -> Result<()> {
+fn check_range<T: Scalar>(block: &Array2<T>) -> Result<()> {
     if column_norms(block.view()).iter().all(|norm| norm.is_finite()) || block.iter().all(|value| value.finite()) {
         return Ok(());
     }

@@ -4,26 +4,22 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView2};
-use pca_ops::internal::split;
 use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
 
 use super::columns::Standardization;
-use super::fitted::{PcaModel, check_range};
+use super::fitted::PcaModel;
 use super::record::Description;
 use super::weights::{Weights, degrees_of_freedom};
 use crate::dense::check_rank;
-use crate::matrix::{Frame, Passes};
+use crate::matrix::Frame;
 use crate::solvers::compiled::compiled;
-use crate::solvers::{Delivery, Problem, Settings, Solution, method_setter, solve, solver_setters};
+use crate::solvers::{
+    Delivery, Facts, Head, Problem, Request, RowSide, Settings, Solution, measure_columns, method_setter, solve,
+    solver_setters,
+};
 
 /// A model, its scores, and whether they converged.
 type Fitted<T> = (PcaModel<T>, Array2<T>, Delivery);
-
-#[derive(Clone, Copy, Debug)]
-enum Size {
-    Rank(usize),
-    Fraction(f64),
-}
 
 /// Principal component analysis of any [`Operator`] whose rows are samples.
 ///
@@ -41,7 +37,7 @@ enum Size {
 /// ```
 #[derive(Clone, Debug)]
 pub struct Pca {
-    size: Size,
+    request: Request,
     center: bool,
     scale: bool,
     whiten: bool,
@@ -55,7 +51,7 @@ impl Pca {
     pub fn new(rank: usize) -> Self {
         let settings = Settings::default();
         Self {
-            size: Size::Rank(rank),
+            request: Request::Rank(rank),
             center: true,
             scale: false,
             whiten: false,
@@ -67,7 +63,7 @@ impl Pca {
 
     /// Asks for the fewest components that explain this fraction of the variance: above 0, up to 1.
     pub fn with_variance(fraction: f64) -> Self {
-        Self { size: Size::Fraction(fraction), ..Self::new(0) }
+        Self { request: Request::Fraction(fraction), ..Self::new(0) }
     }
 
     /// Whether to subtract each column's mean; the default is true.
@@ -136,7 +132,7 @@ impl Pca {
     }
 
     /// As [`fit`](Self::fit), with the scores of rows × k. They equal [`PcaModel::transform`] of the
-    /// same rows, and without weights they cost no further pass.
+    /// same rows, and cost at most one further pass.
     ///
     /// # Errors
     /// As for [`fit`](Self::fit). [`Error::NotConverged`] carries the pair.
@@ -158,7 +154,8 @@ impl Pca {
         // Rows that are weighted already are centred after each product, as sparse ones are.
         frame.layout.dense &= !(self.center && frame.layout.weighted);
         let relative = self.weights.as_ref().is_some_and(|weights| weights.relative);
-        let own = (self.size, self.center, self.scale, self.whiten, self.statistics.is_some(), relative, with_scores);
+        let own =
+            (self.request, self.center, self.scale, self.whiten, self.statistics.is_some(), relative, with_scores);
         self.settings.check_alike(&frame, format_args!("{own:?}"))?;
         let rank = self.least_rank()?;
         check_rank(frame.shape(), Some(rank))?;
@@ -166,7 +163,11 @@ impl Pca {
 
         let counts = self.weights.as_ref().map(|weights| weights.counts(&frame)).transpose()?;
         let weights = counts.as_ref().map(|(counts, _)| &**counts);
-        let statistics = self.column_statistics(data, weights, &passes)?;
+        // A weighted row's score is not its entry of `U Σ`, and takes another pass. All processes must keep it back alike.
+        let scores_apart = with_scores && frame.processes().gather(usize::from(weights.is_some()))?.contains(&1);
+        let row_side = if with_scores && !scores_apart { RowSide::Scores } else { RowSide::Nothing };
+        let facts = Facts::new::<T>((frame, &passes, &self.settings), self.request, row_side)?;
+        let (statistics, head) = self.column_statistics(&facts, data, weights)?;
         let rows = counts.as_ref().and_then(|(_, effective)| *effective).unwrap_or(statistics.rows());
         let (degrees_of_freedom, few_rows) = degrees_of_freedom(rows, self.weights.as_ref(), self.center)?;
         let (center, scale, whiten) = (self.center, self.scale, self.whiten);
@@ -179,14 +180,9 @@ impl Pca {
         if let Some(weights) = weights {
             preparation = preparation.weigh(weights);
         }
-        let mut problem = Problem::new(data, preparation, (frame, &passes, &self.settings), columns.size, rank)?;
+        let mut problem = Problem::new(facts, data, preparation, columns.size, head)?;
         // A caller's statistics may be rough, and what is left of their norm then proves nothing.
         problem.goal.norm.take_if(|_| self.statistics.is_some());
-        if let Size::Fraction(fraction) = self.size {
-            problem = problem.reaching(norm * fraction.sqrt());
-        }
-        // A weighted row's score is not its entry of `U Σ`, and takes another pass. All processes must keep it back alike.
-        let scores_apart = with_scores && frame.processes().gather(usize::from(weights.is_some()))?.contains(&1);
         let solution = if scores_apart { passes.keeping_one(|| solve(&problem)) } else { solve(&problem) };
         let Solution { triplets, mut report, null_level, delivery } = solution?;
         report.warnings.extend(few_rows.into_iter().chain(columns.warning));
@@ -208,30 +204,27 @@ impl Pca {
         }
         let mut model =
             PcaModel { components, mean: columns.mean.into(), scale: Array1::from(columns.scale), description };
-        let mut scores = triplets.u;
-        if scores_apart {
-            drop(scores);
-            passes.enter("scores");
-            scores = model.scores_of(data)?;
-            passes.count_one()?;
-            (model.description.report.passes, model.description.report.stages) = (passes.taken(), passes.stages());
-        } else if with_scores {
-            let factors: Vec<f64> = model.whitening().iter().zip(model.singular_values()).map(|(a, b)| a * b).collect();
-            split::map(scores.view_mut(), |_, j, value| value.times(factors[j]));
-            if factors[0] > 1e37 {
-                check_range(&scores)?;
+        let scores = match triplets.u.filter(|_| !scores_apart) {
+            _ if !with_scores => Array2::zeros((0, 0)),
+            Some(u) => model.scores_from(u)?,
+            None => {
+                passes.enter("scores");
+                let scores = model.scores_of_fitted_rows(data, weights.is_some() || self.statistics.is_some())?;
+                passes.count_one()?;
+                (model.description.report.passes, model.description.report.stages) = (passes.taken(), passes.stages());
+                scores
             }
-        }
+        };
         let delivery = delivery.after(model.report().passes());
         Ok((model, scores, delivery))
     }
 
     /// The number of components, or 1 for a fraction.
     fn least_rank(&self) -> Result<usize> {
-        match self.size {
-            Size::Rank(rank) => Ok(rank),
-            Size::Fraction(fraction) if fraction > 0.0 && fraction <= 1.0 => Ok(1),
-            Size::Fraction(fraction) => {
+        match self.request {
+            Request::Rank(rank) => Ok(rank),
+            Request::Fraction(fraction) if fraction > 0.0 && fraction <= 1.0 => Ok(1),
+            Request::Fraction(fraction) => {
                 Err(Error::Parameter(format!("the variance fraction must be above 0 and at most 1, not {fraction}")))
             }
         }
@@ -239,19 +232,17 @@ impl Pca {
 
     fn column_statistics<T: Scalar>(
         &self,
+        facts: &Facts<'_>,
         data: &dyn Operator<Scalar = T>,
         weights: Option<&[f64]>,
-        passes: &Passes,
-    ) -> Result<Cow<'_, ColumnStatistics>> {
+    ) -> Result<(Cow<'_, ColumnStatistics>, Option<Head>)> {
         let Some(statistics) = &self.statistics else {
-            passes.enter("statistics");
-            let measured = ColumnStatistics::measure(data, weights)?;
-            return passes.count_one().map(|()| Cow::Owned(measured));
+            return measure_columns(facts, data, weights).map(|(measured, head)| (Cow::Owned(measured), head));
         };
         let (found, columns) = (statistics.moments().len(), data.shape().1);
         if found != columns {
             return Err(Error::Shape(format!("there are statistics of {found} columns for {columns}")));
         }
-        Ok(Cow::Borrowed(statistics))
+        Ok((Cow::Borrowed(statistics), None))
     }
 }

@@ -4,16 +4,16 @@
 use std::collections::VecDeque;
 
 use ndarray::Array2;
-use pca_ops::internal::{Random, identity_columns, memory};
+use pca_ops::internal::{Arithmetic, Random, identity_columns, memory};
 use pca_ops::{Error, Result, Scalar};
 
 use super::assessment::{Assessed, assess};
 use super::deflation;
 use super::estimate::{Estimate, Outcome, Rest};
-use super::gram::{self, Precision};
-use super::lanczos::{Allowance, Form, Lanczos};
+use super::gram::{self, Found};
+use super::lanczos::{Allowance, Form, Lanczos, Start};
 use super::method::Method;
-use super::plan::{PROMOTION_PASSES, Stage, plan};
+use super::plan::{PROMOTION_PASSES, Stage, gram_cost, plan};
 use super::problem::Problem;
 use super::promotion;
 use crate::matrix::Matrix;
@@ -39,6 +39,7 @@ struct State<T> {
     latest: Option<Assessed<T>>,
     /// The best right vectors so far, when there is no `latest`.
     start: Option<Array2<T>>,
+    start_is_the_callers: bool,
     /// The singular values as last estimated.
     values: Vec<f64>,
     obstacle: Obstacle,
@@ -50,10 +51,19 @@ pub fn solve<T: Scalar>(
     start: Option<Array2<T>>,
     random: &mut Random,
 ) -> Result<Run<T>> {
-    let mut chosen = plan(problem, method, start.is_some())?;
+    // The plan that the statistics began is not made again for the passes that are left.
+    let early_plan = problem.early_plan.take();
+    let mut under_way = early_plan.is_some();
+    let mut chosen = early_plan.map_or_else(|| plan(&problem.facts, method), Ok)?;
     let mut stages = VecDeque::from(std::mem::take(&mut chosen.stages));
-    let mut state = State { latest: None, start, values: Vec::new(), obstacle: Obstacle::Noise };
-    problem.passes.note(0, problem.goal.count().unwrap_or(0));
+    let mut state = State {
+        latest: None,
+        start,
+        start_is_the_callers: !problem.facts.promoted,
+        values: Vec::new(),
+        obstacle: Obstacle::Noise,
+    };
+    problem.facts.passes.note(0, problem.goal.count().unwrap_or(0));
     while let Some(stage) = stages.pop_front() {
         if !state.calls_for(problem, stage)? {
             continue;
@@ -64,8 +74,16 @@ pub fn solve<T: Scalar>(
                 None => continue,
             }
         }
-        problem.passes.enter(stage.name());
-        match state.run(problem, stage, chosen.allowance, random)? {
+        if !std::mem::take(&mut under_way) {
+            problem.facts.passes.enter(stage.name());
+        }
+        let outcome = match state.run(problem, stage, chosen.may_change_course, random)? {
+            Found::Other(outcome) => outcome,
+            Found::Certified(assessed) => {
+                return Ok(Run { assessed, method: chosen.method, obstacle: Obstacle::Noise });
+            }
+        };
+        match outcome {
             Outcome::Finished(estimate) => state.measure(problem, estimate)?,
             Outcome::OutOfPasses(estimate) => {
                 state.measure(problem, estimate)?;
@@ -74,7 +92,7 @@ pub fn solve<T: Scalar>(
             }
             Outcome::TooIllConditioned(values) => state.values = values,
             Outcome::TooSlow => {
-                chosen = plan(problem, Method::Exact, false)?;
+                chosen = plan(&problem.facts, Method::Exact)?;
                 stages = std::mem::take(&mut chosen.stages).into();
             }
         }
@@ -93,10 +111,10 @@ impl<T: Scalar> State<T> {
         let falls_short = accuracy.is_none_or(|accuracy| accuracy.shortfall.is_some());
         let has_tiers = accuracy.is_some_and(|accuracy| accuracy.next_tier.is_some() && !accuracy.precise);
         let could_help = match stage {
-            Stage::Gram(Precision::Double) if T::TYPE.is_single() => {
+            Stage::Gram(Arithmetic::Double(_)) if T::TYPE.is_single() => {
                 falls_short && gram::single_suffices(&problem.goal, &self.values)
             }
-            Stage::Gram(Precision::Double) | Stage::TwoSidedLanczos => falls_short,
+            Stage::Gram(Arithmetic::Double(_)) | Stage::TwoSidedLanczos => falls_short,
             Stage::DoublePrecision => T::TYPE.is_single() && accuracy.is_none_or(|accuracy| !accuracy.precise),
             Stage::Gram(_) => falls_short && gram::single_suffices(&problem.goal, &self.values),
             Stage::SingleLanczos | Stage::Lanczos => falls_short && self.may_square(problem),
@@ -109,16 +127,16 @@ impl<T: Scalar> State<T> {
             return Ok(could_help);
         }
         let (passes, fits) = match stage {
-            Stage::Gram(_) => (gram::side(problem)?.passes + 1, Ok(())),
+            Stage::Gram(_) => (problem.facts.gram_side()?.passes + 1, Ok(())),
             Stage::WholeQr => (2, Ok(())),
             Stage::DoublePrecision => (PROMOTION_PASSES, Ok(())),
-            Stage::SingleLanczos | Stage::Lanczos => (4, problem.budget.check_lanczos(self.values.len(), false)),
-            Stage::TwoSidedLanczos => (4, problem.budget.check_lanczos(self.values.len(), true)),
-            Stage::DeflatedLanczos => (12, problem.budget.check_lanczos(self.values.len(), true)),
+            Stage::SingleLanczos | Stage::Lanczos => (4, problem.facts.budget.check_lanczos(self.values.len(), false)),
+            Stage::TwoSidedLanczos => (4, problem.facts.budget.check_lanczos(self.values.len(), true)),
+            Stage::DeflatedLanczos => (12, problem.facts.budget.check_lanczos(self.values.len(), true)),
         };
         self.obstacle = match fits {
             Err(Error::Memory { needed, .. }) => Obstacle::Memory(needed),
-            _ if problem.passes.left() < passes => Obstacle::Passes,
+            _ if problem.facts.passes.left() < passes => Obstacle::Passes,
             _ => return Ok(true),
         };
         Ok(false)
@@ -134,25 +152,26 @@ impl<T: Scalar> State<T> {
         &mut self,
         problem: &Problem<'_, T>,
         stage: Stage,
-        allowance: Option<Allowance>,
+        may_change_course: bool,
         random: &mut Random,
-    ) -> Result<Outcome<T>> {
+    ) -> Result<Found<T>> {
         match (stage, self.latest.take()) {
-            (Stage::DeflatedLanczos, Some(latest)) => return deflation::next_tier(problem, latest, random),
+            (Stage::DeflatedLanczos, Some(latest)) => {
+                return deflation::next_tier(problem, latest, random).map(Found::Other);
+            }
             (_, Some(latest)) => self.start = Some(latest.triplets.v),
             (_, None) => {}
         }
-        let start = self.start.as_ref();
-        match stage {
-            Stage::Gram(precision) => gram::run(problem, precision),
-            Stage::WholeQr => whole_side(problem).map(Outcome::Finished),
-            Stage::SingleLanczos => single_lanczos(problem, allowance, random),
-            Stage::Lanczos => lanczos(problem, problem.matrix(), Form::Normal, start, allowance, random),
+        let start = Start::new(self.start.as_ref(), self.start_is_the_callers);
+        let mut search = |form| lanczos(problem, problem.matrix(), form, start, may_change_course, random);
+        Ok(Found::Other(match stage {
+            Stage::Gram(arithmetic) => return gram::run(problem, arithmetic),
+            Stage::WholeQr => Outcome::Finished(whole_side(problem)?),
+            Stage::SingleLanczos => single_lanczos(problem, self.start.as_ref(), may_change_course, random)?,
+            Stage::Lanczos => search(Form::Normal)?,
+            Stage::TwoSidedLanczos | Stage::DeflatedLanczos => search(Form::TwoSided)?,
             Stage::DoublePrecision => unreachable!("it has a plan of its own"),
-            Stage::TwoSidedLanczos | Stage::DeflatedLanczos => {
-                lanczos(problem, problem.matrix(), Form::TwoSided, start, allowance, random)
-            }
-        }
+        }))
     }
 
     /// The rest of the fit in double precision. `None` if the entries cannot be read, or the vectors would not fit.
@@ -164,29 +183,29 @@ impl<T: Scalar> State<T> {
     ) -> Result<Option<Run<T>>> {
         let Some(promoted) = promotion::promoted(problem)? else { return Ok(None) };
         let rank = problem.goal.count().unwrap_or(self.values.len());
-        if let Err(Error::Memory { needed, .. }) = promoted.budget.check_lanczos(2 * rank, true) {
+        if let Err(Error::Memory { needed, .. }) = promoted.facts.budget.check_lanczos(2 * rank, true) {
             self.obstacle = Obstacle::Memory(needed);
             return Ok(None);
         }
-        problem.passes.enter(Stage::DoublePrecision.name());
+        problem.facts.passes.enter(Stage::DoublePrecision.name());
         let start = self.latest.take().map(|latest| latest.triplets.v).or(self.start.take());
         let start = start.map(|start| memory::converted(start.view())).transpose()?;
         let method = match method {
-            Method::Exact if gram::side(&promoted).is_ok() => Method::Exact,
-            _ if problem.settings.method == Method::Auto => Method::Auto,
+            Method::Exact if promoted.facts.gram_side().is_ok() => Method::Exact,
+            _ if problem.facts.settings.method == Method::Auto => Method::Auto,
             _ => Method::Lanczos,
         };
         let Run { assessed, method, obstacle } =
-            problem.passes.keeping_one(|| solve(&promoted, method, start, random))?;
+            problem.facts.passes.keeping_one(|| solve(&promoted, method, start, random))?;
         Ok(Some(Run { assessed: promotion::rounded(&promoted, assessed)?, method, obstacle }))
     }
 
     fn measure(&mut self, problem: &Problem<'_, T>, estimate: Estimate<T>) -> Result<()> {
-        self.start = None;
+        (self.start, self.start_is_the_callers) = (None, false);
         let assessed = assess(problem, estimate.on_the_right(problem.matrix())?)?;
         let (values, residuals) = (&assessed.triplets.values, &assessed.triplets.residuals);
         let is_small = |&j: &usize| residuals[j] <= problem.goal.allowed_residual::<T>(values[j], values[0]);
-        problem.passes.note((0..values.len()).filter(is_small).count(), values.len());
+        problem.facts.passes.note((0..values.len()).filter(is_small).count(), values.len());
         self.values.clone_from(values);
         self.latest = Some(assessed);
         self.obstacle = Obstacle::Noise;
@@ -208,7 +227,7 @@ impl<T: Scalar> State<T> {
 }
 
 fn whole_side<T: Scalar>(problem: &Problem<'_, T>) -> Result<Estimate<T>> {
-    let columns = problem.frame.columns.dimension;
+    let columns = problem.facts.frame.columns.dimension;
     let graded = problem.columns.as_ref().is_some_and(|columns| columns.are_graded());
     let estimate = Estimate::new(identity_columns(columns, 0..columns)?, vec![0.0; columns], Rest::Unknown);
     Ok(Estimate { deflated: if graded { usize::MAX } else { 0 }, ..estimate })
@@ -219,31 +238,37 @@ fn lanczos<T: Scalar, U: Scalar>(
     problem: &Problem<'_, T>,
     a: Matrix<'_, U>,
     form: Form,
-    start: Option<&Array2<U>>,
-    allowance: Option<Allowance>,
+    start: Start<'_, U>,
+    may_change_course: bool,
     random: &mut Random,
 ) -> Result<Outcome<U>> {
-    let (rows, columns) = problem.frame.shape();
+    let (rows, columns) = problem.facts.frame.shape();
     // The shorter side has less to orthogonalize, but beside dense products that is little, and transposing costs passes.
-    let cheap_columns = problem.frame.layout.dense && rows > 20 * problem.goal.count().unwrap_or(50);
+    let cheap_columns = problem.facts.frame.layout.dense && rows > 20 * problem.goal.count().unwrap_or(50);
     let is_wide = 5 * rows < 4 * columns && !cheap_columns;
-    let may_transpose = problem.frame.can_transpose() && problem.passes.left() > 3;
-    let transposed = is_wide && may_transpose && start.is_none() && form == Form::Normal;
-    let a = if transposed { a.adjoint() } else { a };
-    Lanczos { a, form, goal: problem.goal, budget: problem.budget, allowance }
-        .run(start.map(|start| start.view()), random)
+    let may_transpose = problem.facts.frame.can_transpose() && problem.facts.passes.left() > 3;
+    let transposed = is_wide && may_transpose && !matches!(start, Start::Refined(_)) && form == Form::Normal;
+    // A caller's vectors lie on the other side, and are not worth giving up the short one for.
+    let (a, start) = if transposed { (a.adjoint(), Start::Cold) } else { (a, start) };
+    let facts = &problem.facts;
+    let side = facts.gram_side().ok().filter(|_| may_change_course);
+    let work = |rank: usize| side.map_or(f64::INFINITY, |side| gram_cost(facts, side, rank));
+    let allowance = side.map(|side| Allowance { work: &work, passes: side.passes + 1 });
+    Lanczos { a, form, goal: problem.goal, budget: facts.budget, allowance }.run(start, random)
 }
 
 fn single_lanczos<T: Scalar>(
     problem: &Problem<'_, T>,
-    allowance: Option<Allowance>,
+    start: Option<&Array2<T>>,
+    may_change_course: bool,
     random: &mut Random,
 ) -> Result<Outcome<T>> {
-    let single = problem.operator.single()?;
-    let all_can = problem.frame.processes().gather(usize::from(single.is_some()))?.iter().all(|&can| can == 1);
+    let (frame, single) = (problem.facts.frame, problem.operator.single()?);
+    let all_can = !frame.processes().gather(usize::from(single.is_some()))?.contains(&0);
     let Some(single) = single.filter(|_| all_can) else { return Ok(Outcome::TooIllConditioned(Vec::new())) };
-    let a = Matrix::new(&single, problem.frame, problem.passes);
-    lanczos(problem, a, Form::Normal, None, allowance, random)?.map(|estimate| {
+    let a = Matrix::new(&single, frame, problem.facts.passes);
+    let start = start.map(|start| memory::converted(start.view())).transpose()?;
+    lanczos(problem, a, Form::Normal, Start::new(start.as_ref(), true), may_change_course, random)?.map(|estimate| {
         let Estimate { vectors, values, rest, .. } = estimate.on_the_right(a)?;
         Ok(Estimate::new(memory::converted(vectors.view())?, values, rest))
     })

@@ -10,8 +10,6 @@ use crate::accuracy::{Goal, Tiers, Triplets, measure, norm_left_out, rise, singu
 /// The norm of a Gram matrix's error, over its product with one of the last eigenvectors. It is 2 for
 /// independent errors.
 const GRAM_ERROR_OVER_RESIDUAL: f64 = 4.0;
-/// The `ε σ₁²` by which an eigenvalue of a Gram matrix may be off without the residuals showing it.
-pub const GRAM_ROUND_OFF: f64 = 16.0;
 
 /// Measured triplets, and how good they are.
 pub struct Assessed<T> {
@@ -61,21 +59,21 @@ impl Shortfall {
 /// Measures an estimate with right vectors.
 pub fn assess<T: Scalar>(problem: &Problem<'_, T>, estimate: Estimate<T>) -> Result<Assessed<T>> {
     let Estimate { vectors, values, products, rest, deflated, .. } = estimate;
-    problem.budget.check_result(values.len())?;
-    problem.passes.enter("measure");
+    problem.facts.budget.check_result(values.len())?;
+    problem.facts.passes.enter("measure");
     let triplets = measure(&problem.matrix(), vectors, &values, products, deflated > 0)?;
-    judge(problem, triplets, rest, deflated)
+    judge::<T, T>(problem, triplets, rest, deflated)
 }
 
-/// Keeps the wanted ones of these triplets, and bounds their errors.
-pub fn judge<T: Scalar>(
+/// Keeps the wanted ones of these triplets, and bounds their errors. Their values come from arithmetic in `A`.
+pub fn judge<T: Scalar, A: Scalar>(
     problem: &Problem<'_, T>,
     triplets: Triplets<T>,
     rest: Rest,
     deflated: usize,
 ) -> Result<Assessed<T>> {
     let goal = &problem.goal;
-    let mut bounds = bounds_without_round_off(goal, &triplets, rest);
+    let mut bounds = bounds_without_round_off::<T, A>(goal, &triplets, rest);
     // A sum of squares gets twice the slack that the estimate had, so that round-off cannot undo it.
     let raised: Vec<f64> = triplets.values.iter().map(|value| value * (1.0 + 25.0 * T::ROUNDING)).collect();
     let wanted = goal.rank::<T>(&raised);
@@ -83,13 +81,15 @@ pub fn judge<T: Scalar>(
     let triplets = triplets.truncated(rank);
     let values = &triplets.values;
     let mut tiers = Tiers::new(goal, problem.columns.as_ref(), values, triplets.v.view())?;
-    problem.frame.processes().agree(tiers.scales())?;
+    problem.facts.frame.processes().agree(tiers.scales())?;
     bounds.truncate(rank);
     for (j, bound) in bounds.iter_mut().enumerate() {
-        *bound += Goal::value_round_off::<T>(values[j], tiers.scale(j, deflated));
+        *bound += Goal::value_round_off::<A>(values[j], tiers.scale(j, deflated));
+        // Values that do not come from `A V` are off in the first order too.
+        *bound += if triplets.u.is_none() { triplets.residuals[j] } else { 0.0 };
     }
     let shortfall = match wanted {
-        Some(_) => Shortfall::find::<T>(goal, values, &triplets.residuals, &bounds),
+        Some(_) => Shortfall::find::<A>(goal, values, &triplets.residuals, &bounds),
         None => Some(Shortfall::TooFew),
     };
     let is_precise = |(j, residual): (usize, &f64)| {
@@ -97,8 +97,8 @@ pub fn judge<T: Scalar>(
         *residual <= allowed && bounds[j] <= 2.0 * allowed
     };
     let accuracy = Accuracy {
-        round_off: (0..rank).map(|j| goal.round_off_at::<T>(tiers.scale(j, deflated))).collect(),
-        rounding: T::ROUNDING,
+        round_off: (0..rank).map(|j| goal.round_off_at::<A>(tiers.scale(j, deflated))).collect(),
+        rounding: A::ROUNDING,
         negligible: goal.negligible,
         shortfall,
         precise: triplets.own_residuals.iter().enumerate().all(is_precise),
@@ -108,13 +108,17 @@ pub fn judge<T: Scalar>(
     Ok(Assessed { triplets, accuracy })
 }
 
-fn bounds_without_round_off<T: Scalar>(goal: &Goal, triplets: &Triplets<T>, rest: Rest) -> Vec<f64> {
+fn bounds_without_round_off<T: Scalar, A: Scalar>(goal: &Goal, triplets: &Triplets<T>, rest: Rest) -> Vec<f64> {
     let Triplets { values, own_residuals: residuals, .. } = triplets;
     let left_out = match values.len() {
         rank if rank == triplets.v.nrows() => 0.0,
         // U is square, so all that V leaves out is in the residuals.
         rank if rank == goal.most && !residuals.is_empty() => norm(triplets.residuals.iter().copied()),
-        _ => norm_left_out::<T>(goal, values),
+        _ => {
+            // Certified values may lie above the true ones.
+            let excess = |j: usize| if triplets.u.is_none() { residuals[j] } else { 0.0 };
+            norm_left_out::<A>(goal, &(0..values.len()).map(|j| values[j] - excess(j)).collect::<Vec<_>>())
+        }
     };
     // By Weyl's inequality, as A Aᴴ is U Σ² Uᴴ plus the part left out.
     let surely = values.iter().map(|&value| rise(value, left_out));
@@ -127,7 +131,9 @@ fn bounds_without_round_off<T: Scalar>(goal: &Goal, triplets: &Triplets<T>, rest
         Rest::OfGram(rest) => {
             let last_few = values.iter().zip(residuals).rev().take(4);
             let error = last_few.map(|(value, residual)| value * residual).fold(0.0, f64::max);
-            rest.hypot((GRAM_ERROR_OVER_RESIDUAL * error).sqrt()).min(left_out)
+            // A certified residual has that margin already.
+            let margin = if triplets.u.is_none() { 1.0 } else { GRAM_ERROR_OVER_RESIDUAL };
+            rest.hypot((margin * error).sqrt()).min(left_out)
         }
     };
     singular_value_bounds(values, residuals, rest).into_iter().zip(surely).map(|(a, b)| a.min(b)).collect()

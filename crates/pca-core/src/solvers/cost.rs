@@ -1,56 +1,159 @@
-//! What the Gram route and Lanczos cost, in the units of one double-precision GEMM operation.
-//!
-//! The weights were fitted to the `choice` benchmark.
+//! What each route costs, in the units of `rates`.
 
-use pca_ops::Scalar;
+use pca_ops::internal::{Arithmetic, Integers};
 
-use super::gram::{self, Precision, Side};
-use super::lanczos::Allowance;
-use super::problem::Problem;
+use super::facts::{Facts, RowSide, Side};
+use super::rates::*;
+use crate::matrix::Frame;
 
-/// The time of the tridiagonal reduction and the vectors, over the cube of the side.
-const EIGEN: f64 = 6.0;
-/// The time of a thin product, against GEMM's.
-const THIN: f64 = 1.8;
-/// The time of one sparse multiply-add, against GEMM's.
-const SPARSE: f64 = 6.0;
-
-fn rank<T: Scalar>(problem: &Problem<'_, T>) -> f64 {
-    problem.goal.count().unwrap_or(50) as f64
+/// The costs of one matrix's operations.
+#[derive(Clone, Copy)]
+pub struct Costs {
+    entries: f64,
+    dense: bool,
+    /// Reading all entries once.
+    reading: f64,
+    fused: bool,
+    /// An operation in the type of the arithmetic.
+    unit: f64,
+    /// Whether the entries are widened before the thin kernels can read them.
+    widened: bool,
+    rows: f64,
+    columns: f64,
 }
 
-fn per_vector<T: Scalar>(problem: &Problem<'_, T>) -> f64 {
-    let frame = &problem.frame;
-    let unknown = 1000.0 * (frame.most_rows + frame.columns.dimension) as f64;
-    frame
-        .layout
-        .entries
-        .map_or(unknown, |entries| 4.0 * entries as f64 * if frame.layout.dense { THIN } else { SPARSE })
+/// An operation in this precision, on real or complex numbers.
+fn unit(single: bool, complex: bool) -> f64 {
+    (if single { 0.5 } else { 1.0 }) * if complex { 4.0 } else { 1.0 }
 }
 
-pub fn gram_route<T: Scalar>(problem: &Problem<'_, T>, gram: &Side) -> Allowance {
-    let (side, rank, layout) = (gram.length as f64, rank(problem), problem.frame.layout);
-    let entries = layout.entries.unwrap_or(0) as f64;
-    let eigen = EIGEN * side.powi(3) * (1.0 + 2.0 * rank / side);
-    let work = match gram::precisions(problem, gram)[0] {
-        _ if !layout.dense => per_vector(problem) * side + eigen,
-        Precision::Quantized => {
-            (entries * (0.3 * side + 45.0) + 0.6 * eigen) * if T::TYPE.is_single() { 1.8 } else { 1.0 }
+impl Costs {
+    pub fn new(frame: &Frame<'_>, scalar: pca_ops::ScalarType) -> Self {
+        let (layout, rows, columns) = (frame.layout, frame.most_rows as f64, frame.columns.dimension as f64);
+        let entries = layout.entries.map_or(UNKNOWN_PRODUCT * (rows + columns) / (2.0 * SPARSE), |count| count as f64);
+        let bytes =
+            layout.entries.map_or(0.0, |_| entries * (layout.entry_bytes + if layout.dense { 0 } else { 4 }) as f64);
+        let per_byte = match bytes < BEYOND_CACHE as f64 {
+            _ if layout.streamed => STREAMED_BYTE,
+            true => CACHED_BYTE,
+            false => MEMORY_BYTE,
+        };
+        let scalar_bytes = if scalar.is_single() { 4 } else { 8 } * if scalar.is_complex() { 2 } else { 1 };
+        Self {
+            entries,
+            dense: layout.dense,
+            reading: bytes * per_byte,
+            fused: layout.fused,
+            unit: unit(scalar.is_single(), scalar.is_complex()),
+            widened: layout.entry_bytes != scalar_bytes,
+            rows,
+            columns,
         }
-        Precision::Single if !T::TYPE.is_single() => entries * (0.55 * side + 40.0) + 0.6 * eigen,
-        _ => entries * (1.1 * side + 60.0) + eigen,
-    };
-    Allowance { work: work + 0.7 * rank * per_vector(problem), passes: gram.passes + 1 }
+    }
+
+    /// So many `products`, one or two, with a block of `width` vectors in one pass.
+    pub fn pass(&self, products: f64, width: f64) -> f64 {
+        let operations = 2.0 * products * width * self.unit;
+        let reading = self.reading * if self.fused { 1.0 } else { products };
+        if !self.dense {
+            return reading + self.entries * operations * SPARSE;
+        }
+        let thin = operations * THIN + if self.widened { PANEL_ENTRY } else { 0.0 };
+        // Reading and arithmetic overlap, but not fully.
+        let arithmetic = self.entries * thin.min(1.1 * operations + PANEL_ENTRY);
+        reading.hypot(arithmetic)
+    }
+
+    /// One step of Lanczos, with vectors of `length` entries and a basis of `size`.
+    pub fn step(&self, products: f64, width: f64, length: f64, size: f64) -> f64 {
+        self.pass(products, width) + 4.0 * THIN * self.unit * width * length * (size + 3.0 * width) + STEP
+    }
+
+    /// The Ritz pairs of a basis of `size`.
+    pub fn look(size: f64) -> f64 {
+        (ALL_EIGENPAIRS * size + SMALL_EIGENPROBLEM) * size * size
+    }
+
+    /// A search that multiplies so many `vectors` of `length` entries, with a basis of at most `limit`.
+    pub fn search(&self, products: f64, vectors: f64, width: f64, length: f64, limit: f64) -> f64 {
+        let size = vectors.min(limit);
+        let looks = 2.0 + 1.5 * (vectors / limit - 1.0).max(0.0);
+        (vectors / width).ceil() * self.step(products, width, length, size * 0.6) + looks * Self::look(size)
+    }
+
+    /// Making `rank` triplets of `A V` and `Aᴴ(A V)`: two orthogonalizations and rotations, and an SVD.
+    pub fn rayleigh_ritz(&self, rank: f64) -> f64 {
+        self.unit * rank * (rank + 10.0) * (3.3 * self.rows + 6.0 * self.columns) + 2.5 * Self::look(rank)
+    }
+
+    pub fn measuring(&self, rank: f64) -> f64 {
+        self.pass(2.0, rank) + self.rayleigh_ritz(rank)
+    }
+
+    pub fn statistics(&self) -> f64 {
+        self.reading.hypot(self.entries * STATISTICS_ENTRY)
+    }
 }
 
-pub fn starts_with_gram<T: Scalar>(problem: &Problem<'_, T>, gram: Allowance, warm: bool) -> bool {
-    let (frame, rank) = (&problem.frame, rank(problem));
-    let side = gram::side(problem).map_or(0, |side| side.length) as f64;
-    // What Lanczos needs on a spectrum that decays slowly, with a share for its start.
-    let vectors = 2.5 * rank + if frame.layout.streamed { 160.0 } else { 22.0 };
-    let lanczos = (vectors + if frame.layout.dense { 0.0 } else { rank })
-        * (per_vector(problem) + 6.0 * side * vectors)
-        + 30.0 * vectors.powi(3)
-        + 2e7;
-    (side <= vectors || (frame.layout.entries.is_some() && gram.work < lanczos)) && (!warm || problem.goal.most <= 100)
+/// The vectors that Lanczos multiplies, in blocks of `width`, until `rank` components of a spectrum
+/// reach the tolerance. `square(j)` is the j-th squared singular value, counted from 1.
+///
+/// It deflates the leading m values, and damps the others by a Chebyshev polynomial. The best m is taken.
+pub fn lanczos_vectors(rank: f64, width: f64, most: f64, tolerance: f64, square: impl Fn(f64) -> f64) -> f64 {
+    /// The logarithm of how much more than the tolerance's reciprocal the others must be damped.
+    const START: f64 = 3.0;
+    // A tolerance looser than this saves nothing, as the search must still rule out hidden values.
+    let damping = START - tolerance.clamp(1e-15, 1e-3).ln();
+    let candidates = std::iter::successors(Some(width), |extra| Some(extra * 1.3)).map(|extra| rank + extra);
+    let with_deflated = |deflated: f64| {
+        let ratio = (square(rank) / square(deflated)).max(1.0);
+        deflated + width * damping / (2.0 * ratio - 1.0).acosh()
+    };
+    candidates.take_while(|&deflated| deflated < most).map(with_deflated).fold(most, f64::min)
+}
+
+/// The leading `count` eigenpairs of a Gram matrix, by LAPACK.
+pub fn direct_eigenpairs(side: usize, count: usize, single: bool, complex: bool) -> f64 {
+    let (cube, side) = (if 6 * count <= side { FEW_EIGENPAIRS } else { ALL_EIGENPAIRS }, side as f64);
+    let tridiagonal = SMALL_EIGENPROBLEM * side * (6.0 * count as f64).min(side);
+    cube * unit(single, complex) * side.powi(3) + tridiagonal
+}
+
+/// The same by Lanczos, for a spectrum that falls slowly.
+pub fn iterated_eigenpairs(side: usize, count: usize, tolerance: f64, single: bool, complex: bool) -> f64 {
+    let (side, count) = (side as f64, count as f64);
+    let vectors = lanczos_vectors(count, 4.0, side, tolerance, |j| j.powf(-0.5));
+    let per_vector = unit(single, complex) * THIN * side * (3.0 * side + 2.5 * vectors) + STEP / 4.0;
+    vectors * per_vector + 2.5 * Costs::look(vectors.min(4.0 * count + 64.0))
+}
+
+/// The whole route through a Gram matrix in this arithmetic, for `rank` components, after the statistics.
+pub fn gram_route(facts: &Facts<'_>, side: Side, arithmetic: Arithmetic, rank: usize) -> f64 {
+    let (costs, complex, length) =
+        (Costs::new(&facts.frame, facts.scalar), facts.scalar.is_complex(), side.length as f64);
+    let single = !matches!(arithmetic, Arithmetic::Double(_));
+    let per_entry = match arithmetic {
+        Arithmetic::Quantized | Arithmetic::Double(Some(Integers::Small)) => SMALL_INTEGERS * length + INTEGER_ENTRY,
+        Arithmetic::Double(Some(Integers::Tiny)) => TINY_INTEGERS * length + INTEGER_ENTRY,
+        _ => unit(single, complex) * (length + 12.0) + 2.0 * PANEL_ENTRY,
+    };
+    let forming = if costs.dense { costs.reading.hypot(costs.entries * per_entry) } else { costs.pass(2.0, length) };
+    let direct = direct_eigenpairs(side.length, facts.rank().unwrap_or(side.length), single, complex);
+    let iterated = iterated_eigenpairs(side.length, rank, facts.settings.tolerance / 10.0, single, complex);
+    let eigenpairs = if facts.rank().is_some() { direct.min(iterated) } else { direct };
+    forming + eigenpairs + finishing(facts, &costs, side, arithmetic, rank as f64)
+}
+
+/// From the eigenvectors to the result.
+fn finishing(facts: &Facts<'_>, costs: &Costs, side: Side, arithmetic: Arithmetic, rank: f64) -> f64 {
+    if side.transposed {
+        return costs.pass(1.0, rank) + costs.measuring(rank);
+    }
+    let scores = if facts.row_side == RowSide::Scores { costs.pass(1.0, rank) } else { 0.0 };
+    match arithmetic {
+        _ if facts.row_side == RowSide::Vectors => costs.measuring(rank),
+        Arithmetic::Double(_) => scores,
+        Arithmetic::Single if facts.scalar.is_single() => costs.measuring(rank).min(costs.pass(2.0, 8.0) + scores),
+        _ => costs.measuring(rank),
+    }
 }

@@ -9,7 +9,7 @@ use pca_ops::{Operator, Result, Scalar};
 
 use super::assessment::Assessed;
 use super::estimate::{Estimate, Outcome};
-use super::lanczos::{Form, Lanczos};
+use super::lanczos::{Form, Lanczos, Start};
 use super::problem::Problem;
 use crate::accuracy::{Goal, Wanted};
 use crate::dense::{orthonormalize_in_order, project_out};
@@ -19,19 +19,19 @@ use crate::matrix::Matrix;
 pub fn next_tier<T: Scalar>(problem: &Problem<'_, T>, latest: Assessed<T>, random: &mut Random) -> Result<Outcome<T>> {
     let Assessed { triplets, accuracy } = latest;
     let (deflated, scale) = accuracy.next_tier.expect("the stage runs only for a next tier");
-    let (a, rank, mut values) = (problem.matrix(), triplets.values.len(), triplets.values);
+    let (a, rank, mut values) = (problem.matrix(), triplets.values.len(), triplets.values.clone());
     // Each entry of `Aᴴu` is accurate beside its own column, where those of `v` are only so beside the longest.
-    let mut locked = a.backward(triplets.u.slice(s![.., ..deflated]))?;
-    drop((triplets.u, triplets.v));
+    let mut locked = a.backward(triplets.left().slice(s![.., ..deflated]))?;
+    drop(triplets);
     orthonormalize_in_order(&mut locked, 0, random)?;
     let locked = a.domain().copied(locked)?;
 
     let operator = Deflated { matrix: &problem.operator, locked: locked.view() };
     let wanted = Wanted::Count(rank - deflated);
     let goal = Goal { wanted, cancelled: scale, norm: None, ..problem.goal };
-    let rest = Matrix::new(&operator, problem.frame, problem.passes);
-    let search = Lanczos { a: rest, form: Form::TwoSided, goal, budget: problem.budget, allowance: None };
-    search.run(None, random)?.map(|found| {
+    let rest = Matrix::new(&operator, problem.facts.frame, problem.facts.passes);
+    let search = Lanczos { a: rest, form: Form::TwoSided, goal, budget: problem.facts.budget, allowance: None };
+    search.run(Start::Cold, random)?.map(|found| {
         let mut vectors: Array2<T> = memory::block(locked.nrows(), rank)?;
         split::assign(vectors.slice_mut(s![.., ..deflated]), locked.view());
         split::assign(vectors.slice_mut(s![.., deflated..]), found.vectors.view());

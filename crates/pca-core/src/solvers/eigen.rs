@@ -3,16 +3,17 @@
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
-use pca_ops::internal::{Preparation, Random, split, transform_in_place};
+use pca_ops::internal::{Random, split, transform_in_place};
 use pca_ops::{Error, Operator, Result, Scalar};
 
 use super::adaptive::Obstacle;
 use super::assessment::Shortfall;
 use super::compiled::compiled;
 use super::estimate::{Outcome, Rest};
-use super::lanczos::{Form, Lanczos};
+use super::facts::{Facts, Request, RowSide};
+use super::lanczos::{Form, Lanczos, Start};
 use super::method::Method;
-use super::problem::{Problem, Size};
+use super::problem::Problem;
 use super::settings::{Settings, solver_setters};
 use super::solution::Delivery;
 use crate::accuracy::{Goal, Report, Warning, eigenvalue_bounds, fix_signs, norm_left_out};
@@ -38,7 +39,7 @@ pub struct TruncatedEigen {
 impl TruncatedEigen {
     /// Asks for `rank` pairs: from 1 to the matrix's side.
     pub fn new(rank: usize) -> Self {
-        Self { rank, settings: Settings::default() }
+        Self { rank, settings: Settings { method: Method::Lanczos, ..Settings::default() } }
     }
 
     solver_setters!();
@@ -72,8 +73,8 @@ impl TruncatedEigen {
         }
         check_rank(frame.shape(), Some(self.rank))?;
         let passes = self.settings.begin(&frame)?;
-        let size = Size::of(a, Matrix::new(a, frame, &passes), true)?;
-        let problem = Problem::new(a, Preparation::default(), (frame, &passes, &self.settings), size, self.rank)?;
+        let facts = Facts::new::<T>((frame, &passes, &self.settings), Request::Rank(self.rank), RowSide::Nothing)?;
+        let problem = Problem::plain(facts, a, true)?;
         let (mut found, obstacle) = search(&problem, self.settings.start::<T>(self.rank)?)?;
         let blurred = found.first_blurred(self.settings.tolerance).filter(|_| found.shortfall.is_none());
         let figures = found.values.iter_mut().chain(&mut found.residuals).chain(&mut found.bounds);
@@ -112,14 +113,14 @@ impl<T: Scalar> Found<T> {
 
 /// Searches, and if the measured result falls short, once more from there.
 fn search<T: Scalar>(problem: &Problem<'_, T>, mut start: Option<Array2<T>>) -> Result<(Found<T>, Obstacle)> {
-    let (a, goal, passes) = (problem.matrix(), problem.goal, problem.passes);
-    let lanczos = Lanczos { a, form: Form::Hermitian, goal, budget: problem.budget, allowance: None };
-    let mut random = Random::new(problem.settings.seed);
+    let (a, goal, passes) = (problem.matrix(), problem.goal, problem.facts.passes);
+    let lanczos = Lanczos { a, form: Form::Hermitian, goal, budget: problem.facts.budget, allowance: None };
+    let mut random = Random::new(problem.facts.settings.seed);
     let mut is_the_first = true;
     loop {
         passes.enter("lanczos");
         let (Outcome::Finished(estimate) | Outcome::OutOfPasses(estimate)) =
-            lanczos.run(start.as_ref().map(|start| start.view()), &mut random)?
+            lanczos.run(Start::new(start.as_ref(), is_the_first), &mut random)?
         else {
             unreachable!("nothing is squared, and there is no other route");
         };

@@ -1,24 +1,31 @@
 //! Choosing the stages of a fit. The cheapest that may work goes first, and each later one is more careful.
 
-use pca_ops::{Error, Result, Scalar};
+use pca_ops::internal::{Arithmetic, Integers, quantization_noise};
+use pca_ops::{Error, Result};
 
-use super::cost;
-use super::gram::{self, Precision};
-use super::lanczos::Allowance;
+use super::cost::{self, Costs};
+use super::facts::{Facts, Side};
 use super::method::Method;
-use super::problem::Problem;
+use super::sizes::{basis_limit, block_width};
 
-/// The tightest tolerance for which passes in single precision are tried.
+/// The tightest tolerance that single precision is tried for.
 const SINGLE_TOLERANCE: f64 = 2e-5;
 /// The fewest passes that are worth going on in double precision for.
 pub const PROMOTION_PASSES: usize = 8;
 /// A QR of the whole matrix is affordable with up to this many columns for each component, of at least 32.
 const WHOLE_COLUMNS_PER_COMPONENT: usize = 4;
+/// Operations below which a Gram matrix is too quick for a lower precision to be worth its error.
+const WORTH_ROUNDING: f64 = 3e8;
+/// About `‖A‖_F / σₖ` for spectra that fall slowly: how far the noise of quantizing grows in a residual.
+const USUAL_GROWTH: f64 = 60.0;
+/// The Gram route goes first if it costs at most this many times what Lanczos takes on a steep spectrum.
+/// Otherwise Lanczos does, and its first steps show which is the cheaper.
+const GRAM_FIRST: f64 = 1.3;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Stage {
     /// Eigenvectors of the Gram matrix.
-    Gram(Precision),
+    Gram(Arithmetic),
     /// The whole column side as the subspace: a QR of the matrix itself, and an SVD of its triangle.
     WholeQr,
     /// Lanczos on `AᴴA`, with blocks in single precision.
@@ -34,25 +41,27 @@ pub enum Stage {
 }
 
 impl Stage {
-    const NAMES: [(Self, &str); 9] = [
-        (Self::Gram(Precision::Quantized), "quantized-gram"),
-        (Self::Gram(Precision::Single), "single-gram"),
-        (Self::Gram(Precision::Double), "double-gram"),
-        (Self::WholeQr, "whole-qr"),
-        (Self::SingleLanczos, "single-lanczos"),
-        (Self::Lanczos, "lanczos"),
-        (Self::DoublePrecision, "double-precision"),
-        (Self::TwoSidedLanczos, "two-sided-lanczos"),
-        (Self::DeflatedLanczos, "deflated-lanczos"),
-    ];
-
     pub fn name(self) -> &'static str {
-        Self::NAMES.iter().find(|(stage, _)| *stage == self).map_or("", |(_, name)| name)
+        match self {
+            Self::Gram(Arithmetic::Quantized) => "quantized-gram",
+            Self::Gram(Arithmetic::Single) => "single-gram",
+            Self::Gram(Arithmetic::Double(None)) => "double-gram",
+            Self::Gram(Arithmetic::Double(Some(_))) => "integer-gram",
+            Self::WholeQr => "whole-qr",
+            Self::SingleLanczos => "single-lanczos",
+            Self::Lanczos => "lanczos",
+            Self::DoublePrecision => "double-precision",
+            Self::TwoSidedLanczos => "two-sided-lanczos",
+            Self::DeflatedLanczos => "deflated-lanczos",
+        }
     }
 
     fn named(name: &str) -> Result<Self> {
-        let found = Self::NAMES.iter().find(|(_, known)| *known == name);
-        found.map(|(stage, _)| *stage).ok_or_else(|| Error::Parameter(format!("there is no stage {name:?}")))
+        let integers = Arithmetic::Double(Some(Integers::Tiny));
+        let grams = [Arithmetic::Quantized, Arithmetic::Single, Arithmetic::Double(None), integers].map(Self::Gram);
+        let searches = [Self::SingleLanczos, Self::Lanczos, Self::TwoSidedLanczos, Self::DeflatedLanczos];
+        let mut all = grams.into_iter().chain(searches).chain([Self::WholeQr, Self::DoublePrecision]);
+        all.find(|stage| stage.name() == name).ok_or_else(|| Error::Parameter(format!("there is no stage {name:?}")))
     }
 }
 
@@ -60,50 +69,113 @@ pub struct Plan {
     /// `Exact` or `Lanczos`.
     pub method: Method,
     pub stages: Vec<Stage>,
-    /// The Gram route, if Lanczos may give way to it.
-    pub allowance: Option<Allowance>,
+    /// Whether Lanczos gives way to the Gram route once that turns out to be the cheaper.
+    pub may_change_course: bool,
 }
 
-/// The plan for `method`. A `warm` fit has vectors to start from.
-pub fn plan<T: Scalar>(problem: &Problem<'_, T>, method: Method, warm: bool) -> Result<Plan> {
-    let gram = gram::side(problem).map(|side| cost::gram_route(problem, &side));
-    let in_reach = gram.as_ref().ok().filter(|gram| gram.passes <= problem.passes.left()).copied();
-    let exact = match method {
-        Method::Exact => gram.map(|_| in_reach.is_some())?,
-        Method::Auto => in_reach.is_some_and(|gram| cost::starts_with_gram(problem, gram, warm)),
-        _ => false,
+/// The plan for `method`, one of those that run to a tolerance.
+pub fn plan(facts: &Facts<'_>, method: Method) -> Result<Plan> {
+    let side = match facts.gram_side() {
+        Err(refusal) if method == Method::Exact => return Err(refusal),
+        side => side.ok().filter(|side| method != Method::Lanczos && side.passes < facts.passes.left()),
     };
-    let mut stages = if exact { direct_stages(problem)? } else { Vec::new() };
-    let cheaper_in_single = !T::TYPE.is_single() && !problem.promoted && problem.frame.is_sparse();
-    let single_may_do = problem.goal.tolerance >= SINGLE_TOLERANCE && problem.goal.count().is_some();
-    if !exact && !warm && cheaper_in_single && single_may_do {
-        stages.push(Stage::SingleLanczos);
-    }
-    // A Gram matrix that fell short in single precision is cheaper to form in double than to refine.
-    let promotion = T::TYPE.is_single().then_some(Stage::DoublePrecision);
-    stages.extend(promotion.filter(|_| exact));
-    stages.push(Stage::Lanczos);
-    stages.extend(promotion.filter(|_| !exact));
+    let exact = side.filter(|&side| method == Method::Exact || starts_with_gram(facts, side));
+    let mut stages = match exact {
+        Some(side) => direct_stages(facts, side),
+        None => iterative_stages(facts),
+    };
     // The second two-sided search starts from measured vectors, and so sheds the drift of many restarts.
     stages.extend([Stage::TwoSidedLanczos, Stage::TwoSidedLanczos, Stage::DeflatedLanczos]);
-    if T::TYPE.is_single() && problem.goal.tolerance < SINGLE_TOLERANCE && problem.passes.left() >= PROMOTION_PASSES {
+    let single_cannot_do = facts.scalar.is_single() && facts.settings.tolerance < SINGLE_TOLERANCE;
+    if single_cannot_do && facts.passes.left() >= PROMOTION_PASSES {
         stages.insert(0, Stage::DoublePrecision);
     }
-    if let Some(names) = &problem.settings.stages {
+    if let Some(names) = &facts.settings.stages {
         stages = names.iter().map(|name| Stage::named(name)).collect::<Result<_>>()?;
     }
-    let allowance = in_reach.filter(|_| method == Method::Auto && !exact && problem.settings.stages.is_none());
-    Ok(Plan { method: if exact { Method::Exact } else { Method::Lanczos }, stages, allowance })
+    Ok(Plan {
+        method: if exact.is_some() { Method::Exact } else { Method::Lanczos },
+        stages,
+        may_change_course: side.is_some() && exact.is_none() && facts.settings.stages.is_none(),
+    })
 }
 
-/// The stages that do not iterate.
-fn direct_stages<T: Scalar>(problem: &Problem<'_, T>) -> Result<Vec<Stage>> {
-    let mut stages: Vec<Stage> =
-        gram::precisions(problem, &gram::side(problem)?).into_iter().map(Stage::Gram).collect();
-    let columns = problem.frame.columns.dimension;
-    let few_columns = columns <= WHOLE_COLUMNS_PER_COMPONENT * problem.goal.count().unwrap_or(0).max(32);
-    if few_columns && columns == problem.goal.most && problem.budget.check_result(columns).is_ok() {
+fn direct_stages(facts: &Facts<'_>, side: Side) -> Vec<Stage> {
+    let mut stages: Vec<Stage> = arithmetics(facts, side).into_iter().map(Stage::Gram).collect();
+    let columns = facts.frame.columns.dimension;
+    let few_columns = columns <= WHOLE_COLUMNS_PER_COMPONENT * facts.rank().unwrap_or(0).max(32);
+    if few_columns && columns == facts.frame.short_side() && facts.budget.check_result(columns).is_ok() {
         stages.push(Stage::WholeQr);
     }
-    Ok(stages)
+    // A Gram matrix that fell short in single precision is cheaper to form in double than to refine.
+    stages.extend([Stage::DoublePrecision, Stage::Lanczos]);
+    stages
+}
+
+fn iterative_stages(facts: &Facts<'_>) -> Vec<Stage> {
+    let single = starts_in_single(facts).then_some(Stage::SingleLanczos);
+    single.into_iter().chain([Stage::Lanczos, Stage::DoublePrecision]).collect()
+}
+
+/// Whether passes in single precision are cheaper, and may do.
+fn starts_in_single(facts: &Facts<'_>) -> bool {
+    let cheaper = !facts.scalar.is_single() && !facts.promoted && facts.frame.is_sparse();
+    cheaper && facts.settings.tolerance >= SINGLE_TOLERANCE && facts.rank().is_some()
+}
+
+/// The arithmetic of the cheapest Gram matrix that may be accurate enough, and then the more precise ones.
+fn arithmetics(facts: &Facts<'_>, side: Side) -> Vec<Arithmetic> {
+    let (frame, tolerance) = (&facts.frame, facts.settings.tolerance);
+    let integers = frame.layout.integer_range.filter(|_| frame.can_quantize && !facts.scalar.is_complex());
+    let double = Arithmetic::Double(integers.and_then(Integers::spanning));
+    // The last values of a spectrum are mostly too small to be squared in single precision.
+    let Some(rank) = facts.rank().filter(|&rank| 2 * rank <= side.length) else { return vec![double] };
+    let work = frame.layout.entries.unwrap_or(0) as f64 * side.length as f64;
+    let has_passes_to_spare = facts.passes.left() >= 3 * (side.passes + 1);
+    let may_round = frame.layout.dense && work > WORTH_ROUNDING && has_passes_to_spare && !facts.promoted;
+    let single = may_round && tolerance >= SINGLE_TOLERANCE;
+    let can_quantize = frame.can_quantize && !facts.scalar.is_complex();
+    let quantized = single && can_quantize && USUAL_GROWTH * averaged_noise(facts, side) <= tolerance;
+    let all = [(quantized, Arithmetic::Quantized), (single, Arithmetic::Single), (true, double)];
+    let mut all: Vec<Arithmetic> = all.into_iter().filter_map(|(wanted, it)| wanted.then_some(it)).collect();
+    let cost = |arithmetic: Arithmetic| {
+        let spared =
+            if forms_statistics(facts, side, arithmetic) { Costs::new(frame, facts.scalar).statistics() } else { 0.0 };
+        cost::gram_route(facts, side, arithmetic, rank) - spared
+    };
+    let cheapest = (0..all.len()).min_by(|&i, &j| cost(all[i]).total_cmp(&cost(all[j])));
+    all.split_off(cheapest.unwrap_or(0))
+}
+
+/// The relative noise of quantizing, which averages out over the long side.
+pub fn averaged_noise(facts: &Facts<'_>, side: Side) -> f64 {
+    let (rows, columns) = facts.frame.shape();
+    quantization_noise() / (if side.transposed { columns } else { rows } as f64).sqrt()
+}
+
+/// Whether the pass that forms this Gram matrix can measure the columns too. It may turn out not to, and be wasted.
+pub fn forms_statistics(facts: &Facts<'_>, side: Side, arithmetic: Arithmetic) -> bool {
+    let suits = facts.frame.layout.dense && !facts.scalar.is_complex() && !side.transposed;
+    suits && matches!(arithmetic, Arithmetic::Double(_)) && facts.passes.taken() == 0 && facts.passes.left() >= 5
+}
+
+/// The cost of the Gram route for `rank` components.
+pub fn gram_cost(facts: &Facts<'_>, side: Side, rank: usize) -> f64 {
+    cost::gram_route(facts, side, arithmetics(facts, side)[0], rank)
+}
+
+fn starts_with_gram(facts: &Facts<'_>, side: Side) -> bool {
+    let (frame, rank) = (&facts.frame, facts.rank().unwrap_or(1));
+    let scalar =
+        pca_ops::ScalarType::new(facts.scalar.is_complex(), facts.scalar.is_single() || starts_in_single(facts));
+    let (costs, width) = (Costs::new(frame, scalar), block_width(frame, scalar, rank));
+    let most = frame.short_side() as f64;
+    let steep = |j: f64| j.powi(-3);
+    let vectors = cost::lanczos_vectors(rank as f64, width as f64, most, facts.settings.tolerance, steep);
+    if frame.layout.entries.is_none() {
+        return side.length as f64 <= 2.0 * vectors;
+    }
+    let search = costs.search(2.0, vectors, width as f64, side.length as f64, basis_limit(rank, width) as f64);
+    let lanczos = search + Costs::new(frame, facts.scalar).measuring(rank as f64);
+    gram_cost(facts, side, rank) <= GRAM_FIRST * lanczos
 }

@@ -1,12 +1,16 @@
 //! A matrix made ready for a solver.
 
-use pca_ops::internal::{Preparation, Prepared, Random, norm, normalizer};
+use std::cell::Cell;
+
+use ndarray::Array2;
+use pca_ops::internal::{Arithmetic, Preparation, Prepared, Random, Scatter, norm, normalizer};
 use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar, Variates};
 
-use super::settings::Settings;
-use super::sizes::Budget;
+use super::facts::{Facts, Request};
+use super::method::Method;
+use super::plan::{Plan, Stage, forms_statistics, plan};
 use crate::accuracy::{ColumnSizes, Goal, Wanted};
-use crate::matrix::{Frame, Matrix, Passes};
+use crate::matrix::Matrix;
 
 /// Norms whose squares, and fourth powers at a pinch, fit single precision.
 const MODERATE: std::ops::Range<f64> = 1e-7..1e9;
@@ -20,77 +24,115 @@ pub struct Size {
     pub cancelled: f64,
 }
 
-impl Size {
-    /// Measures a stored matrix, whose entries are checked on the way. Any other is estimated from one
-    /// product if `probe` allows it.
-    pub fn of<T: Scalar>(a: &dyn Operator<Scalar = T>, matrix: Matrix<'_, T>, probe: bool) -> Result<Self> {
-        let estimated = |norm| Self { norm, columns: None, cancelled: 0.0 };
-        if matrix.frame.layout.entries.is_none() && !probe {
-            return Ok(estimated(1.0));
-        }
-        matrix.passes.enter("statistics");
-        if matrix.frame.layout.entries.is_none() {
-            let x = matrix.domain().random::<T>(&mut Random::new(0), Variates::Uniform, 1)?;
-            return matrix.range().norm(matrix.forward(x.view())?.view()).map(estimated);
-        }
-        let statistics = ColumnStatistics::measure(a, None)?;
-        matrix.passes.count_one()?;
-        let root = statistics.rows().sqrt();
-        let mut norms: Vec<f64> = statistics.moments().iter().map(|column| root * column.root_mean_square()).collect();
-        a.processes().agree(&mut norms)?;
-        let norm = norm(norms.iter().copied());
-        Ok(Self { norm, columns: Some(ColumnSizes::uncentred(norms, matrix.frame.layout.precision)), cancelled: 0.0 })
-    }
+/// A plan whose first stage has formed its sums along with the statistics.
+pub struct Head {
+    plan: Plan,
+    scatter: Scatter,
 }
 
+/// The columns' statistics, in a pass that checks the entries. Where the plan starts with a Gram matrix that
+/// the same pass can form, its sums come with them.
+pub fn measure_columns<T: Scalar>(
+    facts: &Facts<'_>,
+    a: &dyn Operator<Scalar = T>,
+    weights: Option<&[f64]>,
+) -> Result<(ColumnStatistics, Option<Head>)> {
+    // A refusal waits until the data has been checked.
+    let plan = Some(facts.method()).filter(Method::is_adaptive).and_then(|method| plan(facts, method).ok());
+    if let Some(plan) = plan
+        && let Some(stage @ Stage::Gram(arithmetic @ Arithmetic::Double(integers))) = plan.stages.first().copied()
+        && facts.gram_side().is_ok_and(|side| forms_statistics(facts, side, arithmetic))
+        && Scatter::suits(a)?
+    {
+        facts.passes.enter(stage.name());
+        let measured = Scatter::measure(a, weights, integers)?;
+        facts.passes.count_one()?;
+        if let Some((scatter, statistics)) = measured {
+            return Ok((statistics, Some(Head { plan, scatter })));
+        }
+    }
+    facts.passes.enter("statistics");
+    let statistics = ColumnStatistics::measure(a, weights)?;
+    facts.passes.count_one().map(|()| (statistics, None))
+}
+
+type EarlyGram<D> = (Array2<D>, Vec<f64>);
+
 pub struct Problem<'a, T: Scalar> {
+    pub facts: Facts<'a>,
     pub operator: Prepared<'a, T>,
-    pub frame: Frame<'a>,
-    pub passes: &'a Passes,
-    pub settings: &'a Settings,
     pub goal: Goal,
-    pub budget: Budget,
     pub columns: Option<ColumnSizes>,
     /// The power of two that the matrix was multiplied by, to make its norm moderate.
     pub factor: f64,
-    /// Whether single precision has been tried, and fell short.
-    pub promoted: bool,
+    pub early_plan: Cell<Option<Plan>>,
+    /// This process's share of a Gram matrix that came with the statistics, and its columns' squared norms.
+    pub early_gram: Cell<Option<EarlyGram<T::Double>>>,
 }
 
 impl<'a, T: Scalar> Problem<'a, T> {
-    /// For `rank` components.
     pub fn new(
+        facts: Facts<'a>,
         matrix: &'a dyn Operator<Scalar = T>,
         preparation: Preparation,
-        (frame, passes, settings): (Frame<'a>, &'a Passes, &'a Settings),
         size: Size,
-        rank: usize,
+        head: Option<Head>,
     ) -> Result<Self> {
         if !size.norm.is_finite() {
             return Err(Error::Data("the matrix's norm overflows double precision: rescale the data".into()));
         }
         let factor = if MODERATE.contains(&size.norm) { 1.0 } else { normalizer(size.norm) };
+        let wanted = match facts.request {
+            Request::Rank(rank) => Wanted::Count(rank),
+            Request::Fraction(fraction) => Wanted::Squares(fraction * (size.norm * factor).powi(2)),
+        };
         let goal = Goal {
-            wanted: Wanted::Count(rank),
-            tolerance: settings.tolerance,
+            wanted,
+            tolerance: facts.settings.tolerance,
             cancelled: (size.cancelled * factor).min(1e100),
             negligible: 0.0,
             norm: size.columns.is_some().then_some(size.norm * factor),
-            most: frame.short_side(),
+            most: facts.frame.short_side(),
         };
-        let budget = Budget::new::<T>(frame, settings.memory)?;
         let columns = size.columns.map(|columns| columns.times(factor));
-        let operator = Prepared::new(matrix, preparation.magnify(factor, frame.columns.dimension));
-        Ok(Self { operator, frame, passes, settings, goal, budget, columns, factor, promoted: false })
+        let preparation = preparation.magnify(factor, facts.frame.columns.dimension);
+        let (early_plan, scatter) = head.map(|Head { plan, scatter }| (plan, scatter)).unzip();
+        let early_gram = scatter.map(|scatter| scatter.into_gram(&preparation)).transpose()?.into();
+        Ok(Self {
+            facts,
+            operator: Prepared::new(matrix, preparation),
+            goal,
+            columns,
+            factor,
+            early_plan: early_plan.into(),
+            early_gram,
+        })
     }
 
-    /// Asks instead for the fewest components whose singular values have this norm.
-    pub fn reaching(mut self, norm: f64) -> Self {
-        self.goal.wanted = Wanted::Squares((norm * self.factor).powi(2));
-        self
+    /// For a matrix as it is. A stored one is measured, and checked on the way. The norm of any other is
+    /// estimated from one product if `probe` allows it.
+    pub fn plain(facts: Facts<'a>, a: &'a dyn Operator<Scalar = T>, probe: bool) -> Result<Self> {
+        let (frame, mut size) = (facts.frame, Size { norm: 1.0, columns: None, cancelled: 0.0 });
+        let mut head = None;
+        if frame.layout.entries.is_some() {
+            let statistics;
+            (statistics, head) = measure_columns(&facts, a, None)?;
+            let root = statistics.rows().sqrt();
+            let mut norms: Vec<f64> =
+                statistics.moments().iter().map(|column| root * column.root_mean_square()).collect();
+            frame.processes().agree(&mut norms)?;
+            size.norm = norm(norms.iter().copied());
+            size.columns = Some(ColumnSizes::uncentred(norms, frame.layout.precision));
+        } else if probe {
+            facts.passes.enter("statistics");
+            let matrix = Matrix::new(a, frame, facts.passes);
+            let x = matrix.domain().random::<T>(&mut Random::new(0), Variates::Uniform, 1)?;
+            size.norm = matrix.range().norm(matrix.forward(x.view())?.view())?;
+        }
+        Self::new(facts, a, Preparation::default(), size, head)
     }
 
     pub fn matrix(&self) -> Matrix<'_, T> {
-        Matrix::new(&self.operator, self.frame, self.passes)
+        Matrix::new(&self.operator, self.facts.frame, self.facts.passes)
     }
 }

@@ -7,27 +7,28 @@ use pca_ops::internal::{Element, memory, split};
 use pca_ops::{Operator, Result, Scalar};
 
 use super::assessment::Assessed;
+use super::facts::Facts;
 use super::problem::Problem;
-use super::sizes::Budget;
 use crate::accuracy::{Goal, Triplets, fix_signs};
 
 /// The same problem in double precision, if every process can read its entries.
 pub fn promoted<'p, T: Scalar>(problem: &'p Problem<'_, T>) -> Result<Option<Problem<'p, T::Double>>> {
-    let all_can = !problem.frame.processes().gather(usize::from(problem.operator.storage().is_some()))?.contains(&0);
+    let all_can =
+        !problem.facts.frame.processes().gather(usize::from(problem.operator.storage().is_some()))?.contains(&0);
     let Some(operator) = problem.operator.double().filter(|_| all_can) else { return Ok(None) };
     // The entries' own rounding gives the matrix a floor of tiny values, which are not worth resolving.
     let least_column = problem.columns.as_ref().map_or(0.0, |columns| columns.least());
-    let negligible = problem.frame.layout.precision.min(T::ROUNDING) * least_column / 2.0;
+    let negligible = problem.facts.frame.layout.precision.min(T::ROUNDING) * least_column / 2.0;
+    let Facts { frame, passes, settings, request, row_side, .. } = problem.facts;
+    let facts = Facts::new::<T::Double>((frame, passes, settings), request, row_side)?;
     Ok(Some(Problem {
+        facts: Facts { promoted: true, ..facts },
         operator,
-        frame: problem.frame,
-        passes: problem.passes,
-        settings: problem.settings,
         goal: Goal { negligible, ..problem.goal },
-        budget: Budget::new::<T::Double>(problem.frame, problem.settings.memory)?,
         columns: problem.columns.clone(),
         factor: problem.factor,
-        promoted: true,
+        early_plan: None.into(),
+        early_gram: None.into(),
     }))
 }
 
@@ -36,13 +37,17 @@ pub fn rounded<T: Scalar>(promoted: &Problem<'_, T::Double>, found: Assessed<T::
     let Assessed { mut triplets, accuracy } = found;
     let mut v: Array2<T> = memory::converted(triplets.v.view())?;
     let mut phases = fix_signs(v.view_mut());
-    promoted.frame.processes().agree(&mut phases)?;
-    let v = promoted.frame.columns.copied(v)?;
-    triplets.v = memory::converted(v.view())?;
-    split::map(triplets.u.view_mut(), |_, j, entry| (entry * phases[j].convert()).convert::<T>().convert());
-    promoted.passes.enter("measure");
-    triplets.measure_residuals(&promoted.matrix(), false)?;
+    promoted.facts.frame.processes().agree(&mut phases)?;
+    let v = promoted.facts.frame.columns.copied(v)?;
+    if let Some(u) = &mut triplets.u {
+        split::map(u.view_mut(), |_, j, entry| (entry * phases[j].convert()).convert::<T>().convert());
+        triplets.v = memory::converted(v.view())?;
+        promoted.facts.passes.enter("measure");
+        triplets.measure_residuals(&promoted.matrix(), false)?;
+    } else {
+        triplets.allow_for_rounding();
+    }
     let Triplets { u, values, residuals, own_residuals, .. } = triplets;
-    let triplets = Triplets { u: memory::converted(u.view())?, values, v, residuals, own_residuals };
-    Ok(Assessed { triplets, accuracy })
+    let u = u.map(|u| memory::converted(u.view())).transpose()?;
+    Ok(Assessed { triplets: Triplets { u, values, v, residuals, own_residuals }, accuracy })
 }

@@ -1,28 +1,32 @@
 //! How wide the blocks are and how many vectors are kept, within a memory budget.
 
-use pca_ops::{Error, Result, Scalar};
+use pca_ops::{Error, Result, Scalar, ScalarType};
 
+use super::rates::{BEYOND_CACHE, STREAMED_BYTE};
 use crate::matrix::Frame;
 
 /// Vectors per pass over dense rows: one register tile, whose arithmetic hides behind the reading.
 const DENSE_BLOCK: usize = 4;
-/// The bytes from which a matrix comes from memory at each reading.
-const BEYOND_CACHE: usize = 32 << 20;
 /// The bytes of a row of a sparse kernel's block: one cache line.
 const SPARSE_ROW_BYTES: usize = 64;
-/// Vectors per pass over a file, which costs about as much to read as to multiply by this many.
-const STREAMED_BLOCK: usize = 32;
+/// The fewest vectors per pass over a sparse file, whose entries take as long to read as to multiply by fewer.
+const SPARSE_STREAMED_BLOCK: usize = 16;
 
 /// The block that takes the least time for `rank` components.
-pub fn block_width<T: Scalar>(frame: &Frame<'_>, rank: usize) -> usize {
+pub fn block_width(frame: &Frame<'_>, scalar: ScalarType, rank: usize) -> usize {
     let layout = frame.layout;
+    let part_bytes = if scalar.is_single() { 4 } else { 8 };
     let width = if layout.streamed {
-        STREAMED_BLOCK.max(rank.next_multiple_of(16).min(128))
+        // As many vectors as can be multiplied, there and back, in the time that an entry takes to read.
+        let hidden = (STREAMED_BYTE * layout.entry_bytes as f64 / 4.0) as usize * 8 / part_bytes;
+        let hidden = hidden.clamp(if layout.dense { DENSE_BLOCK } else { SPARSE_STREAMED_BLOCK }, 32);
+        hidden.max(rank.next_multiple_of(hidden.min(16)).min(4 * hidden))
     } else if frame.is_sparse() {
         // With few entries the orthogonalization outweighs the passes, and narrow blocks need fewer vectors.
         let few = layout.entries.is_some_and(|entries| entries / rank < 2 * frame.short_side().min(frame.most_rows));
-        ((SPARSE_ROW_BYTES >> usize::from(few)) / size_of::<T>()).min((2 * rank).next_power_of_two()).max(4)
-    } else if layout.dense && !layout.fused && T::PARTS == 1 && layout.entries >= Some(BEYOND_CACHE / size_of::<T>()) {
+        let scalar_bytes = part_bytes * if scalar.is_complex() { 2 } else { 1 };
+        ((SPARSE_ROW_BYTES >> usize::from(few)) / scalar_bytes).min((2 * rank).next_power_of_two()).max(4)
+    } else if layout.dense && !layout.fused && !scalar.is_complex() && layout.resident >= BEYOND_CACHE {
         // Two readings hide twice the arithmetic.
         2 * DENSE_BLOCK
     } else {
@@ -30,6 +34,11 @@ pub fn block_width<T: Scalar>(frame: &Frame<'_>, rank: usize) -> usize {
     };
     // With many components, wider blocks keep the reorthogonalization in matrix products.
     width.max((rank / 64 * 8).min(32)).min(frame.short_side())
+}
+
+/// The size at which Lanczos restarts, given the memory.
+pub fn basis_limit(rank: usize, width: usize) -> usize {
+    (4 * rank).max(rank + 16 * width)
 }
 
 /// The memory left for vectors.
@@ -88,7 +97,7 @@ impl Budget {
             self.check(rows.max(rank), columns.max(4 * rank))
         };
         loop {
-            let (roomy, tight) = ((4 * rank).max(rank + 16 * width), rank + 2 * width);
+            let (roomy, tight) = (basis_limit(rank, width), rank + 2 * width);
             let least = if width > DENSE_BLOCK { tight + 2 * width } else { tight };
             match (least..=roomy).rev().step_by(width).chain([least]).find(|&size| fits(width, size).is_ok()) {
                 Some(size) => return Ok((width, size)),

@@ -80,7 +80,7 @@ fn beside_its_value(name: &str, size: f64, value: f64) -> String {
 }
 
 pub fn solve<T: Scalar>(problem: &Problem<'_, T>) -> Result<Solution<T>> {
-    let settings = problem.settings;
+    let settings = problem.facts.settings;
     let mut random = Random::new(settings.seed);
     let adaptive = settings.method.is_adaptive();
     let Run { assessed: Assessed { mut triplets, mut accuracy }, method, obstacle } = if adaptive {
@@ -96,11 +96,11 @@ pub fn solve<T: Scalar>(problem: &Problem<'_, T>) -> Result<Solution<T>> {
     figures.for_each(|figure| *figure /= problem.factor);
     let report = Report {
         method: method.name().into(),
-        passes: problem.passes.taken(),
+        passes: problem.facts.passes.taken(),
         converged: adaptive.then_some(shortfall.is_none()),
         residuals: std::mem::take(&mut triplets.residuals),
         error_bounds: accuracy.bounds,
-        stages: problem.passes.stages(),
+        stages: problem.facts.passes.stages(),
         warnings: warning.filter(|_| adaptive && shortfall.is_none()).into_iter().collect(),
     };
     let shortfall = shortfall.map(|shortfall| (shortfall, obstacle));
@@ -111,16 +111,16 @@ pub fn solve<T: Scalar>(problem: &Problem<'_, T>) -> Result<Solution<T>> {
 
 /// One of the paper's methods.
 fn as_printed<T: Scalar>(problem: &Problem<'_, T>, random: &mut Random) -> Result<Assessed<T>> {
-    let method: Method = problem.settings.method;
+    let method: Method = problem.facts.settings.method;
     let Some(rank) = problem.goal.count() else {
         let message = format!("{} needs k: a variance fraction takes auto, lanczos or exact", method.name());
         return Err(Error::Parameter(message));
     };
-    problem.passes.note(0, rank);
-    problem.passes.enter(method.name());
-    let triplets = paper::solve(method, problem.matrix(), rank, &problem.budget, random)?;
-    if !problem.settings.measure_residuals {
-        return judge(problem, triplets, Rest::Unknown, 0);
+    problem.facts.passes.note(0, rank);
+    problem.facts.passes.enter(method.name());
+    let triplets = paper::solve(method, problem.matrix(), rank, &problem.facts.budget, random)?;
+    if !problem.facts.settings.measure_residuals {
+        return judge::<T, T>(problem, triplets, Rest::Unknown, 0);
     }
     let Triplets { u, values, v, .. } = triplets;
     drop(u);
@@ -134,7 +134,7 @@ fn allow_for_the_data<T: Scalar>(
     triplets: &Triplets<T>,
     accuracy: &mut Accuracy,
 ) -> Result<usize> {
-    let (values, rows) = (&triplets.values, problem.frame.rows.dimension);
+    let (values, rows) = (&triplets.values, problem.facts.frame.rows.dimension);
     let mut noise = accuracy.round_off.clone();
     if let Some(columns) = &problem.columns {
         let (data_at_most, mean_at_most) = columns.greatest_noises(rows);
@@ -147,8 +147,8 @@ fn allow_for_the_data<T: Scalar>(
             noise[j] += data + mean;
         }
     }
-    problem.frame.processes().agree(&mut noise)?;
-    problem.frame.processes().agree(&mut accuracy.bounds)?;
+    problem.facts.frame.processes().agree(&mut noise)?;
+    problem.facts.frame.processes().agree(&mut accuracy.bounds)?;
     Ok((0..values.len()).rposition(|j| values[j] > noise[j]).map_or(0, |last_real| last_real + 1))
 }
 

@@ -3,16 +3,16 @@
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
-use pca_ops::internal::Preparation;
 use pca_ops::{Operator, Residual, Result, Scalar};
 
 use super::compiled::compiled;
-use super::problem::{Problem, Size};
+use super::facts::{Facts, Request, RowSide};
+use super::problem::Problem;
 use super::settings::{Settings, method_setter, solver_setters};
 use super::solution::{Solution, solve};
 use crate::accuracy::{Report, estimate_norm};
 use crate::dense::check_rank;
-use crate::matrix::{Frame, Matrix};
+use crate::matrix::Frame;
 
 /// Finds the k leading singular triplets of any [`Operator`], with nothing centred or scaled.
 ///
@@ -68,7 +68,8 @@ impl TruncatedSvd {
         type Solve<T> = fn(&TruncatedSvd, &dyn Operator<Scalar = T>) -> Result<Solution<T>>;
         let solve = compiled!(TruncatedSvd::solve, Solve);
         let Solution { triplets, report, delivery, .. } = matrix.processes().settle(solve(self, &matrix))?;
-        delivery.deliver(Svd { u: triplets.u, singular_values: triplets.values.into(), v: triplets.v, report })
+        let u = triplets.u.expect("the left vectors were asked for");
+        delivery.deliver(Svd { u, singular_values: triplets.values.into(), v: triplets.v, report })
     }
 
     fn solve<T: Scalar>(&self, a: &dyn Operator<Scalar = T>) -> Result<Solution<T>> {
@@ -78,8 +79,8 @@ impl TruncatedSvd {
         let passes = self.settings.begin(&frame)?;
         // The paper's methods rescale their own blocks, and their cost leaves no room for a probe.
         let probe = self.settings.method.is_adaptive();
-        let size = Size::of(a, Matrix::new(a, frame, &passes), probe)?;
-        solve(&Problem::new(a, Preparation::default(), (frame, &passes, &self.settings), size, self.rank)?)
+        let facts = Facts::new::<T>((frame, &passes, &self.settings), Request::Rank(self.rank), RowSide::Vectors)?;
+        solve(&Problem::plain(facts, a, probe)?)
     }
 }
 

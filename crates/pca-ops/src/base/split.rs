@@ -85,22 +85,31 @@ pub fn update<T: Scalar, U: Scalar>(
     source: ArrayView2<'_, T>,
     function: impl Fn(U, T) -> U + Sync,
 ) {
-    for_rows(target, &|first, mut piece| {
+    for_rows(target, &|first, piece| {
         let source = source.slice_axis(Axis(0), (first..first + piece.nrows()).into());
-        let apply = |to: &mut U, from: &T| *to = function(*to, *from);
-        if piece.strides()[1] == 1 && source.strides()[1] == 1 {
-            return Zip::from(piece).and(source).for_each(apply);
-        }
-        if piece.strides()[1] == 1 && source.strides()[0] == 1 {
-            return update_across(piece, source, &function);
-        }
-        if piece.strides()[0] == 1 && source.strides()[1] == 1 {
-            return update_across(piece.reversed_axes(), source.t(), &function);
-        }
-        for (to, from) in piece.columns_mut().into_iter().zip(source.columns()) {
-            Zip::from(to).and(from).for_each(apply);
-        }
+        update_here(piece, source, &function);
     });
+}
+
+/// As [`update`], on this thread.
+pub fn update_here<T: Scalar, U: Scalar>(
+    mut target: ArrayViewMut2<'_, U>,
+    source: ArrayView2<'_, T>,
+    function: &impl Fn(U, T) -> U,
+) {
+    let apply = |to: &mut U, from: &T| *to = function(*to, *from);
+    if target.strides()[1] == 1 && source.strides()[1] == 1 {
+        return Zip::from(target).and(source).for_each(apply);
+    }
+    if target.strides()[1] == 1 && source.strides()[0] == 1 {
+        return update_across(target, source, function);
+    }
+    if target.strides()[0] == 1 && source.strides()[1] == 1 {
+        return update_across(target.reversed_axes(), source.t(), function);
+    }
+    for (to, from) in target.columns_mut().into_iter().zip(source.columns()) {
+        Zip::from(to).and(from).for_each(apply);
+    }
 }
 
 /// For a target that lies by rows and a source by columns: in tiles, each of whole cache lines.

@@ -2,6 +2,7 @@
 
 mod block;
 pub mod dense;
+pub mod gram;
 pub mod row_map;
 pub mod sparse;
 

@@ -1,6 +1,6 @@
 //! What happens to each row of `A X` between the two halves of a fused product.
 
-use ndarray::{Array2, ArrayViewMut1};
+use ndarray::{Array2, ArrayViewMut1, ArrayViewMut2};
 
 use crate::base::{Result, Scalar, split};
 
@@ -58,6 +58,35 @@ impl<T: Scalar> RowMap<'_, T> {
             let weighted = finished.times(self.factors.of(row));
             *total += weighted;
             *product = weighted.conjugate();
+        }
+    }
+
+    /// The same for the real rows from `top` on, which lie by rows.
+    pub fn between_rows(
+        &self,
+        top: usize,
+        mut products: ArrayViewMut2<'_, T>,
+        kept: ArrayViewMut2<'_, T>,
+        totals: &mut [T],
+    ) {
+        let is_plain = self.factors.are_one() && self.offsets.iter().all(|offset| offset.is_zero());
+        if !is_plain {
+            for (i, row) in products.rows_mut().into_iter().enumerate() {
+                let (row, factor) = (row.into_slice().expect("the products lie by rows"), self.factors.of(top + i));
+                row.iter_mut()
+                    .zip(&self.offsets)
+                    .for_each(|(product, &offset)| *product = (*product - offset).times(factor));
+            }
+        }
+        if kept.ncols() > 0 {
+            split::update_here(kept, products.view(), &|_, product| product);
+        }
+        for (i, row) in products.rows_mut().into_iter().enumerate() {
+            let (row, factor) = (row.into_slice().expect("the products lie by rows"), self.factors.of(top + i));
+            if factor != 1.0 {
+                row.iter_mut().for_each(|product| *product = product.times(factor));
+            }
+            totals.iter_mut().zip(row).for_each(|(total, product)| *total += *product);
         }
     }
 }

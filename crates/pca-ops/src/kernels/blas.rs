@@ -5,26 +5,25 @@ use ndarray::{Array2, ArrayView2};
 
 use crate::base::{Scalar, ScalarType};
 
-/// Adds `P Pᴴ` to the upper triangle of `gram`.
-pub(crate) fn add_outer_products<T: Scalar>(panel: ArrayView2<'_, T>, gram: &mut Array2<T>) {
-    rank_update(panel, CblasNoTrans, panel.dim(), gram);
+/// Writes the upper triangle of `P Pᴴ`, for a panel that lies by columns or by rows. Returns whether it is conjugated.
+pub(crate) fn write_outer_products<T: Scalar>(panel: ArrayView2<'_, T>, gram: &mut Array2<T>) -> bool {
+    let by_rows = !panel.t().is_standard_layout();
+    if by_rows {
+        rank_update(panel.t(), if T::PARTS == 2 { CblasConjTrans } else { CblasTrans }, panel.dim(), gram);
+    } else {
+        rank_update(panel, CblasNoTrans, panel.dim(), gram);
+    }
+    by_rows
 }
 
-/// Adds `PᴴP` to the upper triangle of `gram`.
-pub(crate) fn add_inner_products<T: Scalar>(panel: ArrayView2<'_, T>, gram: &mut Array2<T>) {
-    rank_update(panel, if T::PARTS == 2 { CblasConjTrans } else { CblasTrans }, panel.t().dim(), gram);
-}
-
-/// SYRK or HERK. Both arrays lie by columns, and their sides and strides fit 32 bits.
+/// SYRK or HERK. Both arrays lie by columns, are not empty, and their sides and strides fit 32 bits.
 fn rank_update<T: Scalar>(
     panel: ArrayView2<'_, T>,
     form: CBLAS_TRANSPOSE,
     (side, terms): (usize, usize),
     gram: &mut Array2<T>,
 ) {
-    if panel.is_empty() {
-        return;
-    }
+    assert!(!panel.is_empty());
     let stride = if panel.ncols() == 1 { panel.nrows() as isize } else { panel.strides()[1] };
     assert!((panel.strides()[0] == 1 || panel.nrows() == 1) && stride >= panel.nrows() as isize);
     assert!(gram.t().is_standard_layout() && gram.dim() == (side, side));
@@ -34,7 +33,7 @@ fn rank_update<T: Scalar>(
         ($routine:ident) => {{
             let (a, c) = (panel.as_ptr().cast(), gram.as_mut_ptr().cast());
             // SAFETY: the pointers have the routine's type, and the shapes and layouts are as asserted.
-            unsafe { cblas_sys::$routine(CblasColMajor, CblasUpper, form, n, k, 1.0, a, lda, 1.0, c, n) }
+            unsafe { cblas_sys::$routine(CblasColMajor, CblasUpper, form, n, k, 1.0, a, lda, 0.0, c, n) }
         }};
     }
     match T::TYPE {

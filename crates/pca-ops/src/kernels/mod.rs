@@ -1,13 +1,14 @@
-//! Vector kernels, written once and compiled for each instruction set. Only `rounded` is for x86 alone.
+//! Vector kernels, written once and compiled for each instruction set. Only `integer` is for x86 alone.
 //! It imports `base`.
 //!
 //! All are real. A complex matrix is read as a real one with interleaved parts, at no extra cost.
 
 pub(crate) mod blas;
 pub(crate) mod dense;
+pub(crate) mod integer;
+pub(crate) mod outer;
 mod processor;
 mod real;
-pub(crate) mod rounded;
 pub(crate) mod sparse;
 #[cfg(test)]
 mod tests;

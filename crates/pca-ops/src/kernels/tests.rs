@@ -1,12 +1,15 @@
 //! Every kernel that this processor can run, against plain loops, at odd sizes.
 
-use ndarray::{Array2, s};
+use ndarray::{Array2, ShapeBuilder, s};
 use num_complex::Complex64;
 
 use super::dense::{Ahead, Dots, PATTERN, Shift, Sums, add_dots, add_sums};
+use super::integer::{IntegerKernel, IntegerProducts, Packing};
+use super::outer::{
+    OuterProducts, STRIP_REGISTERS, StripProduct, Upcoming, add_outer_products, add_strip_product, lanes,
+};
 use super::processor::available;
 use super::real::Real;
-use super::rounded::{Rounded, noise};
 use super::sparse::{Indices, Pattern, Sweep, Values, WIDTHS, sweep};
 
 /// Small whole numbers, whose sums and products are exact in any order.
@@ -51,30 +54,68 @@ fn dense_kernels_match_plain_loops() {
     dense::<f64>();
 }
 
+fn outer<R: Real>() {
+    for (name, arch) in available() {
+        let lanes = lanes::<R>(arch);
+        for (rows, terms, registers) in [(1, 1, 1), (5, 7, 2), (13, 66, 3), (9, 3, 3), (17, 9, 1)] {
+            let (left, strip) = (whole::<R>(rows, terms, 0), whole::<R>(terms, registers * lanes, 1));
+            for left in [left.view(), left.t().to_owned().t()] {
+                let (mut out, upcoming) = (whole::<R>(rows, strip.ncols(), 2), &mut Upcoming::new(0..999, 2));
+                let known = &out + plain_product(&left.to_owned(), &strip);
+                add_strip_product(arch, StripProduct { left, strip: strip.view(), out: out.view_mut(), upcoming });
+                assert_eq!(out, known, "{name}");
+            }
+        }
+        for (side, terms) in [(1, 1), (7, 2), (33, 5), (101, 30)] {
+            let (panel, width) = (whole::<R>(side, terms, 3), STRIP_REGISTERS * lanes);
+            let (strips, mut sum) = (in_strips(&panel, width), Array2::ones((144, 144).f()));
+            let upcoming = &mut Upcoming::default();
+            add_outer_products(arch, OuterProducts { strips: &strips, terms, side, sum: sum.view_mut(), upcoming });
+            let known = plain_product(&panel, &panel.t().to_owned());
+            assert!(
+                known.indexed_iter().all(|((i, j), known)| i > j || sum[[i, j]] == known.convert::<f64>() + 1.0),
+                "{name}"
+            );
+        }
+    }
+}
+
+/// Each strip of `width` rows in turn, column by column.
+fn in_strips<V: Copy + Default>(panel: &Array2<V>, width: usize) -> Vec<V> {
+    let places = (0..panel.nrows())
+        .step_by(width)
+        .flat_map(|top| (0..panel.ncols() * width).map(move |at| (top + at % width, at / width)));
+    places.map(|place| panel.get(place).copied().unwrap_or_default()).collect()
+}
+
 #[test]
-fn rounded_outer_products_are_within_their_noise_at_any_magnitude() {
-    for (name, kernel) in available().into_iter().filter_map(|(name, arch)| Some((name, Rounded::new(arch)?))) {
-        for (side, count) in [(1, 1), (7, 2), (33, 5), (70, 383), (129, 384)] {
-            let mut panel = crate::base::random::Random::new(3).gaussian::<f32>(side, count).unwrap();
-            for (i, mut row) in panel.rows_mut().into_iter().enumerate() {
-                // Rows of zeros, with one entry, and with equal entries push the integers to their limits.
-                match i % 7 {
-                    1 => row.fill(0.0),
-                    2 => row.slice_mut(s![1..]).fill(0.0),
-                    3 => row.fill(-1.0),
-                    _ => row *= 1e-6_f32.powi(i as i32 % 5 - 2),
-                }
-            }
-            let mut gram = crate::base::memory::small::<f32>(side, side);
-            kernel.add_outer_products(panel.view(), &mut gram).unwrap();
-            kernel.add_outer_products(panel.view(), &mut gram).unwrap();
-            let panel = panel.mapv(f64::from);
-            let known = 2.0 * plain_product(&panel, &panel.t().to_owned());
-            for ((i, j), &found) in gram.indexed_iter().filter(|((i, j), _)| i <= j) {
-                // Each row's errors have at most √3 times the norm that the noise gives them.
-                let allowed = 3.5 * noise(count) * (known[[i, i]] * known[[j, j]]).sqrt();
-                assert!((f64::from(found) - known[[i, j]]).abs() <= allowed, "{name}: {side} × {count} at {i}, {j}");
-            }
+fn wide_kernels_match_plain_loops() {
+    outer::<f32>();
+    outer::<f64>();
+}
+
+#[test]
+fn integer_kernels_are_exact_up_to_their_limits() {
+    for ((name, arch), packing) in
+        available().into_iter().flat_map(|set| [(set, Packing::Pairs), (set, Packing::Quads)])
+    {
+        let Some(kernel) = IntegerKernel::new(arch, packing) else { continue };
+        let (terms, greatest) = (packing.terms(), if packing == Packing::Pairs { -1448 } else { 7 });
+        for (side, steps) in [(1, 1), (7, 2), (33, 5), (70, 512)] {
+            let entry = |(i, k): (usize, usize)| if i % 3 == 0 { greatest } else { ((i * 31 + k * k) % 8) as i32 };
+            let panel = Array2::from_shape_fn((side, steps * terms), entry);
+            let bits = 32 / terms;
+            let word = |(i, step)| {
+                (0..terms)
+                    .map(|n| (panel[[i, step * terms + n]] & ((1 << bits) - 1)) << (bits * n))
+                    .fold(0, |a, b| a | b)
+            };
+            let strips = in_strips(&Array2::from_shape_fn((side, steps), word), kernel.strip);
+            let (mut sum, upcoming) = (Array2::zeros((96, 96).f()), &mut Upcoming::default());
+            let (offsets, units) = (&[1.5; 96], &[2.0; 96]);
+            kernel.add(IntegerProducts { strips: &strips, steps, side, offsets, units, sum: sum.view_mut(), upcoming });
+            let known = plain_product(&panel.mapv(f64::from), &panel.t().mapv(f64::from));
+            assert!(known.indexed_iter().all(|((i, j), known)| i > j || sum[[i, j]] == 4.0 * (known - 3.0)), "{name}");
         }
     }
 }

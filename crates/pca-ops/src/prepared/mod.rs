@@ -5,8 +5,9 @@ mod centring;
 pub mod distance;
 mod gram;
 mod operator;
+mod scatter;
 pub mod statistics;
-mod tile;
 pub mod tiles;
 
 pub use operator::{Kept, Prepared};
+pub use scatter::Scatter;

@@ -16,6 +16,9 @@ pub struct Layout {
     /// The relative round-off that the values may carry.
     #[doc(hidden)]
     pub precision: f64,
+    /// The range of the entries, if they seem to be whole numbers.
+    #[doc(hidden)]
+    pub integer_range: Option<f64>,
     /// Whether every entry is stored.
     #[doc(hidden)]
     pub dense: bool,
@@ -59,6 +62,7 @@ impl Layout {
             entries: Some(entries),
             entry_bytes: stored.size(),
             precision: stored.precision(),
+            integer_range: (stored.size() == 1).then_some(255.0),
             dense,
             streamed: false,
             in_blocks: true,

@@ -3,8 +3,9 @@
 use ndarray::{ArrayView2, ArrayViewMut2};
 
 use super::layout::Layout;
-use super::storage::Storage;
+use super::storage::{Origin, Storage};
 use crate::base::{Error, Processes, Result, Scalar, memory};
+use crate::blocks::Entries;
 
 /// A matrix `A` that can be multiplied by a block of vectors.
 ///
@@ -161,7 +162,11 @@ pub fn layout_of<T: Scalar>(a: &dyn Operator<Scalar = T>) -> Layout {
         return Layout { precision: T::ROUNDING, ..Layout::default() };
     };
     let weighted = preparation.is_some_and(|steps| steps.row_factors().roots.is_some());
-    Layout { weighted, ..origin.layout::<T>() }
+    let layout = Layout { weighted, ..origin.layout::<T>() };
+    match origin {
+        Origin::Whole(Entries::Dense(a)) => Layout { integer_range: a.sampled_integer_range(), ..layout },
+        _ => layout,
+    }
 }
 
 /// Checks that blocks of shapes `x` and `y` fit `Y = A X`.

@@ -97,6 +97,10 @@ impl<'a, T: Scalar> Krylov<'a, T> {
         Ok(())
     }
 
+    pub fn has_products(&self) -> bool {
+        self.kept.is_some()
+    }
+
     /// The products with the `count` leading Ritz vectors, if those with the basis were kept.
     pub fn products(&self, ritz: &Ritz<T>, count: usize) -> Result<Option<Products<T>>> {
         let mixed = |kept: &Array2<T>| product(kept.slice(s![.., ..self.done]), ritz.right.slice(s![.., ..count]));

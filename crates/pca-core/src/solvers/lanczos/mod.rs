@@ -3,28 +3,31 @@
 //! small. It departs from them in also asking whether a greater value could be hidden: see `hidden`.
 
 mod basis;
+mod forecast;
 mod hidden;
 mod krylov;
 mod schedule;
 mod search;
+mod start;
+mod task;
 mod witness;
 
-use ndarray::ArrayView2;
 use pca_ops::internal::Random;
 use pca_ops::{Result, Scalar};
 
 pub use krylov::Form;
-pub use search::{Allowance, Lanczos};
 use search::{Search, Verdict};
+pub use start::Start;
+pub use task::{Allowance, Lanczos};
 
 use super::estimate::Outcome;
 
 impl<T: Scalar> Lanczos<'_, T> {
     /// Searches from random vectors, and from those of `start`.
-    pub fn run(&self, start: Option<ArrayView2<'_, T>>, random: &mut Random) -> Result<Outcome<T>> {
+    pub fn run(&self, start: Start<'_, T>, random: &mut Random) -> Result<Outcome<T>> {
         if self.a.passes.left() < self.passes_to_go_on() {
-            let rank = self.goal.count().or(start.map(|start| start.ncols())).unwrap_or(1);
-            return self.unfinished(start, &[], rank, random).map(Outcome::OutOfPasses);
+            let rank = self.goal.count().or(start.vectors().map(|vectors| vectors.ncols())).unwrap_or(1);
+            return self.unfinished(start.vectors(), &[], rank, random).map(Outcome::OutOfPasses);
         }
         let mut search = Search::begin(self, start, random)?;
         loop {

@@ -3,35 +3,35 @@
 //! A look costs the cube of the space's size, and each step taken after convergence is wasted. The
 //! two losses balance when the work between looks is the geometric mean of a look and all work so far.
 
-use super::krylov::Form;
-use crate::matrix::Frame;
+use pca_ops::Scalar;
 
-/// Work is counted in dense operations, from figures that all processes share.
+use super::krylov::Form;
+use crate::matrix::Matrix;
+use crate::solvers::cost::Costs;
+
+/// Work is counted from figures that all processes share.
 pub struct Schedule {
-    product: f64,
+    costs: Costs,
+    form: Form,
     length: f64,
-    look: f64,
     since_look: f64,
     total: f64,
     near_the_end: bool,
 }
 
 impl Schedule {
-    pub fn new(frame: &Frame<'_>, form: Form) -> Self {
-        let sides = (frame.most_rows + frame.columns.dimension) as f64;
-        let per_entry = if frame.layout.dense { 5.0 } else { 16.0 } * if frame.layout.streamed { 4.0 } else { 1.0 };
-        Self {
-            product: frame.layout.entries.map_or(1000.0 * sides, |entries| per_entry * entries as f64),
-            length: frame.short_side().min(frame.columns.dimension) as f64,
-            look: if form == Form::TwoSided { 60.0 } else { 20.0 },
-            since_look: 0.0,
-            total: 0.0,
-            near_the_end: false,
-        }
+    pub fn new<T: Scalar>(a: &Matrix<'_, T>, form: Form) -> Self {
+        let (costs, columns) = (Costs::new(&a.frame, T::TYPE), a.domain().dimension);
+        let length = if form == Form::TwoSided { columns + a.frame.most_rows } else { columns } as f64;
+        Self { costs, form, length, since_look: 0.0, total: 0.0, near_the_end: false }
+    }
+
+    fn products(&self) -> f64 {
+        if self.form == Form::Hermitian { 1.0 } else { 2.0 }
     }
 
     pub fn add_step(&mut self, size: usize, width: usize) {
-        let work = width as f64 * (self.product + 4.0 * self.length * size as f64) + 1e6;
+        let work = self.costs.step(self.products(), width as f64, self.length, size as f64);
         self.since_look += work;
         self.total += work;
     }
@@ -41,13 +41,27 @@ impl Schedule {
         self.total
     }
 
+    /// The work of a whole search that multiplies so many `vectors`.
+    pub fn work_for(&self, vectors: f64, width: usize, limit: usize) -> f64 {
+        self.costs.search(self.products(), vectors, width as f64, self.length, limit as f64)
+    }
+
+    /// The work that turns `rank` Ritz vectors into a result.
+    pub fn finishing(&self, rank: usize, has_products: bool) -> f64 {
+        match self.form {
+            Form::Hermitian => 0.0,
+            _ if has_products => 2.0 * self.costs.rayleigh_ritz(rank as f64),
+            _ => self.costs.measuring(rank as f64),
+        }
+    }
+
     /// The last few of many components converge within a few steps.
     pub fn note(&mut self, converged: usize, rank: usize) {
         self.near_the_end = rank >= 20 && 10 * converged >= 8 * rank;
     }
 
     pub fn is_due(&mut self, size: usize) -> bool {
-        let look = self.look * (size as f64).powi(3);
+        let look = Costs::look(size as f64) * if self.form == Form::TwoSided { 3.0 } else { 1.0 };
         let due = self.since_look.powi(2) >= look * if self.near_the_end { look.min(self.total) } else { self.total };
         if due {
             self.since_look = 0.0;

@@ -1,39 +1,29 @@
 //! The steps of a search: growing the Krylov space, judging it, and making room in it.
 
-use ndarray::{ArrayView2, s};
-use pca_ops::internal::{Random, split};
-use pca_ops::{Error, Result, Scalar, Variates};
+use ndarray::{Array2, ArrayView2};
+use pca_ops::internal::{Random, memory};
+use pca_ops::{Result, Scalar};
 
+use super::forecast::{Forecast, Node};
 use super::hidden::{Evidence, Finding};
 use super::krylov::{Form, Krylov, Ritz};
 use super::schedule::Schedule;
+use super::start::{Start, beside, folded};
+use super::task::Lanczos;
 use super::witness::Witness;
-use crate::accuracy::{Goal, eigenvalue_bounds, norm_left_out, singular_value_bounds};
-use crate::matrix::Matrix;
+use crate::accuracy::{Goal, Wanted, eigenvalue_bounds, norm_left_out, singular_value_bounds};
+use crate::solvers::cost::lanczos_vectors;
 use crate::solvers::estimate::{Estimate, Rest};
-use crate::solvers::sizes::{Budget, block_width};
+use crate::solvers::sizes::{basis_limit, block_width};
 
 /// The rank that a block's width is chosen for when a fraction is asked for.
 const GUESSED_RANK: usize = 16;
 /// On a plateau every vector has a small residual, so fewer steps than this are never evidence.
 const LEAST_STEPS: usize = 3;
+/// The steps after which the spectrum is forecast, whatever the schedule says.
+const FORECAST_STEPS: std::ops::Range<usize> = 2..6;
 /// Estimates aim at this share of what is allowed, which leaves room for the round-off of measuring.
 const AIM: f64 = 0.9;
-
-pub struct Lanczos<'a, T> {
-    pub a: Matrix<'a, T>,
-    pub form: Form,
-    pub goal: Goal,
-    pub budget: Budget,
-    pub allowance: Option<Allowance>,
-}
-
-/// What the Gram route would take, if the search may give way to it.
-#[derive(Clone, Copy)]
-pub struct Allowance {
-    pub work: f64,
-    pub passes: usize,
-}
 
 pub enum Verdict {
     /// Outside the wanted vectors, the matrix has at most this norm.
@@ -50,53 +40,6 @@ pub enum Verdict {
     TooSlow,
 }
 
-impl<T: Scalar> Lanczos<'_, T> {
-    /// The passes of one more step, and of the measuring that follows the last.
-    pub(super) fn passes_to_go_on(&self) -> usize {
-        let step = if self.form == Form::TwoSided { 2 } else { 1 };
-        let separate_products = self.form == Form::TwoSided || (self.a.frame.is_sparse() && !self.a.frame.layout.fused);
-        step + usize::from(self.a.is_transposed()) + if separate_products { 2 } else { 1 }
-    }
-
-    /// The vectors so far, made up to `rank` with random ones.
-    pub(super) fn unfinished(
-        &self,
-        found: Option<ArrayView2<'_, T>>,
-        values: &[f64],
-        rank: usize,
-        random: &mut Random,
-    ) -> Result<Estimate<T>> {
-        let mut vectors = self.a.domain().random(random, Variates::Gaussian, rank)?;
-        if let Some(found) = found {
-            split::assign(vectors.slice_mut(s![.., ..found.ncols()]), found);
-        }
-        let values = if values.len() == rank { values.to_vec() } else { vec![1.0; rank] };
-        Ok(Estimate { transposed: self.a.is_transposed(), ..Estimate::new(vectors, values, Rest::Unknown) })
-    }
-
-    /// The block's width, at most `width`, and the size at which the space is restarted. If a fraction's
-    /// rank outgrows the budget, the error asks for enough for any rank that may follow these values.
-    fn sizes(&self, rank: usize, width: usize, values: &[f64]) -> Result<(usize, usize)> {
-        let sizes = |rank| self.budget.lanczos(rank, width, self.form == Form::TwoSided, self.a.is_transposed());
-        match sizes(rank) {
-            Err(refusal @ Error::Memory { .. }) => sizes(self.goal.greatest_rank(values).max(rank)).and(Err(refusal)),
-            sizes => sizes,
-        }
-    }
-
-    /// Whether to keep each block's products, which spares the measuring pass. They must be small beside the matrix.
-    fn keeps_products(&self, room: usize) -> bool {
-        let (frame, layout) = (self.a.frame, self.a.frame.layout);
-        let kept = room * (frame.most_rows + frame.columns.dimension);
-        layout.entries.is_some_and(|entries| kept <= entries / 8)
-            && self.form == Form::Normal
-            && !self.a.is_transposed()
-            && layout.dense
-            && !layout.streamed
-            && self.budget.check(2 * room, 4 * room).is_ok()
-    }
-}
-
 /// A search under way.
 pub struct Search<'s, 'a, T> {
     task: &'s Lanczos<'a, T>,
@@ -111,29 +54,73 @@ pub struct Search<'s, 'a, T> {
     rank: usize,
     /// Since the witness was drawn.
     steps: usize,
+    restarted: bool,
 }
 
 impl<'s, 'a, T: Scalar> Search<'s, 'a, T> {
-    pub fn begin(task: &'s Lanczos<'a, T>, start: Option<ArrayView2<'_, T>>, random: &mut Random) -> Result<Self> {
-        let (a, goal) = (task.a, &task.goal);
+    pub fn begin(task: &'s Lanczos<'a, T>, start: Start<'_, T>, random: &mut Random) -> Result<Self> {
+        let (space, goal, layout) = (task.a.domain(), &task.goal, task.a.frame.layout);
         let guess = goal.count().unwrap_or(GUESSED_RANK).min(goal.most);
-        let width = task.sizes(guess, block_width::<T>(&a.frame, guess), &[])?.0;
-        let earlier = start.map_or(0, |start| start.ncols());
-        let widest = if task.form == Form::TwoSided { goal.most } else { a.domain().dimension };
-        let mut block = a.domain().random(random, Variates::Gaussian, (earlier + width).min(widest))?;
-        if let Some(start) = start {
-            split::assign(block.slice_mut(s![.., ..earlier]), start);
+        let width = task.sizes(guess, block_width(&task.a.frame, T::TYPE, guess), &[])?.0;
+        // In memory a pass costs what its vectors do, and a block as wide as the earlier vectors does not pay.
+        let is_cheap = layout.entries.is_some() && !layout.streamed && matches!(start, Start::Earlier(_));
+        if let Some(earlier) = start.vectors() {
+            if !is_cheap {
+                let widest = if task.form == Form::TwoSided { goal.most } else { space.dimension };
+                let block = beside(space, earlier, (earlier.ncols() + width).min(widest), random)?;
+                let fresh = block.ncols() - earlier.ncols();
+                return Self::from(task, block, width, |krylov| Witness::of_last(krylov, fresh));
+            }
+            if let Some(search) = Self::after_converged(task, earlier, width, random)? {
+                return Ok(search);
+            }
         }
-        let rank = goal.count().unwrap_or(earlier.max(width));
+        let block = folded(space, start.vectors(), width, goal.tolerance, random)?;
+        let witness = Witness::of_start(block.view())?;
+        Self::from(task, block, width, |_| Ok(witness))
+    }
+
+    fn from(
+        task: &'s Lanczos<'a, T>,
+        block: Array2<T>,
+        width: usize,
+        witness: impl FnOnce(&Krylov<'a, T>) -> Result<Witness<T>>,
+    ) -> Result<Self> {
+        let rank = task.goal.count().unwrap_or(block.ncols());
         let limit = task.sizes(rank, width, &[])?.1.max(rank + 2 * block.ncols());
         let room = limit + block.ncols();
-        let mut krylov = Krylov::new(a, task.form, block, room)?;
+        let mut krylov = Krylov::new(task.a, task.form, block, room)?;
         if task.keeps_products(room) {
             krylov.keep_products(room)?;
         }
-        let witness = Witness::of_last(&krylov, krylov.width() - earlier)?;
-        let schedule = Schedule::new(&a.frame, task.form);
-        Ok(Self { task, krylov, witness, schedule, width, limit, rank, steps: 0 })
+        let (witness, schedule) = (witness(&krylov)?, Schedule::new(&task.a, task.form));
+        Ok(Self { task, krylov, witness, schedule, width, limit, rank, steps: 0, restarted: false })
+    }
+
+    /// A search for what follows the `earlier` vectors, if they are most of those wanted and one step shows them converged.
+    fn after_converged(
+        task: &'s Lanczos<'a, T>,
+        earlier: ArrayView2<'_, T>,
+        width: usize,
+        random: &mut Random,
+    ) -> Result<Option<Self>> {
+        let (count, rank) = (earlier.ncols(), task.goal.count().unwrap_or(0));
+        let has_room = 2 * rank + width < task.goal.most && task.a.passes.left() >= 2 * task.passes_to_go_on();
+        if count >= rank || 2 * count < rank || !has_room {
+            return Ok(None);
+        }
+        let mut this = Self::from(task, memory::copy(earlier)?, width, |krylov| Witness::of_last(krylov, 0))?;
+        this.expand(random)?;
+        let ritz = this.ritz_pairs()?;
+        let is_converged =
+            |(value, residual): (&f64, &f64)| *residual <= task.goal.allowed_residual::<T>(*value, ritz.values[0]);
+        if !ritz.values.iter().zip(&ritz.residuals).all(is_converged) {
+            return Ok(None);
+        }
+        this.krylov.restart(&ritz, count)?;
+        this.krylov.drop_block();
+        this.add_witness(width, random)?;
+        Ok(Some(this))
     }
 
     /// Multiplies one more block.
@@ -155,21 +142,61 @@ impl<'s, 'a, T: Scalar> Search<'s, 'a, T> {
         self.task.a.passes.left() < self.task.passes_to_go_on()
     }
 
-    /// Whether the Gram route has become the better way on: it costs less than the steps so far, or a
-    /// long search is about to leave too few passes for it.
-    fn is_too_slow(&self) -> bool {
-        self.task.allowance.is_some_and(|gram| {
-            let left = self.task.a.passes.left();
-            let last_chance = left < gram.passes + self.task.passes_to_go_on();
-            left >= gram.passes && (self.schedule.work() > gram.work || last_chance)
-        })
+    /// Whether a direct method has the passes it needs, but would not after another step.
+    fn is_the_last_chance(&self) -> bool {
+        let (left, step) = (self.task.a.passes.left(), self.task.passes_to_go_on());
+        self.task.allowance.is_some_and(|direct| (direct.passes..direct.passes + step).contains(&left))
+    }
+
+    /// Whether a direct method is the better way on: it costs less than the steps so far, or than those to come.
+    fn is_too_slow(&self, ritz: &Ritz<T>) -> Result<bool> {
+        let Some(direct) = self.task.allowance.filter(|direct| self.task.a.passes.left() >= direct.passes) else {
+            return Ok(false);
+        };
+        let (rank, remaining) = self.forecast(ritz)?.unwrap_or((self.rank, 0.0));
+        let work = (direct.work)(rank);
+        let mut too_slow =
+            [u8::from(remaining > work || self.schedule.work() > work + self.schedule.finishing(rank, false))];
+        self.task.a.frame.processes().agree(&mut too_slow)?;
+        Ok(too_slow[0] == 1 || self.is_the_last_chance())
+    }
+
+    /// The rank that the search will end on and the work that remains, if the steps so far can tell.
+    fn forecast(&self, ritz: &Ritz<T>) -> Result<Option<(usize, f64)>> {
+        let (goal, form) = (&self.task.goal, self.task.form);
+        if self.restarted || !self.witness.is_the_start() || self.steps < FORECAST_STEPS.start || ritz.values[0] == 0.0
+        {
+            return Ok(None);
+        }
+        let weights = self.witness.weights(&self.krylov, ritz)?;
+        let node = |j: usize| Node {
+            eigenvalue: form.eigenvalue(ritz.values[j]),
+            residual: ritz.residuals[j] * form.slope(ritz.values[j]),
+            count: weights.row(j).iter().map(|weight| weight.square()).sum::<f64>()
+                / (T::PARTS * self.witness.width()) as f64,
+        };
+        let forecast = Forecast::new(&(0..ritz.values.len()).map(node).collect::<Vec<_>>());
+        let rank = match (goal.wanted, goal.rank::<T>(&ritz.values), goal.norm) {
+            (Wanted::Count(rank), ..) | (_, Some(rank), _) => rank,
+            (Wanted::Squares(target), _, Some(norm)) => {
+                forecast.rank_for(target / (norm * norm), goal.most).max(ritz.values.len())
+            }
+            _ => return Ok(None),
+        };
+        let vectors = lanczos_vectors(rank as f64, self.width as f64, goal.most as f64, goal.tolerance, |j| {
+            forecast.eigenvalue(j)
+        });
+        let limit = basis_limit(rank, self.width);
+        let finishing = self.schedule.finishing(rank, self.krylov.has_products() && vectors <= limit as f64);
+        Ok(Some((rank, self.schedule.work_for(vectors, self.width, limit) + finishing - self.schedule.work())))
     }
 
     pub fn is_time_to_look(&mut self) -> bool {
         let may_narrow = self.krylov.width() > self.width;
+        let may_forecast = self.task.allowance.is_some() && FORECAST_STEPS.contains(&self.steps);
         let has_enough = self.krylov.count() >= self.task.goal.count().unwrap_or(1);
-        let must = self.is_exhausted() || self.is_full() || self.is_out_of_passes() || self.is_too_slow();
-        must || may_narrow || (has_enough && self.schedule.is_due(self.krylov.size()))
+        let must = self.is_exhausted() || self.is_full() || self.is_out_of_passes() || self.is_the_last_chance();
+        must || may_narrow || may_forecast || (has_enough && self.schedule.is_due(self.krylov.size()))
     }
 
     pub fn ritz_pairs(&self) -> Result<Ritz<T>> {
@@ -192,7 +219,7 @@ impl<'s, 'a, T: Scalar> Search<'s, 'a, T> {
         }
         Ok(match if settled { self.look_for_hidden_values(ritz)? } else { Verdict::Continue } {
             verdict @ Verdict::Converged { .. } => verdict,
-            _ if self.is_too_slow() => Verdict::TooSlow,
+            _ if !self.is_exhausted() && self.is_too_slow(ritz)? => Verdict::TooSlow,
             _ if self.is_out_of_passes() => Verdict::OutOfPasses,
             verdict => verdict,
         })
@@ -290,6 +317,7 @@ impl<'s, 'a, T: Scalar> Search<'s, 'a, T> {
             let (keep, edge) = (self.kept(ritz), self.task.form.eigenvalue(self.edge(ritz)));
             self.witness.restart(&self.krylov, ritz, keep, edge)?;
             self.krylov.restart(ritz, keep)?;
+            self.restarted = true;
         }
         Ok(())
     }
@@ -308,9 +336,15 @@ impl<'s, 'a, T: Scalar> Search<'s, 'a, T> {
             self.krylov.drop_block();
         }
         self.krylov.reserve(limit + width)?;
-        let added = self.krylov.add_random(fresh.min(width), random)?;
+        self.limit = limit;
+        self.add_witness(fresh.min(width), random)
+    }
+
+    /// Adds random vectors to the next block, right after a restart.
+    fn add_witness(&mut self, count: usize, random: &mut Random) -> Result<()> {
+        let added = self.krylov.add_random(count, random)?;
         self.witness = Witness::of_last(&self.krylov, added)?;
-        (self.width, self.limit, self.steps) = (self.krylov.width(), limit, 0);
+        (self.width, self.steps, self.restarted) = (self.krylov.width(), 0, true);
         Ok(())
     }
 

@@ -13,9 +13,9 @@ use super::krylov::{Krylov, Ritz};
 use crate::dense::svd;
 
 pub struct Witness<T> {
-    /// `G`, orthonormal, and orthogonal to all that the space held before.
+    /// `G`. Its part along an eigenvector that the space knew nothing of has the variance 1 / dimension.
     vectors: Array2<T>,
-    /// `None` if the space was empty before.
+    /// `None` if the whole space has grown from `G`.
     trace: Option<Trace<T>>,
 }
 
@@ -27,13 +27,20 @@ struct Trace<T> {
 }
 
 impl<T: Scalar> Witness<T> {
+    /// The block that the whole space grows from: Gaussian vectors, with or without earlier ones folded in.
+    pub fn of_start(block: ArrayView2<'_, T>) -> Result<Self> {
+        let (mut vectors, unit) = (memory::copy(block)?, (block.nrows() as f64).sqrt().recip());
+        split::map(vectors.view_mut(), |_, _, entry| entry.times(unit));
+        Ok(Self { vectors, trace: None })
+    }
+
     /// The last `count` vectors of the next block.
     pub fn of_last(krylov: &Krylov<'_, T>, count: usize) -> Result<Self> {
         let end = krylov.size() + krylov.width();
         let first = end - count;
         let mut coordinates = memory::small(end, count);
         coordinates.slice_mut(s![first.., ..]).diag_mut().fill(T::one());
-        let trace = (first > 0).then_some(Trace { coordinates, level: None });
+        let trace = Some(Trace { coordinates, level: None });
         Ok(Self { vectors: memory::copy(krylov.basis(first..end))?, trace })
     }
 

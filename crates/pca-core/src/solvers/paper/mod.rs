@@ -8,7 +8,7 @@ mod plan;
 mod six_step;
 mod steps;
 
-use pca_ops::internal::Random;
+use pca_ops::internal::{Random, split};
 use pca_ops::{Result, Scalar};
 
 pub use blanczos::Blanczos;
@@ -41,6 +41,6 @@ pub fn solve<T: Scalar>(
     let mut found = if wide.is_transposed() { steps::of_adjoint(found) } else { found };
     let mut phases = fix_signs(found.v.view_mut());
     a.frame.processes().agree(&mut phases)?;
-    pca_ops::internal::split::map(found.u.view_mut(), |_, j, value| value * phases[j]);
+    found.u.iter_mut().for_each(|u| split::map(u.view_mut(), |_, j, value| value * phases[j]));
     Ok(found)
 }

@@ -80,5 +80,6 @@ pub fn svd_within<T: Scalar>(a: Matrix<'_, T>, mut basis: Array2<T>, rank: usize
 
 /// The triplets of `Aᴴ`, from those of `A`.
 pub fn of_adjoint<T>(triplets: Triplets<T>) -> Triplets<T> {
-    Triplets { u: triplets.v, v: triplets.u, ..triplets }
+    let v = triplets.u.expect("the paper's methods form both sides");
+    Triplets { u: Some(triplets.v), v, ..triplets }
 }

@@ -3,9 +3,10 @@
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
 
 use super::entries::Dense;
-use super::product::{CENTRED_ONCE, LEAST_PIECE, THIN, longest_sum};
+use super::product::{CENTRED_ONCE, LEAST_PIECE, THIN, is_wide, longest_sum};
 use super::shifted::Shifted;
 use super::thin::{Accumulator, Multiplier, after, panel_rows};
+use super::wide::{self, PANEL_COLUMNS, PANEL_ROWS, Strips};
 use crate::base::{Result, Scalar, memory, split};
 use crate::blocks::row_map::{Partial, RowMap};
 use crate::kernels::dense::Ahead;
@@ -26,6 +27,9 @@ pub fn normal<T: Scalar>(
     y: ArrayViewMut2<'_, T>,
 ) -> Option<Result<Partial<T>>> {
     let ((rows, columns), width) = (a.entries.dim(), x.ncols());
+    if is_wide(a, width) {
+        return (columns <= PANEL_COLUMNS && !a.entries.is_empty()).then(|| wide_normal(a, x, map, y));
+    }
     if !fuses(a.entries, size_of::<T>()) || width * T::PARTS > THIN {
         return None;
     }
@@ -68,4 +72,30 @@ pub fn normal<T: Scalar>(
     Some(split::over_rows(y, piece, &leaf, &|left, right| {
         Partial::merge(left, right, |sum| spares.keep(sum.reversed_axes()))
     }))
+}
+
+/// The same on the wide kernel, for a matrix in any layout.
+fn wide_normal<T: Scalar>(
+    a: Shifted<'_, T>,
+    x: ArrayView2<'_, T>,
+    map: &RowMap<'_, T>,
+    y: ArrayViewMut2<'_, T>,
+) -> Result<Partial<T>> {
+    let ((rows, columns), width, strips) = (a.entries.dim(), x.ncols(), Strips::new(x)?);
+    let leaf = |first: usize, mut y: ArrayViewMut2<'_, T>| {
+        let a = a.part(Axis(0), first..first + y.nrows());
+        let (mut buffer, mut totals) = (wide::panel_for(a)?, vec![T::zero(); width]);
+        let mut products = memory::row_major(y.nrows().min(PANEL_ROWS), strips.width())?;
+        let mut sum = memory::row_major(columns, strips.width())?;
+        for rows in split::ranges(y.nrows(), PANEL_ROWS) {
+            let mut products = products.slice_mut(s![..rows.len(), ..]);
+            strips.write_product(a, &rows, &mut buffer, products.view_mut());
+            let kept = y.slice_mut(s![rows.clone(), ..]);
+            map.between_rows(first + rows.start, products.slice_mut(s![.., ..width]), kept, &mut totals);
+            strips.add_transposed_product(buffer.slice(s![..rows.len(), ..columns]), products.view(), sum.view_mut());
+        }
+        Ok(Partial { conjugate: sum.slice_move(s![.., ..width]), totals })
+    };
+    let piece = (rows / split::PIECES).max(LEAST_PIECE / columns).clamp(16 * PANEL_ROWS, 64 * PANEL_ROWS);
+    split::over_rows(y, piece, &leaf, &|left, right| Partial::merge(left, right, drop))
 }

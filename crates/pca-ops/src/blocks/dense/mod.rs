@@ -2,13 +2,12 @@
 
 mod entries;
 mod fused;
-mod gram;
 mod product;
 mod shifted;
 mod thin;
+mod wide;
 
 pub use entries::Dense;
 pub use fused::{fuses, normal};
-pub use gram::{can_round, gram, rounding_noise, self_products};
 pub use product::{add_product, adjoint_product, inner_products, product, shifted_product, transform_in_place};
 pub use shifted::Shifted;

@@ -1,17 +1,24 @@
-//! Threaded products with a dense matrix: thin blocks on our kernels, wide ones on GEMM.
+//! Threaded products with a dense matrix: on our thin or wide kernels, and on GEMM where they have none.
 
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
 
 use super::shifted::Shifted;
 use super::thin::{Accumulator, Multiplier, after_in_piece, panel_rows};
+use super::wide;
 use crate::base::{Result, Scalar, memory, split};
 
-/// The most real vectors that go to our kernels. Beyond it GEMM's packing pays for itself.
+/// With more real vectors than this, entries are centred once into a buffer, not at each use, and go to the wide kernel.
+pub(super) const CENTRED_ONCE: usize = 12;
+
+/// Without the wide kernel, the most real vectors that go to the thin ones. Beyond it GEMM's packing pays for itself.
 pub(super) const THIN: usize = 64;
 
-/// With more real vectors than this, entries are centred once into a buffer, not at each use.
-pub(super) const CENTRED_ONCE: usize = 12;
+/// Lines up to this long go to the wide kernel with any number of vectors: a thin one would spend its time on their ends.
+const SHORT_LINE: usize = 48;
+
+/// The least length of the longer side of a thread's piece for the wide kernel, which packs the vectors for each piece.
+const LEAST_WIDE_PIECE: usize = 2048;
 
 /// The least entries in a thread's piece: tens of microseconds of work.
 pub(super) const LEAST_PIECE: usize = 1 << 17;
@@ -28,13 +35,13 @@ const WIDE_TILE: (usize, usize) = (256, 256);
 
 /// Adds `A X` to `out`.
 pub fn add_product<T: Scalar>(a: ArrayView2<'_, T>, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
-    add_shifted(Shifted::plain(a.view()), x, out)
+    multiply(Shifted::plain(a.view()), x, out, false)
 }
 
 /// `A X`
 pub fn product<T: Scalar>(a: ArrayView2<'_, T>, x: ArrayView2<'_, T>) -> Result<Array2<T>> {
     let mut out = memory::block(a.nrows(), x.ncols())?;
-    add_product(a, x, out.view_mut())?;
+    shifted_product(Shifted::plain(a.view()), x, out.view_mut())?;
     Ok(out)
 }
 
@@ -47,7 +54,12 @@ pub fn inner_products<T: Scalar>(a: ArrayView2<'_, T>, y: ArrayView2<'_, T>) -> 
 
 /// Writes `B[:, ..r] M` over the first columns of `B`, for `M` of r × c, without a copy of `B`.
 pub fn transform_in_place<T: Scalar>(block: ArrayViewMut2<'_, T>, mixing: ArrayView2<'_, T>) -> Result<()> {
+    let strips =
+        (wide::is_available::<T>() && mixing.ncols() > CENTRED_ONCE).then(|| wide::Strips::new(mixing)).transpose()?;
     let leaf = |_, mut piece: ArrayViewMut2<'_, T>| {
+        if let Some(strips) = &strips {
+            return strips.transform_in_place(piece, mixing.dim());
+        }
         let mut mixed = memory::block(piece.nrows(), mixing.ncols())?;
         add_piece(Shifted::plain(piece.slice(s![.., ..mixing.nrows()])), mixing, mixed.view_mut())?;
         split::assign(piece.slice_mut(s![.., ..mixing.ncols()]), mixed.view());
@@ -57,13 +69,8 @@ pub fn transform_in_place<T: Scalar>(block: ArrayViewMut2<'_, T>, mixing: ArrayV
 }
 
 /// Writes `A X`.
-pub fn shifted_product<T: Scalar>(
-    a: Shifted<'_, T>,
-    x: ArrayView2<'_, T>,
-    mut out: ArrayViewMut2<'_, T>,
-) -> Result<()> {
-    split::for_rows(out.view_mut(), &|_, mut piece| piece.fill(T::zero()));
-    add_shifted(a, x, out)
+pub fn shifted_product<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
+    multiply(a, x, out, true)
 }
 
 /// Writes `Aᴴ Y`, as the conjugate of `Aᵀ conj(Y)`.
@@ -82,43 +89,70 @@ pub fn adjoint_product<T: Scalar>(
     Ok(())
 }
 
-fn add_shifted<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
-    assert_eq!((a.entries.nrows(), a.entries.ncols(), x.ncols()), (out.nrows(), x.nrows(), out.ncols()));
-    halve(a, x, out, (a.entries.len() / split::PIECES).max(LEAST_PIECE))
+/// Whether the wide kernel is the one for `width` vectors.
+pub(super) fn is_wide<T: Scalar>(a: Shifted<'_, T>, width: usize) -> bool {
+    let has_short_rows = a.entries.lies_by_rows() && a.entries.ncols() <= SHORT_LINE;
+    wide::is_available::<T>() && (width > CENTRED_ONCE || has_short_rows)
+}
+
+/// How a product is shared out among threads.
+#[derive(Clone, Copy)]
+struct Work {
+    /// The most entries in a piece.
+    piece: usize,
+    wide: bool,
+    /// Whether the product replaces what the output holds, or is added to it.
+    overwrite: bool,
+}
+
+fn multiply<T: Scalar>(
+    a: Shifted<'_, T>,
+    x: ArrayView2<'_, T>,
+    out: ArrayViewMut2<'_, T>,
+    overwrite: bool,
+) -> Result<()> {
+    let ((rows, columns), wide) = (a.entries.dim(), is_wide(a, x.ncols()));
+    assert_eq!((rows, columns, x.ncols()), (out.nrows(), x.nrows(), out.ncols()));
+    let least = if wide { LEAST_WIDE_PIECE * rows.min(columns).min(LEAST_WIDE_PIECE) } else { 0 };
+    halve(a, x, out, Work { piece: (a.entries.len() / split::PIECES).max(LEAST_PIECE).max(least), wide, overwrite })
 }
 
 /// Cuts the longer side, so that the extra output of a cut sum is small beside its work.
-fn halve<T: Scalar>(
-    a: Shifted<'_, T>,
-    x: ArrayView2<'_, T>,
-    mut out: ArrayViewMut2<'_, T>,
-    piece: usize,
-) -> Result<()> {
+fn halve<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>, work: Work) -> Result<()> {
     let (rows, columns) = a.entries.dim();
-    if a.entries.is_empty() || x.is_empty() {
-        return Ok(());
-    }
-    if a.entries.len() <= piece && columns <= longest_sum::<T>() {
+    let is_small = a.entries.len() <= work.piece;
+    if a.entries.is_empty() || x.is_empty() || (is_small && columns <= longest_sum::<T>()) {
+        if work.wide && !a.entries.is_empty() && !x.is_empty() {
+            return wide::multiply(a, x, out, work.overwrite);
+        }
+        if work.overwrite {
+            out.fill(T::zero());
+        }
         return add_piece(a, x, out);
     }
     // Long lines are what the processor's prefetcher follows.
-    let cut_rows = if a.entries.rows_are_lines() { rows * 16 >= columns } else { rows >= columns * 16 };
-    if cut_rows && a.entries.len() > piece {
+    let cut_rows = match (work.wide, a.entries.rows_are_lines()) {
+        (true, _) => rows >= columns,
+        (false, true) => rows * 16 >= columns,
+        (false, false) => rows >= columns * 16,
+    };
+    if cut_rows && !is_small {
         let half = split::middle(rows);
         let (top, bottom) = out.split_at(Axis(0), half);
         let results = rayon::join(
-            || halve(a.part(Axis(0), 0..half), x, top, piece),
-            || halve(a.part(Axis(0), half..rows), x, bottom, piece),
+            || halve(a.part(Axis(0), 0..half), x, top, work),
+            || halve(a.part(Axis(0), half..rows), x, bottom, work),
         );
         return results.0.and(results.1);
     }
     let half = split::middle(columns);
     let (left, right) = x.split_at(Axis(0), half);
     let (first, second) = rayon::join(
-        || halve(a.part(Axis(1), 0..half), left, out.view_mut(), piece),
+        || halve(a.part(Axis(1), 0..half), left, out.view_mut(), work),
         || {
             let mut other = memory::block(rows, x.ncols())?;
-            halve(a.part(Axis(1), half..columns), right, other.view_mut(), piece).map(|()| other)
+            halve(a.part(Axis(1), half..columns), right, other.view_mut(), Work { overwrite: false, ..work })
+                .map(|()| other)
         },
     );
     split::add(out, second?.view());

@@ -6,7 +6,7 @@ use ndarray::{ArrayView2, ArrayViewMut2, Axis, Zip};
 
 use super::entries::Dense;
 use crate::base::Scalar;
-use crate::base::stored::{Word, with_stored};
+use crate::base::stored::{Sealed, Word, with_stored};
 use crate::kernels::vectorized;
 
 /// A matrix less one number per row or per column, subtracted entry by entry as it is read.
@@ -36,26 +36,41 @@ impl<'a, T: Scalar> Shifted<'a, T> {
         if !self.entries.lies_by_rows() {
             return self.transposed().write(out.reversed_axes());
         }
-        with_stored!(self.entries.stored(), S => self.write_rows(self.entries.view::<S>(), out));
+        with_stored!(self.entries.stored(), S => if const { T::PARTS == 2 || !S::STORED.is_complex() } {
+            self.write_rows(self.entries.view::<S>(), out);
+        } else {
+            unreachable!("complex entries have complex arithmetic");
+        });
     }
 
     fn write_rows<S: Word>(self, entries: ArrayView2<'_, S>, mut out: ArrayViewMut2<'_, T>) {
-        for (i, (mut to, from)) in out.rows_mut().into_iter().zip(entries.rows()).enumerate() {
-            let (own, along) = match self.shift {
-                None => (T::zero(), None),
-                Some((Axis(0), numbers)) => (numbers[i], None),
-                Some((_, numbers)) => (T::zero(), Some(numbers)),
-            };
-            if let (Some(to), Some(from)) = (to.as_slice_mut(), from.as_slice()) {
-                vectorized(
-                    #[inline(always)]
-                    || write_line(to, from, own, along),
-                );
-            } else {
-                let shift = |j: usize| along.map_or(own, |numbers| numbers[j]);
-                Zip::indexed(to).and(from).for_each(|j, to, from| *to = from.to::<T>() - shift(j));
-            }
+        let (per_row, along) = match self.shift {
+            None => (None, None),
+            Some((Axis(0), numbers)) => (Some(numbers), None),
+            Some((_, numbers)) => (None, Some(numbers)),
+        };
+        let own = |i: usize| per_row.map_or(T::zero(), |numbers| numbers[i]);
+        if entries.strides()[1] != 1 || out.strides()[1] != 1 {
+            let shift = |i: usize, j: usize| along.map_or(own(i), |numbers| numbers[j]);
+            return Zip::indexed(out).and(entries).for_each(|(i, j), to, from| *to = from.to::<T>() - shift(i, j));
         }
+        assert!(out.dim() == entries.dim());
+        let (length, from_step, to_step) = (entries.ncols(), entries.strides()[0], out.strides()[0]);
+        let (from, to) = (entries.as_ptr(), out.as_mut_ptr());
+        vectorized(
+            #[inline(always)]
+            || {
+                // ndarray's own iterators cost more for each row than a short row does.
+                for i in 0..entries.nrows() {
+                    // SAFETY: this is row `i` of each array, and their rows are contiguous.
+                    let (from, to) = unsafe {
+                        let (from, to) = (from.offset(i as isize * from_step), to.offset(i as isize * to_step));
+                        (std::slice::from_raw_parts(from, length), std::slice::from_raw_parts_mut(to, length))
+                    };
+                    write_line(to, from, own(i), along);
+                }
+            },
+        );
     }
 
     pub fn transposed(self) -> Self {

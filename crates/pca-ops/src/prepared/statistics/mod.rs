@@ -9,7 +9,7 @@ use num_complex::Complex64;
 pub use moments::Moments;
 
 use super::tiles::for_each_tile;
-use crate::base::{Error, Result, Scalar};
+use crate::base::{Error, Processes, Result, Scalar};
 use crate::blocks::Entries;
 use crate::traits::{Operator, Origin, Preparation, Storage};
 
@@ -77,8 +77,12 @@ impl ColumnStatistics {
             _ => Ok(None),
         };
         let moments = prepared.and_then(|moments| moments.map_or_else(|| of_entries(a, (rows, columns), weights), Ok));
-        let mut table: Vec<[f64; 4]> =
-            moments.map_err(|error| error.moved_by(above, 0))?.into_iter().map(Moments::to_array).collect();
+        Self::of_all(moments.map_err(|error| error.moved_by(above, 0))?, processes)
+    }
+
+    /// Merges the moments of every process's rows.
+    pub(super) fn of_all(ours: Vec<Moments>, processes: Processes<'_>) -> Result<Self> {
+        let mut table: Vec<[f64; 4]> = ours.into_iter().map(Moments::to_array).collect();
         processes.merge(table.as_flattened_mut(), |ours, theirs| {
             for (ours, theirs) in ours.as_chunks_mut().0.iter_mut().zip(theirs.as_chunks().0) {
                 *ours = Moments::from_array(*ours).merge(Moments::from_array(*theirs)).to_array();

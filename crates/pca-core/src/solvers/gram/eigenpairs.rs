@@ -1,0 +1,112 @@
+//! The leading eigenpairs of a Gram matrix: by LAPACK, or by Lanczos when few of a large one are wanted.
+
+use ndarray::{Array2, ArrayView2, Axis};
+use pca_ops::internal::{Random, memory};
+use pca_ops::{Result, Scalar};
+
+use crate::accuracy::{Goal, Wanted};
+use crate::dense::{agreed, leading_eigenpairs};
+use crate::matrix::{Frame, Matrix, Passes};
+use crate::solvers::cost;
+use crate::solvers::estimate::{Outcome, Rest};
+use crate::solvers::facts::Facts;
+use crate::solvers::lanczos::{Allowance, Form, Lanczos, Start};
+use crate::solvers::sizes::Budget;
+
+/// The share of the tolerance that Lanczos on the Gram matrix may use up.
+const SHARE_OF_TOLERANCE: f64 = 0.1;
+
+/// At least the wanted pairs, in falling order.
+pub struct Pairs<D> {
+    pub values: Vec<f64>,
+    pub vectors: Array2<D>,
+    /// A bound on the eigenvalues after these.
+    pub rest: f64,
+}
+
+/// The first process's pairs. Those of a `rounded` matrix are found in single precision.
+pub fn leading<D: Scalar>(facts: &Facts<'_>, goal: &Goal, gram: ArrayView2<'_, D>, rounded: bool) -> Result<Pairs<D>> {
+    let side = gram.nrows();
+    let count = goal.count().map_or(goal.most, |rank| rank + 1).min(side);
+    let direct = cost::direct_eigenpairs(side, count, rounded, D::PARTS == 2);
+    let tolerance = SHARE_OF_TOLERANCE * goal.tolerance;
+    let iterates =
+        goal.count().is_some() && cost::iterated_eigenpairs(side, count, tolerance, rounded, D::PARTS == 2) < direct;
+    let search = Search { rank: count - 1, tolerance, seed: facts.settings.seed, allowed_work: direct };
+    let search = Some(search).filter(|_| iterates && count < side);
+    let mut pairs = if rounded {
+        let Pairs { values, vectors, rest } = solve(memory::converted::<D, D::Single>(gram)?.view(), count, search)?;
+        Pairs { values, vectors: memory::converted(vectors.view())?, rest }
+    } else {
+        solve(gram, count, search)?
+    };
+    // The processes may have come by their pairs in different ways.
+    let (processes, wanted) = (facts.frame.processes(), goal.count().unwrap_or(count));
+    let mut rest = [pairs.values.get(wanted).copied().unwrap_or(pairs.rest).max(0.0)];
+    pairs.values.truncate(wanted);
+    processes.agree(&mut rest)?;
+    processes.agree(&mut pairs.values)?;
+    let vectors = agreed(processes, pairs.vectors.slice_move(ndarray::s![.., ..wanted]))?;
+    Ok(Pairs { values: pairs.values, vectors, rest: rest[0] })
+}
+
+fn solve<U: Scalar>(gram: ArrayView2<'_, U>, count: usize, search: Option<Search>) -> Result<Pairs<U>> {
+    match search.map(|search| search.run(gram)).transpose()?.flatten() {
+        Some(pairs) => Ok(pairs),
+        None => direct(gram, count),
+    }
+}
+
+/// A constant column's pair is known exactly, and is kept from LAPACK's round-off.
+fn direct<U: Scalar>(gram: ArrayView2<'_, U>, count: usize) -> Result<Pairs<U>> {
+    let (varying, constant): (Vec<usize>, Vec<usize>) = (0..gram.nrows()).partition(|&j| !gram[[j, j]].is_zero());
+    if constant.is_empty() {
+        let found = leading_eigenpairs(gram, count)?;
+        return Ok(Pairs { values: found.values, vectors: found.vectors, rest: 0.0 });
+    }
+    let mut pairs = Pairs { values: Vec::new(), vectors: memory::block(gram.nrows(), count)?, rest: 0.0 };
+    if !varying.is_empty() {
+        let part = gram.select(Axis(1), &varying).select(Axis(0), &varying);
+        let found = leading_eigenpairs(part.view(), count.min(varying.len()))?;
+        found.vectors.indexed_iter().for_each(|((i, j), &entry)| pairs.vectors[[varying[i], j]] = entry);
+        pairs.values = found.values;
+    }
+    constant.into_iter().zip(pairs.values.len()..count).for_each(|place| pairs.vectors[place] = U::one());
+    pairs.values.resize(count, 0.0);
+    Ok(pairs)
+}
+
+#[derive(Clone, Copy)]
+struct Search {
+    rank: usize,
+    tolerance: f64,
+    seed: u64,
+    allowed_work: f64,
+}
+
+impl Search {
+    /// `None` if LAPACK turns out to be the cheaper, or the more accurate.
+    fn run<U: Scalar>(self, gram: ArrayView2<'_, U>) -> Result<Option<Pairs<U>>> {
+        // The transpose of a real one is itself, and lies as the kernels like it best.
+        let gram = if U::PARTS == 1 { gram.reversed_axes() } else { gram };
+        let (frame, passes) = (Frame::of(&gram)?, Passes::new(usize::MAX, false, None));
+        let goal = Goal {
+            wanted: Wanted::Count(self.rank),
+            tolerance: self.tolerance,
+            cancelled: 0.0,
+            negligible: 0.0,
+            norm: None,
+            most: gram.nrows(),
+        };
+        let lanczos = Lanczos {
+            a: Matrix::new(&gram, frame, &passes),
+            form: Form::Hermitian,
+            goal,
+            budget: Budget::new::<U>(frame, None)?,
+            allowance: Some(Allowance { work: &|_| self.allowed_work, passes: 0 }),
+        };
+        let Outcome::Finished(found) = lanczos.run(Start::Cold, &mut Random::new(self.seed))? else { return Ok(None) };
+        let Rest::AtMost(rest) = found.rest else { return Ok(None) };
+        Ok(Some(Pairs { values: found.values, vectors: found.vectors, rest }))
+    }
+}

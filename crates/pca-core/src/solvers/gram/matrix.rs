@@ -1,0 +1,72 @@
+//! Forming the Gram matrix.
+
+use ndarray::{Array2, s};
+use pca_ops::internal::{Arithmetic, Element, identity_columns, memory, split};
+use pca_ops::{Result, Scalar};
+
+use crate::dense::entries;
+use crate::solvers::facts::{PROBES, Side};
+use crate::solvers::problem::Problem;
+
+/// A Gram matrix, the same on all processes.
+pub struct Gram<D> {
+    /// Both of its triangles.
+    pub matrix: Array2<D>,
+    /// The squared norms of the columns that its round-off follows.
+    pub squares: Vec<f64>,
+    /// The precision of its products.
+    pub rounding: f64,
+}
+
+pub fn form<T: Scalar>(problem: &Problem<'_, T>, side: Side, arithmetic: Arithmetic) -> Result<Gram<T::Double>> {
+    let (frame, passes) = (problem.facts.frame, problem.facts.passes);
+    let mut rounding = if let Arithmetic::Double(_) = arithmetic { f64::EPSILON } else { f32::ROUNDING };
+    let (mut matrix, mut squares) = (None, Vec::new());
+    if let Some((early, own_squares)) = problem.early_gram.take() {
+        (matrix, squares) = (Some(early), own_squares);
+    } else if frame.layout.dense {
+        matrix = problem.operator.gram(side.transposed, arithmetic)?;
+        matrix.iter().try_for_each(|_| passes.count_one())?;
+    }
+    let mut matrix = match matrix {
+        Some(matrix) if frame.processes().count() == 1 => matrix,
+        Some(ours) => {
+            let mut sum = memory::copy(ours.view())?;
+            frame.processes().sum(entries(&mut sum))?;
+            frame.processes().sum(&mut squares)?;
+            sum
+        }
+        None => {
+            rounding = T::ROUNDING;
+            by_products(problem, side)?
+        }
+    };
+    mirror(&mut matrix);
+    if squares.is_empty() {
+        squares = matrix.diag().iter().map(|square| square.magnitude()).collect();
+    }
+    Ok(Gram { matrix, squares, rounding })
+}
+
+/// Fills the lower triangle from the upper one.
+fn mirror<D: Scalar>(matrix: &mut Array2<D>) {
+    for columns in split::ranges(matrix.ncols(), 32) {
+        let (upper, lower) =
+            matrix.multi_slice_mut((s![..columns.start, columns.clone()], s![columns.clone(), ..columns.start]));
+        split::update(lower, upper.t(), |_, entry| entry.conjugate());
+        for j in columns.clone() {
+            matrix[[j, j]] = D::real(matrix[[j, j]].widen().re);
+            (columns.start..j).for_each(|i| matrix[[j, i]] = matrix[[i, j]].conjugate());
+        }
+    }
+}
+
+fn by_products<T: Scalar>(problem: &Problem<'_, T>, side: Side) -> Result<Array2<T::Double>> {
+    let a = if side.transposed { problem.matrix().adjoint() } else { problem.matrix() };
+    let mut gram = memory::block(side.length, side.length)?;
+    for columns in split::ranges(side.length, PROBES) {
+        let part = a.normal(identity_columns(side.length, columns.clone())?.view(), None)?;
+        split::update(gram.slice_mut(s![.., columns]), part.view(), |_, value| value.convert());
+    }
+    Ok(gram)
+}

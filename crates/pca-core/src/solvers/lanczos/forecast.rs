@@ -1,0 +1,57 @@
+//! The spectrum as the first steps show it, for telling how long a search will take.
+//!
+//! Ritz values are the nodes of a Gauss quadrature for the density of eigenvalues. The weight of each,
+//! from its vector's part along the random start, says for how many eigenvalues it stands.
+
+/// Eigenvalues by their rank, counted from 1, on straight lines between points in logarithmic scales.
+pub struct Forecast(Vec<(f64, f64)>);
+
+/// A Ritz pair.
+pub struct Node {
+    pub eigenvalue: f64,
+    pub residual: f64,
+    /// The eigenvalues that its weight stands for.
+    pub count: f64,
+}
+
+impl Forecast {
+    /// From falling nodes, the first of which is positive.
+    pub fn new(nodes: &[Node]) -> Self {
+        /// Counts up to this are the chance size of a single eigenvector's weight.
+        const SINGLE: f64 = 2.5;
+        let (mut points, mut counted, mut ceiling) = (Vec::new(), 0.0, f64::INFINITY);
+        let floor = f64::EPSILON * nodes[0].eigenvalue;
+        for node in nodes {
+            let count = if node.count <= SINGLE { 1.0 } else { node.count };
+            if count > 1.0 {
+                // Its eigenvalues lie about a residual to each side.
+                points.push((counted + 1.0, (node.eigenvalue + node.residual).min(ceiling).max(floor)));
+            }
+            ceiling = node.eigenvalue.max(floor);
+            points.push((counted + (count + 1.0) / 2.0, ceiling));
+            counted += count;
+        }
+        Self(points)
+    }
+
+    pub fn eigenvalue(&self, rank: f64) -> f64 {
+        let after = self.0.partition_point(|point| point.0 < rank).clamp(1, self.0.len().max(2) - 1);
+        let (left, right) = (self.0[after - 1], self.0.get(after).copied().unwrap_or((f64::INFINITY, self.0[0].1)));
+        let share = (rank / left.0).ln() / (right.0 / left.0).ln();
+        left.1 * (right.1 / left.1).powf(share)
+    }
+
+    /// The fewest of `most` eigenvalues that hold this share of their sum.
+    pub fn rank_for(&self, fraction: f64, most: usize) -> usize {
+        let ranks =
+            std::iter::successors(Some(1_usize), |rank| Some(rank + 1 + rank / 16)).take_while(|&rank| rank <= most);
+        let mut sum = 0.0;
+        let running: Vec<(usize, f64)> = ranks
+            .map(|rank| {
+                sum += self.eigenvalue(rank as f64) * (1 + rank / 16) as f64;
+                (rank, sum)
+            })
+            .collect();
+        running.iter().find(|(_, so_far)| *so_far >= fraction * sum).map_or(most, |(rank, _)| *rank)
+    }
+}
