@@ -120,10 +120,10 @@ pub fn direct_eigenpairs(side: usize, count: usize, single: bool, complex: bool)
 }
 
 /// The same by Lanczos, for a spectrum that falls slowly.
-pub fn iterated_eigenpairs(side: usize, count: usize, tolerance: f64, single: bool, complex: bool) -> f64 {
+pub fn iterated_eigenpairs(side: usize, count: usize, tolerance: f64, complex: bool) -> f64 {
     let (side, count) = (side as f64, count as f64);
     let vectors = lanczos_vectors(count, 4.0, side, tolerance, |j| j.powf(-0.5));
-    let per_vector = unit(single, complex) * THIN * side * (3.0 * side + 2.5 * vectors) + STEP / 4.0;
+    let per_vector = unit(false, complex) * THIN * side * (3.0 * side + 2.5 * vectors) + STEP / 4.0;
     vectors * per_vector + 2.5 * Costs::look(vectors.min(4.0 * count + 64.0))
 }
 
@@ -139,7 +139,7 @@ pub fn gram_route(facts: &Facts<'_>, side: Side, arithmetic: Arithmetic, rank: u
     };
     let forming = if costs.dense { costs.reading.hypot(costs.entries * per_entry) } else { costs.pass(2.0, length) };
     let direct = direct_eigenpairs(side.length, facts.rank().unwrap_or(side.length), single, complex);
-    let iterated = iterated_eigenpairs(side.length, rank, facts.settings.tolerance / 10.0, single, complex);
+    let iterated = iterated_eigenpairs(side.length, rank, facts.settings.tolerance / 10.0, complex);
     let eigenpairs = if facts.rank().is_some() { direct.min(iterated) } else { direct };
     forming + eigenpairs + finishing(facts, &costs, side, arithmetic, rank as f64)
 }

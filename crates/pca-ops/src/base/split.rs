@@ -47,10 +47,22 @@ pub fn over_rows<P: Send, R: Send>(
         let half = middle(block.nrows());
         let (top, bottom) = block.split_at(Axis(0), half);
         let (top, bottom) =
-            rayon::join(|| halve(first, top, rows, leaf, merge), || halve(first + half, bottom, rows, leaf, merge));
+            join(|| halve(first, top, rows, leaf, merge), || halve(first + half, bottom, rows, leaf, merge));
         merge(top, bottom)
     }
     halve(0, block, rows, leaf, merge)
+}
+
+/// `rayon::join`, compiled once and not for each pair of closures.
+pub fn join<A: Send, B: Send>(first: impl FnOnce() -> A + Send, second: impl FnOnce() -> B + Send) -> (A, B) {
+    #[inline(never)]
+    fn both(first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() + Send)) {
+        rayon::join(first, second);
+    }
+    let (mut first, mut second) = (Some(first), Some(second));
+    let (mut left, mut right) = (None, None);
+    both(&mut || left = first.take().map(|work| work()), &mut || right = second.take().map(|work| work()));
+    left.zip(right).expect("each closure has run")
 }
 
 /// About half of `length`; in long ranges, on a cache line.

@@ -24,21 +24,22 @@ pub struct Pairs<D> {
     pub rest: f64,
 }
 
-/// The first process's pairs. Those of a `rounded` matrix are found in single precision.
+/// The first process's pairs. LAPACK takes a `rounded` matrix in single precision.
 pub fn leading<D: Scalar>(facts: &Facts<'_>, goal: &Goal, gram: ArrayView2<'_, D>, rounded: bool) -> Result<Pairs<D>> {
     let side = gram.nrows();
     let count = goal.count().map_or(goal.most, |rank| rank + 1).min(side);
     let direct = cost::direct_eigenpairs(side, count, rounded, D::PARTS == 2);
     let tolerance = SHARE_OF_TOLERANCE * goal.tolerance;
-    let iterates =
-        goal.count().is_some() && cost::iterated_eigenpairs(side, count, tolerance, rounded, D::PARTS == 2) < direct;
+    let iterates = goal.count().is_some() && cost::iterated_eigenpairs(side, count, tolerance, D::PARTS == 2) < direct;
     let search = Search { rank: count - 1, tolerance, seed: facts.settings.seed, allowed_work: direct };
-    let search = Some(search).filter(|_| iterates && count < side);
-    let mut pairs = if rounded {
-        let Pairs { values, vectors, rest } = solve(memory::converted::<D, D::Single>(gram)?.view(), count, search)?;
-        Pairs { values, vectors: memory::converted(vectors.view())?, rest }
-    } else {
-        solve(gram, count, search)?
+    // Lanczos in single precision would stop at the round-off of the greatest eigenvalue.
+    let mut pairs = match if iterates && count < side { search.run(gram)? } else { None } {
+        Some(pairs) => pairs,
+        None if rounded => {
+            let Pairs { values, vectors, rest } = by_lapack(memory::converted::<D, D::Single>(gram)?.view(), count)?;
+            Pairs { values, vectors: memory::converted(vectors.view())?, rest }
+        }
+        None => by_lapack(gram, count)?,
     };
     // The processes may have come by their pairs in different ways.
     let (processes, wanted) = (facts.frame.processes(), goal.count().unwrap_or(count));
@@ -50,15 +51,8 @@ pub fn leading<D: Scalar>(facts: &Facts<'_>, goal: &Goal, gram: ArrayView2<'_, D
     Ok(Pairs { values: pairs.values, vectors, rest: rest[0] })
 }
 
-fn solve<U: Scalar>(gram: ArrayView2<'_, U>, count: usize, search: Option<Search>) -> Result<Pairs<U>> {
-    match search.map(|search| search.run(gram)).transpose()?.flatten() {
-        Some(pairs) => Ok(pairs),
-        None => direct(gram, count),
-    }
-}
-
 /// A constant column's pair is known exactly, and is kept from LAPACK's round-off.
-fn direct<U: Scalar>(gram: ArrayView2<'_, U>, count: usize) -> Result<Pairs<U>> {
+fn by_lapack<U: Scalar>(gram: ArrayView2<'_, U>, count: usize) -> Result<Pairs<U>> {
     let (varying, constant): (Vec<usize>, Vec<usize>) = (0..gram.nrows()).partition(|&j| !gram[[j, j]].is_zero());
     if constant.is_empty() {
         let found = leading_eigenpairs(gram, count)?;

@@ -3,10 +3,10 @@
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
 
 use super::entries::Dense;
-use super::product::{CENTRED_ONCE, LEAST_PIECE, THIN, is_wide, longest_sum};
+use super::product::{CENTRED_ONCE, LEAST_PIECE, LEAST_WIDE_PIECE, THIN, is_wide, longest_sum};
 use super::shifted::Shifted;
 use super::thin::{Accumulator, Multiplier, after, panel_rows};
-use super::wide::{self, PANEL_COLUMNS, PANEL_ROWS, Strips};
+use super::wide::{self, PANEL_COLUMNS, Strips};
 use crate::base::{Result, Scalar, memory, split};
 use crate::blocks::row_map::{Partial, RowMap};
 use crate::kernels::dense::Ahead;
@@ -85,9 +85,9 @@ fn wide_normal<T: Scalar>(
     let leaf = |first: usize, mut y: ArrayViewMut2<'_, T>| {
         let a = a.part(Axis(0), first..first + y.nrows());
         let (mut buffer, mut totals) = (wide::panel_for(a)?, vec![T::zero(); width]);
-        let mut products = memory::row_major(y.nrows().min(PANEL_ROWS), strips.width())?;
+        let mut products = memory::row_major(y.nrows().min(wide::panel_rows(a)), strips.width())?;
         let mut sum = memory::row_major(columns, strips.width())?;
-        for rows in split::ranges(y.nrows(), PANEL_ROWS) {
+        for rows in split::ranges(y.nrows(), wide::panel_rows(a)) {
             let mut products = products.slice_mut(s![..rows.len(), ..]);
             strips.write_product(a, &rows, &mut buffer, products.view_mut());
             let kept = y.slice_mut(s![rows.clone(), ..]);
@@ -96,6 +96,6 @@ fn wide_normal<T: Scalar>(
         }
         Ok(Partial { conjugate: sum.slice_move(s![.., ..width]), totals })
     };
-    let piece = (rows / split::PIECES).max(LEAST_PIECE / columns).clamp(16 * PANEL_ROWS, 64 * PANEL_ROWS);
+    let piece = (rows / split::PIECES).max(LEAST_PIECE / columns).clamp(LEAST_WIDE_PIECE, 4 * LEAST_WIDE_PIECE);
     split::over_rows(y, piece, &leaf, &|left, right| Partial::merge(left, right, drop))
 }

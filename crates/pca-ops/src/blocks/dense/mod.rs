@@ -10,4 +10,4 @@ mod wide;
 pub use entries::Dense;
 pub use fused::{fuses, normal};
 pub use product::{add_product, adjoint_product, inner_products, product, shifted_product, transform_in_place};
-pub use shifted::Shifted;
+pub use shifted::{JOINED_ROWS, SHORT_ROW, Shifted};

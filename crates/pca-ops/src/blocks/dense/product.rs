@@ -9,7 +9,7 @@ use super::wide;
 use crate::base::{Result, Scalar, memory, split};
 
 /// With more real vectors than this, entries are centred once into a buffer, not at each use, and go to the wide kernel.
-pub(super) const CENTRED_ONCE: usize = 12;
+pub(super) const CENTRED_ONCE: usize = 8;
 
 /// Without the wide kernel, the most real vectors that go to the thin ones. Beyond it GEMM's packing pays for itself.
 pub(super) const THIN: usize = 64;
@@ -18,7 +18,7 @@ pub(super) const THIN: usize = 64;
 const SHORT_LINE: usize = 48;
 
 /// The least length of the longer side of a thread's piece for the wide kernel, which packs the vectors for each piece.
-const LEAST_WIDE_PIECE: usize = 2048;
+pub(super) const LEAST_WIDE_PIECE: usize = 2048;
 
 /// The least entries in a thread's piece: tens of microseconds of work.
 pub(super) const LEAST_PIECE: usize = 1 << 17;
@@ -139,7 +139,7 @@ fn halve<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, mut out: ArrayViewM
     if cut_rows && !is_small {
         let half = split::middle(rows);
         let (top, bottom) = out.split_at(Axis(0), half);
-        let results = rayon::join(
+        let results = split::join(
             || halve(a.part(Axis(0), 0..half), x, top, work),
             || halve(a.part(Axis(0), half..rows), x, bottom, work),
         );
@@ -147,7 +147,7 @@ fn halve<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, mut out: ArrayViewM
     }
     let half = split::middle(columns);
     let (left, right) = x.split_at(Axis(0), half);
-    let (first, second) = rayon::join(
+    let (first, second) = split::join(
         || halve(a.part(Axis(1), 0..half), left, out.view_mut(), work),
         || {
             let mut other = memory::block(rows, x.ncols())?;

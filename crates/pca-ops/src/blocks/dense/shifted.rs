@@ -9,6 +9,11 @@ use crate::base::Scalar;
 use crate::base::stored::{Sealed, Word, with_stored};
 use crate::kernels::vectorized;
 
+/// Contiguous rows up to this long are written so many at a time, as one line. The end of a vectorized
+/// loop would otherwise cost more than its body.
+pub const SHORT_ROW: usize = 64;
+pub const JOINED_ROWS: usize = 16;
+
 /// A matrix less one number per row or per column, subtracted entry by entry as it is read.
 #[derive(Clone, Copy)]
 pub struct Shifted<'a, T> {
@@ -49,17 +54,29 @@ impl<'a, T: Scalar> Shifted<'a, T> {
             Some((Axis(0), numbers)) => (Some(numbers), None),
             Some((_, numbers)) => (None, Some(numbers)),
         };
-        let own = |i: usize| per_row.map_or(T::zero(), |numbers| numbers[i]);
+        let own = move |i: usize| per_row.map_or(T::zero(), |numbers| numbers[i]);
         if entries.strides()[1] != 1 || out.strides()[1] != 1 {
             let shift = |i: usize, j: usize| along.map_or(own(i), |numbers| numbers[j]);
             return Zip::indexed(out).and(entries).for_each(|(i, j), to, from| *to = from.to::<T>() - shift(i, j));
         }
         assert!(out.dim() == entries.dim());
+        let is_short = (1..=SHORT_ROW).contains(&entries.ncols());
+        if let (Some(from), Some(to), Some(numbers), true) = (entries.to_slice(), out.as_slice_mut(), along, is_short) {
+            let numbers = numbers.repeat(JOINED_ROWS);
+            return vectorized(
+                #[inline(always)]
+                move || {
+                    for (from, to) in from.chunks(numbers.len()).zip(to.chunks_mut(numbers.len())) {
+                        write_line(to, from, T::zero(), Some(&numbers));
+                    }
+                },
+            );
+        }
         let (length, from_step, to_step) = (entries.ncols(), entries.strides()[0], out.strides()[0]);
         let (from, to) = (entries.as_ptr(), out.as_mut_ptr());
         vectorized(
             #[inline(always)]
-            || {
+            move || {
                 // ndarray's own iterators cost more for each row than a short row does.
                 for i in 0..entries.nrows() {
                     // SAFETY: this is row `i` of each array, and their rows are contiguous.
