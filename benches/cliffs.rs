@@ -3,14 +3,16 @@
 //! Prints CSV. Each row is compared with a base that was timed in the same run, on one core.
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
-use ndarray::Array2;
+use ndarray::{Array2, Axis};
 use ndarray_linalg::{JobSvd, SVDDC};
 use num_complex::Complex64;
-use pca_bench::synthetic::{by_columns, slowly_decaying, word_counts};
+use pca_bench::synthetic::{by_columns, decaying, slowly_decaying, word_counts};
 use pca_bench::{Failure, timing};
-use pca_core::{Method, Operator, Pca, Scalar, TruncatedSvd};
+use pca_core::{Block, Method, Operator, Pca, Progress, RowSource, Rows, Scalar, Standardized, TruncatedSvd};
 
 /// The system's allocator, with a record of the most that was in use.
 struct Counting;
@@ -133,31 +135,71 @@ fn ranks() -> Result<(), Failure> {
     sweep("sparse 30000x10000", &word_counts::<f64>(30_000, 10_000, 60))
 }
 
+/// The ratio is the time of `auto` over that of the better method.
 fn choice() -> Result<(), Failure> {
-    fn compare(name: String, rank: usize, a: &impl Operator<Scalar = f64>) -> Result<(), Failure> {
-        let [auto, exact, lanczos] =
-            [Method::Auto, Method::Exact, Method::Lanczos].map(|method| cost(&Pca::new(rank).method(method), a));
-        let (auto, exact, lanczos) = (auto?, exact?.seconds, lanczos?.seconds);
-        let case = format!("{name} k={rank} (exact {exact:.4}; lanczos {lanczos:.4})");
-        print("choice", &case, auto, auto.seconds / exact.min(lanczos), Some(1.3));
+    fn compare(name: &str, a: &impl Operator<Scalar = f64>) -> Result<(), Failure> {
+        let side = a.shape().0.min(a.shape().1);
+        let ranks =
+            [(1, 1e-4), (10, 1e-2), (10, 1e-4), (10, 1e-12), (40, 1e-4), (40, 1e-8), (side / 4, 1e-4), (side, 1e-4)];
+        let by_rank =
+            ranks.map(|(rank, tolerance)| (format!("k={rank} to {tolerance:e}"), Pca::new(rank).tolerance(tolerance)));
+        let by_share = [0.2, 0.9].map(|share| (format!("share={share}"), Pca::with_variance(share)));
+        for (request, pca) in by_rank.into_iter().chain(by_share) {
+            let (auto, exact) = (cost(&pca, a)?, cost(&pca.clone().method(Method::Exact), a)?.seconds);
+            // Lanczos is stopped once it has lost.
+            let deadline = Instant::now() + Duration::from_secs_f64(4.0 * exact + 0.3);
+            let in_time = move |_: Progress| {
+                if Instant::now() < deadline { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            };
+            let lanczos =
+                cost(&pca.method(Method::Lanczos).progress(in_time), a).map_or(f64::INFINITY, |cost| cost.seconds);
+            let case = format!("{name} {request} (exact {exact:.4}; lanczos {lanczos:.4})");
+            print("choice", &case, auto, auto.seconds / exact.min(lanczos), Some(1.25));
+        }
         Ok(())
     }
-    for (rows, columns) in [
-        (300, 100),
-        (1000, 500),
-        (100_000, 50),
-        (50_000, 200),
-        (30_000, 600),
-        (15_000, 1200),
-        (4000, 2000),
-        (400, 30_000),
-    ] {
-        let a = slowly_decaying::<f64>(rows, columns)?;
-        [2, 10, 40].into_iter().try_for_each(|rank| compare(format!("dense {rows}x{columns}"), rank, &a))?;
+    for (rows, columns) in
+        [(300, 100), (1000, 500), (100_000, 50), (30_000, 200), (10_000, 600), (3000, 1500), (400, 10_000)]
+    {
+        for (spectrum, decay) in [("falling", 1.0), ("slow", 0.5), ("flat", 0.0)] {
+            compare(&format!("{spectrum} {rows}x{columns}"), &decaying::<f64>(rows, columns, decay)?)?;
+        }
     }
     for (rows, columns) in [(100_000, 60), (50_000, 300), (20_000, 1000)] {
-        let a = word_counts::<f64>(rows, columns, 20);
-        [2, 10, 40].into_iter().try_for_each(|rank| compare(format!("sparse {rows}x{columns}"), rank, &a))?;
+        compare(&format!("sparse {rows}x{columns}"), &word_counts::<f64>(rows, columns, 20))?;
+    }
+    Ok(())
+}
+
+/// A caller's own source: the rows of an array, a block at a time.
+struct Blocks<'a>(&'a Array2<f64>);
+
+impl RowSource for Blocks<'_> {
+    fn shape(&self) -> (usize, usize) {
+        self.0.dim()
+    }
+
+    fn layout(&self) -> pca_core::Layout {
+        pca_core::Layout::dense::<f64>(self.0.dim())
+    }
+
+    fn for_each_block(&self, visit: &mut dyn FnMut(Block<'_>) -> pca_core::Result<()>) -> pca_core::Result<()> {
+        self.0.axis_chunks_iter(Axis(0), 4096).try_for_each(|rows| visit(Block::dense(rows)))
+    }
+}
+
+/// The ratio is the time over that for the array itself.
+fn sources() -> Result<(), Failure> {
+    for (route, rows, columns, pca) in [("lanczos", 16_000, 3000, lanczos(10)), ("gram", 100_000, 300, Pca::new(50))] {
+        let a = slowly_decaying::<f64>(rows, columns)?;
+        let base = cost(&pca, &a)?;
+        let row = |case: &str, found: Cost, target| {
+            print("sources", &format!("{route}: {case}"), found, found.seconds / base.seconds, target);
+        };
+        row("array", base, None);
+        row("own source", cost(&pca, &Rows::<f64, _>::new(Blocks(&a)))?, Some(1.1));
+        let standardized = Standardized::new(&a).center(&vec![1.0; columns])?.scale(&vec![2.0; columns])?;
+        row("Standardized", cost(&pca, &standardized)?, Some(1.1));
     }
     Ok(())
 }
@@ -190,7 +232,7 @@ fn scaling() -> Result<(), Failure> {
     Ok(())
 }
 
-/// The ratio is the passes over those of a cold start.
+/// The ratio is the time over that of a cold start.
 fn warm() -> Result<(), Failure> {
     let a = slowly_decaying::<f64>(8000, 2000)?;
     let (earlier, fewer_rows) = (lanczos(20).fit(&a)?, lanczos(20).fit(&a.slice(ndarray::s![..7920, ..]))?);
@@ -201,7 +243,7 @@ fn warm() -> Result<(), Failure> {
     ] {
         let (cold, warm) = (cost(&pca, &a)?, cost(&pca.clone().warm_start(start.components()), &a)?);
         print("warm", &format!("{case}: cold"), cold, 1.0, None);
-        print("warm", &format!("{case}: warm"), warm, warm.passes as f64 / cold.passes as f64, None);
+        print("warm", &format!("{case}: warm"), warm, warm.seconds / cold.seconds, Some(1.0));
     }
     Ok(())
 }
@@ -214,11 +256,12 @@ fn main() -> Result<(), Failure> {
     if wanted == ["base"] {
         return dense_base().map(drop);
     }
-    let parts: [(&str, Part); 7] = [
+    let parts: [(&str, Part); 8] = [
         ("layouts", layouts),
         ("kernels", kernels),
         ("ranks", ranks),
         ("choice", choice),
+        ("sources", sources),
         ("small", small),
         ("scaling", scaling),
         ("warm", warm),

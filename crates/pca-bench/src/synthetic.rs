@@ -12,8 +12,16 @@ use sprs::{CsMatI, TriMatI};
 /// # Errors
 /// If it cannot be allocated.
 pub fn slowly_decaying<T: Scalar>(rows: usize, columns: usize) -> Result<Array2<T>> {
+    decaying(rows, columns, 0.5)
+}
+
+/// A dense matrix, by rows, whose singular values fall about as `j` to the power `−decay`.
+///
+/// # Errors
+/// If it cannot be allocated.
+pub fn decaying<T: Scalar>(rows: usize, columns: usize, decay: f64) -> Result<Array2<T>> {
     let mut a = Random::new(1).gaussian::<T>(columns, rows)?.reversed_axes();
-    split::map(a.view_mut(), |i, j, value| value.times((if rows < columns { i } else { j } as f64 + 1.0).powf(-0.5)));
+    split::map(a.view_mut(), |i, j, value| value.times((if rows < columns { i } else { j } as f64 + 1.0).powf(-decay)));
     Ok(a)
 }
 

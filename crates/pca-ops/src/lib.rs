@@ -51,12 +51,12 @@ pub mod internal {
     pub use crate::blocks::gram::{Arithmetic, Integers, can_quantize, quantization_noise, self_products};
     #[cfg(feature = "mpi")]
     pub use crate::distributed::Channel;
-    pub use crate::kernels::blas::{blas_name, hold_blas_to_one_thread};
+    pub use crate::kernels::blas::{blas_name, hold_blas_to_one_thread, stop_blas_threads};
     pub use crate::kernels::{arch, vectorized};
     pub use crate::prepared::distance::row_distances;
     pub use crate::prepared::statistics::{Moments, check_weights};
     pub use crate::prepared::tiles::{identity_columns, to_dense};
-    pub use crate::prepared::{Prepared, Scatter};
+    pub use crate::prepared::{GramShare, Prepared, Scatter};
     pub use crate::traits::Preparation;
     pub use crate::traits::operator::{Alone, check_blocks, layout_of};
 

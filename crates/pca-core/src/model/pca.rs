@@ -164,7 +164,13 @@ impl Pca {
         let counts = self.weights.as_ref().map(|weights| weights.counts(&frame)).transpose()?;
         let weights = counts.as_ref().map(|(counts, _)| &**counts);
         // A weighted row's score is not its entry of `U Σ`, and takes another pass. All processes must keep it back alike.
-        let scores_apart = with_scores && frame.processes().gather(usize::from(weights.is_some()))?.contains(&1);
+        let weighted = frame.processes().gather(usize::from(weights.is_some()))?.contains(&1);
+        let scores_apart = with_scores && weighted;
+        // Factors along the side that a Gram matrix sums over leave no whole numbers.
+        frame
+            .layout
+            .integer_range
+            .take_if(|_| weighted || (self.scale && frame.rows.dimension < frame.columns.dimension));
         let row_side = if with_scores && !scores_apart { RowSide::Scores } else { RowSide::Nothing };
         let facts = Facts::new::<T>((frame, &passes, &self.settings), self.request, row_side)?;
         let (statistics, head) = self.column_statistics(&facts, data, weights)?;

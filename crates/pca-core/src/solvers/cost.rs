@@ -116,7 +116,7 @@ pub fn lanczos_vectors(rank: f64, width: f64, most: f64, tolerance: f64, square:
 pub fn direct_eigenpairs(side: usize, count: usize, single: bool, complex: bool) -> f64 {
     let (cube, side) = (if 6 * count <= side { FEW_EIGENPAIRS } else { ALL_EIGENPAIRS }, side as f64);
     let tridiagonal = SMALL_EIGENPROBLEM * side * (6.0 * count as f64).min(side);
-    cube * unit(single, complex) * side.powi(3) + tridiagonal
+    cube * unit(single, complex) * side.powi(3) + unit(single, false) * tridiagonal
 }
 
 /// The same by Lanczos, for a spectrum that falls slowly.

@@ -2,8 +2,7 @@
 
 use std::cell::Cell;
 
-use ndarray::Array2;
-use pca_ops::internal::{Arithmetic, Preparation, Prepared, Random, Scatter, norm, normalizer};
+use pca_ops::internal::{Arithmetic, GramShare, Preparation, Prepared, Random, Scatter, norm, normalizer};
 use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar, Variates};
 
 use super::facts::{Facts, Request};
@@ -56,8 +55,6 @@ pub fn measure_columns<T: Scalar>(
     facts.passes.count_one().map(|()| (statistics, None))
 }
 
-type EarlyGram<D> = (Array2<D>, Vec<f64>);
-
 pub struct Problem<'a, T: Scalar> {
     pub facts: Facts<'a>,
     pub operator: Prepared<'a, T>,
@@ -66,8 +63,8 @@ pub struct Problem<'a, T: Scalar> {
     /// The power of two that the matrix was multiplied by, to make its norm moderate.
     pub factor: f64,
     pub early_plan: Cell<Option<Plan>>,
-    /// This process's share of a Gram matrix that came with the statistics, and its columns' squared norms.
-    pub early_gram: Cell<Option<EarlyGram<T::Double>>>,
+    /// A Gram matrix that came with the statistics.
+    pub early_gram: Cell<Option<GramShare<T::Double>>>,
 }
 
 impl<'a, T: Scalar> Problem<'a, T> {

@@ -21,9 +21,9 @@ pub const STATISTICS_ENTRY: f64 = 20.0;
 pub const SMALL_INTEGERS: f64 = 0.33;
 pub const TINY_INTEGERS: f64 = 0.17;
 /// All eigenpairs of a matrix, and a few, over the cube of its side; and what small ones add, over its square.
-pub const ALL_EIGENPAIRS: f64 = 8.0;
+pub const ALL_EIGENPAIRS: f64 = 7.0;
 pub const FEW_EIGENPAIRS: f64 = 3.5;
-pub const SMALL_EIGENPROBLEM: f64 = 3500.0;
+pub const SMALL_EIGENPROBLEM: f64 = 3200.0;
 /// The small factorizations and allocations of one Lanczos step.
 pub const STEP: f64 = 1.5e6;
 /// A product of a matrix-free operator with one vector, over the sum of its sides: a guess.

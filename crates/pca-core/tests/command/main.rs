@@ -8,3 +8,4 @@ mod output;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod support;
+mod trust;

@@ -1,6 +1,7 @@
 //! The library, through its public interface.
 
 mod bad_input;
+mod gram;
 mod hard_inputs;
 mod model;
 mod oracle;
@@ -8,5 +9,6 @@ mod paper;
 mod properties;
 mod saving;
 mod search;
+mod sources;
 mod steering;
 mod trust;

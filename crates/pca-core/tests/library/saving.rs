@@ -64,6 +64,17 @@ fn version_1_models_still_open() {
     assert_eq!(saved_scalar_type(fixtures.join("model-v1")).unwrap(), ScalarType::F64);
 }
 
+/// As bincode and its like keep it: the fields in order, without their names.
+#[test]
+fn a_version_1_model_without_field_names_still_opens() {
+    let report = serde_json::json!(["exact", 3, true, [1e-16]]);
+    let description = serde_json::json!([true, false, false, 3.0, 2.0, 1e-14, [2.0], null, report]);
+    let record = serde_json::json!([1, "float64", description, [0.6, 0.8], [1.0, 1.0], [1.0, 1.0]]);
+    let model: PcaModel<f64> = serde_json::from_value(record).unwrap();
+    assert_close(&model.transform(&array![[4.0, 5.0]]).unwrap(), &[5.0], 1e-14);
+    assert!(model.report().passes() == 3 && model.report().error_bounds()[0] < 1e-13);
+}
+
 #[test]
 fn an_unknown_version_or_a_damaged_file_is_named() {
     let folder = tempfile::tempdir().unwrap();

@@ -198,6 +198,12 @@ fn search(usual_trials: u64, kinds: [fn(&mut Trial); 4]) -> BTreeSet<String> {
     ran
 }
 
+/// A run of chosen seeds may be too short to meet every stage.
+fn assert_all_ran(ran: &BTreeSet<String>, stages: &[&str]) {
+    let is_chosen = std::env::var_os("PCA_SEARCH_FIRST").is_some();
+    stages.iter().for_each(|&stage| assert!(is_chosen || ran.contains(stage), "{stage} never ran"));
+}
+
 #[test]
 fn no_value_is_skipped_in_clustered_spectra() {
     let ran = search(
@@ -209,7 +215,7 @@ fn no_value_is_skipped_in_clustered_spectra() {
             Trial::clustered::<Complex64>,
         ],
     );
-    PLANS.iter().for_each(|plan| assert!(ran.contains(plan[0]), "{} never ran", plan[0]));
+    assert_all_ran(&ran, &PLANS.map(|plan| plan[0]));
 }
 
 #[test]
@@ -218,5 +224,5 @@ fn graded_columns_give_right_later_components() {
         120,
         [Trial::graded::<f32>, Trial::graded::<f64>, Trial::graded::<Complex32>, Trial::graded::<Complex64>],
     );
-    assert!(["whole-qr", "deflated-lanczos", "double-precision"].iter().all(|&stage| ran.contains(stage)));
+    assert_all_ran(&ran, &["whole-qr", "deflated-lanczos", "double-precision"]);
 }

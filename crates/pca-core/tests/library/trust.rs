@@ -185,7 +185,8 @@ fn the_limit_on_passes_binds_every_method_and_the_bounds_still_hold() {
     let matrices =
         [gaussian::<f64>(300, 200, 0), with_spectrum(200, 300, &steep, 0), beside_a_large_column(1e15, 150).0];
     for (a, limit) in matrices.iter().flat_map(|a| [3, 4, 5, 6, 9, 14].map(|limit| (a, limit))) {
-        let known = all_singular_values(&wide(a.view()));
+        let is_graded = a[[0, 0]] > 1e15;
+        let known = if is_graded { graded_singular_values } else { all_singular_values }(&wide(a.view()));
         for method in [Method::Auto, Method::Exact, Method::Lanczos, Blanczos::new().iterations(3).into()] {
             let solver = TruncatedSvd::new(9).method(method).max_passes(limit);
             for result in [solver.fit(a), solver.fit(&sparse(a))] {
@@ -195,7 +196,8 @@ fn the_limit_on_passes_binds_every_method_and_the_bounds_still_hold() {
                 };
                 assert!(svd.report().passes() <= limit, "{method:?}: {:?}", svd.report().stages());
                 let errors = svd.singular_values().into_iter().zip(&known).map(|(found, known)| (found - known).abs());
-                assert!(errors.zip(svd.report().error_bounds()).all(|(error, bound)| error <= *bound));
+                let holds = errors.zip(svd.report().error_bounds()).all(|(error, bound)| error <= *bound);
+                assert!(holds, "{} for {:?}: {:?}", svd.singular_values(), &known[..9], svd.report());
             }
             let pca = Pca::new(9).weights(vec![2.0; a.nrows()]).method(method).max_passes(limit);
             if let Ok((model, _)) = pca.fit_transform(a).or_else(Error::into_partial) {

@@ -9,6 +9,7 @@ use ndarray::{Array1, Array2, ArrayView2, ShapeBuilder, s};
 use crate::base::{Error, Result, Scalar, split};
 
 const CACHE_LINE: usize = 64;
+const HUGE_PAGE: usize = 2 << 20;
 
 /// `count` zeros. Pages are touched only when used.
 pub fn zeros<P: Pod>(count: usize) -> Result<Vec<P>> {
@@ -34,7 +35,7 @@ pub fn zeros<P: Pod>(count: usize) -> Result<Vec<P>> {
 #[cfg(target_os = "linux")]
 fn ask_for_huge_pages(start: *mut u8, bytes: usize) {
     const PAGE: usize = 1 << 16;
-    if bytes >= 4 << 20 {
+    if bytes >= 2 * HUGE_PAGE {
         let skip = start.align_offset(PAGE);
         // SAFETY: the range lies inside our allocation, and the advice changes none of its bytes.
         unsafe { libc::madvise(start.add(skip).cast(), (bytes - skip) / PAGE * PAGE, libc::MADV_HUGEPAGE) };
@@ -48,8 +49,12 @@ fn ask_for_huge_pages(_: *mut u8, _: usize) {}
 pub fn row_major<P: Pod>(rows: usize, columns: usize) -> Result<Array2<P>> {
     let overflow = || Error::TooLarge(format!("a {rows} × {columns} array is too large to address"));
     let count = rows.checked_mul(columns).ok_or_else(overflow)?;
-    let values = zeros::<P>(count.saturating_add(CACHE_LINE / size_of::<P>()))?;
-    let skip = values.as_ptr().addr().wrapping_neg() % CACHE_LINE / size_of::<P>();
+    // An array of a few huge pages would otherwise lie mostly in small ones, before the first and after the last.
+    let bytes = count.saturating_mul(size_of::<P>());
+    let alignment = if (HUGE_PAGE..8 * HUGE_PAGE).contains(&bytes) { HUGE_PAGE } else { CACHE_LINE };
+    let room = bytes.checked_next_multiple_of(alignment).ok_or_else(overflow)?.saturating_add(alignment);
+    let values = zeros::<P>(room / size_of::<P>())?;
+    let skip = values.as_ptr().addr().wrapping_neg() % alignment / size_of::<P>();
     Array1::from(values)
         .slice_move(s![skip..skip + count])
         .into_shape_with_order((rows, columns))

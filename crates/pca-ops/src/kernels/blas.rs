@@ -56,6 +56,17 @@ pub fn hold_blas_to_one_thread() {
     openblas_set_num_threads(1);
 }
 
+/// Ends OpenBLAS's own threads, which spin for a while after the program is loaded. No other thread may be in the BLAS.
+pub fn stop_blas_threads() {
+    #[cfg(target_os = "linux")]
+    // SAFETY: OpenBLAS calls the same function before each fork, and starts its threads again when it needs them.
+    unsafe {
+        let address = libc::dlsym(libc::RTLD_DEFAULT, c"blas_thread_shutdown_".as_ptr());
+        let stop: Option<unsafe extern "C" fn() -> std::ffi::c_int> = std::mem::transmute(address);
+        stop.map(|stop| stop());
+    }
+}
+
 /// The BLAS in use. OpenBLAS names its version and the kernels it chose for this processor.
 pub fn blas_name() -> String {
     #[cfg(feature = "openblas-system")]

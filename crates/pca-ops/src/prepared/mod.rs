@@ -10,4 +10,4 @@ pub mod statistics;
 pub mod tiles;
 
 pub use operator::{Kept, Prepared};
-pub use scatter::Scatter;
+pub use scatter::{GramShare, Scatter};

@@ -16,7 +16,7 @@ pub struct Layout {
     /// The relative round-off that the values may carry.
     #[doc(hidden)]
     pub precision: f64,
-    /// The range of the entries, if they seem to be whole numbers.
+    /// The range of the entries, if they seem to be whole multiples of a unit, in those units.
     #[doc(hidden)]
     pub integer_range: Option<f64>,
     /// Whether every entry is stored.

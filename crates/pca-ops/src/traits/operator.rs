@@ -6,6 +6,7 @@ use super::layout::Layout;
 use super::storage::{Origin, Storage};
 use crate::base::{Error, Processes, Result, Scalar, memory};
 use crate::blocks::Entries;
+use crate::blocks::dense::Lattice;
 
 /// A matrix `A` that can be multiplied by a block of vectors.
 ///
@@ -164,7 +165,13 @@ pub fn layout_of<T: Scalar>(a: &dyn Operator<Scalar = T>) -> Layout {
     let weighted = preparation.is_some_and(|steps| steps.row_factors().roots.is_some());
     let layout = Layout { weighted, ..origin.layout::<T>() };
     match origin {
-        Origin::Whole(Entries::Dense(a)) => Layout { integer_range: a.sampled_integer_range(), ..layout },
+        Origin::Whole(Entries::Dense(a)) => {
+            // The rows' Gram matrix is formed from integers only if the entries are such as they stand.
+            let is_scaled = preparation.is_some_and(|steps| steps.column_factors.is_some());
+            let is_of_use = |lattice: &Lattice| a.nrows() >= a.ncols() || (lattice.unit == 1.0 && !is_scaled);
+            let lattice = Lattice::sampled(a).filter(|lattice| !weighted && is_of_use(lattice));
+            Layout { integer_range: lattice.map(|lattice| lattice.range), ..layout }
+        }
         _ => layout,
     }
 }

@@ -9,6 +9,7 @@ use crate::{interrupt, terminal};
 /// Sets up the threads.
 pub fn start(threads: Option<u16>) -> Result<()> {
     pca_ops::internal::hold_blas_to_one_thread();
+    pca_ops::internal::stop_blas_threads();
     // OpenBLAS has a fixed table of buffers, and more callers at once than it was built for can crash it.
     let most = pca_ops::internal::blas_name()
         .split("MAX_THREADS=")

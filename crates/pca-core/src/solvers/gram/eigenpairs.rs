@@ -31,7 +31,13 @@ pub fn leading<D: Scalar>(facts: &Facts<'_>, goal: &Goal, gram: ArrayView2<'_, D
     let direct = cost::direct_eigenpairs(side, count, rounded, D::PARTS == 2);
     let tolerance = SHARE_OF_TOLERANCE * goal.tolerance;
     let iterates = goal.count().is_some() && cost::iterated_eigenpairs(side, count, tolerance, D::PARTS == 2) < direct;
-    let search = Search { rank: count - 1, tolerance, seed: facts.settings.seed, allowed_work: direct };
+    // The noise of a rounded matrix hides the last value's bound, unless the gap after it is known.
+    let search = Search {
+        rank: if rounded { count } else { count - 1 },
+        tolerance,
+        seed: facts.settings.seed,
+        allowed_work: direct,
+    };
     // Lanczos in single precision would stop at the round-off of the greatest eigenvalue.
     let mut pairs = match if iterates && count < side { search.run(gram)? } else { None } {
         Some(pairs) => pairs,
@@ -43,7 +49,7 @@ pub fn leading<D: Scalar>(facts: &Facts<'_>, goal: &Goal, gram: ArrayView2<'_, D
     };
     // The processes may have come by their pairs in different ways.
     let (processes, wanted) = (facts.frame.processes(), goal.count().unwrap_or(count));
-    let mut rest = [pairs.values.get(wanted).copied().unwrap_or(pairs.rest).max(0.0)];
+    let mut rest = [pairs.values.get(wanted).map_or(0.0, |next| next.max(0.0)).max(pairs.rest)];
     pairs.values.truncate(wanted);
     processes.agree(&mut rest)?;
     processes.agree(&mut pairs.values)?;
@@ -101,6 +107,8 @@ impl Search {
         };
         let Outcome::Finished(found) = lanczos.run(Start::Cold, &mut Random::new(self.seed))? else { return Ok(None) };
         let Rest::AtMost(rest) = found.rest else { return Ok(None) };
+        // The last value may lie below the true one by twice the tolerance.
+        let rest = rest.max(found.values[self.rank - 1]) * (1.0 + 2.0 * self.tolerance);
         Ok(Some(Pairs { values: found.values, vectors: found.vectors, rest }))
     }
 }

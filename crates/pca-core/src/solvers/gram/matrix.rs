@@ -1,7 +1,7 @@
 //! Forming the Gram matrix.
 
 use ndarray::{Array2, s};
-use pca_ops::internal::{Arithmetic, Element, identity_columns, memory, split};
+use pca_ops::internal::{Arithmetic, Element, GramShare, identity_columns, memory, split};
 use pca_ops::{Result, Scalar};
 
 use crate::dense::entries;
@@ -21,30 +21,25 @@ pub struct Gram<D> {
 pub fn form<T: Scalar>(problem: &Problem<'_, T>, side: Side, arithmetic: Arithmetic) -> Result<Gram<T::Double>> {
     let (frame, passes) = (problem.facts.frame, problem.facts.passes);
     let mut rounding = if let Arithmetic::Double(_) = arithmetic { f64::EPSILON } else { f32::ROUNDING };
-    let (mut matrix, mut squares) = (None, Vec::new());
-    if let Some((early, own_squares)) = problem.early_gram.take() {
-        (matrix, squares) = (Some(early), own_squares);
-    } else if frame.layout.dense {
-        matrix = problem.operator.gram(side.transposed, arithmetic)?;
-        matrix.iter().try_for_each(|_| passes.count_one())?;
+    let mut share = problem.early_gram.take();
+    if share.is_none() && frame.layout.dense {
+        share = problem.operator.gram(side.transposed, arithmetic)?;
+        share.iter().try_for_each(|_| passes.count_one())?;
     }
-    let mut matrix = match matrix {
-        Some(matrix) if frame.processes().count() == 1 => matrix,
-        Some(ours) => {
-            let mut sum = memory::copy(ours.view())?;
-            frame.processes().sum(entries(&mut sum))?;
+    let GramShare { upper: mut matrix, squares } = match share {
+        Some(whole) if frame.processes().count() == 1 => whole,
+        Some(GramShare { upper, mut squares }) => {
+            let mut upper = memory::copy(upper.view())?;
+            frame.processes().sum(entries(&mut upper))?;
             frame.processes().sum(&mut squares)?;
-            sum
+            GramShare { upper, squares }
         }
         None => {
             rounding = T::ROUNDING;
-            by_products(problem, side)?
+            GramShare::new(by_products(problem, side)?)
         }
     };
     mirror(&mut matrix);
-    if squares.is_empty() {
-        squares = matrix.diag().iter().map(|square| square.magnitude()).collect();
-    }
     Ok(Gram { matrix, squares, rounding })
 }
 

@@ -6,7 +6,7 @@ use std::ops::Range;
 use ndarray::{ArrayView2, Axis, ShapeBuilder};
 
 use crate::base::Scalar;
-use crate::base::stored::{Stored, StoredType, Word, with_stored};
+use crate::base::stored::{Stored, StoredType, Word};
 
 /// An `ArrayView2` whose type of entry is known only at run time.
 #[derive(Clone, Copy)]
@@ -96,21 +96,6 @@ impl<'a> Dense<'a> {
         let is_a_run = self.strides[1] == 1 && (1..=2 * self.shape[1] as isize).contains(&self.strides[0]);
         let bytes = if is_a_run { self.shape[0] * self.strides[0] as usize * self.stored.size() } else { 0 };
         self.start.addr()..self.start.addr() + bytes
-    }
-
-    /// The range of a sample of the entries, if those are all whole numbers.
-    pub fn sampled_integer_range(self) -> Option<f64> {
-        const SAMPLE: usize = 509;
-        let (mut least, mut greatest) = (f64::INFINITY, f64::NEG_INFINITY);
-        for draw in 0..SAMPLE.min(self.len()) {
-            let place = [draw * self.nrows() / SAMPLE, draw * 97 % SAMPLE * self.ncols() / SAMPLE];
-            let entry = with_stored!(self.stored, S => self.view::<S>()[place].exact());
-            if entry.re.fract() != 0.0 || self.stored.is_complex() {
-                return None;
-            }
-            (least, greatest) = (least.min(entry.re), greatest.max(entry.re));
-        }
-        Some((greatest - least).max(0.0))
     }
 
     pub fn transposed(mut self) -> Self {

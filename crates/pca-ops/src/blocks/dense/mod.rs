@@ -2,6 +2,7 @@
 
 mod entries;
 mod fused;
+mod lattice;
 mod product;
 mod shifted;
 mod thin;
@@ -9,5 +10,6 @@ mod wide;
 
 pub use entries::Dense;
 pub use fused::{fuses, normal};
+pub use lattice::Lattice;
 pub use product::{add_product, adjoint_product, inner_products, product, shifted_product, transform_in_place};
 pub use shifted::{JOINED_ROWS, SHORT_ROW, Shifted};

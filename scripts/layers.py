@@ -1,0 +1,67 @@
+#!/usr/bin/env python3
+"""Check that imports run one way: down the layers of each crate, and in no circle of modules."""
+
+import re
+import sys
+from collections.abc import Iterator
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+
+CRATES = Path(__file__).resolve().parent.parent / "crates"
+# From the bottom up.
+LAYERS = {
+    "pca-ops/src": ["base", "kernels", "blocks", "traits", "prepared", "operators", "npy", "io", "distributed"],
+    "pca-core/src": ["dense", "matrix", "accuracy", "solvers", "model"],
+}
+WITHOUT_CIRCLES = ["pca-ops/src", "pca-core/src/bin/pca"]
+
+Module = tuple[str, ...]
+
+
+def modules(root: Path) -> dict[Module, str]:
+    """Each module's code, without its comments and its tests."""
+    found = {}
+    for path in root.rglob("*.rs"):
+        name = tuple(part for part in path.relative_to(root).with_suffix("").parts if part not in ("mod", "lib", "main"))
+        if name and name[0] != "bin" and not name[-1].endswith("tests"):
+            found[name] = re.sub(r"//.*", "", path.read_text().split("#[cfg(test)]\nmod tests {")[0])
+    return found
+
+
+def imports(name: Module, code: str) -> Iterator[Module]:
+    """The paths within the crate that the code names."""
+    for start, path, group in re.findall(r"\b(crate|super)((?:::\w+)*)(?:::\{([^;]*)\})?", code):
+        stem = (() if start == "crate" else name[:-1]) + tuple(path.split("::")[1:])
+        for item in group.split(","):
+            yield stem + tuple(re.findall(r"\w+", item))
+
+
+def upward_imports(folder: str, layers: list[str]) -> Iterator[str]:
+    for name, code in modules(CRATES / folder).items():
+        above = layers[layers.index(name[0]) + 1 :]
+        for layer in {path[0] for path in imports(name, code) if path} & set(above):
+            yield f"{folder}: {'::'.join(name)} imports {layer}, which lies above it"
+
+
+def circles(folder: str) -> Iterator[str]:
+    """Circles among the modules of one folder, at any depth."""
+    code, edges = modules(CRATES / folder), TopologicalSorter[Module]()
+    for name in code:
+        for path in imports(name, code[name]):
+            depth = next((i for i, (ours, theirs) in enumerate(zip(name, path, strict=False)) if ours != theirs), None)
+            if depth is not None and path[: depth + 1] in code:
+                edges.add(name[: depth + 1], path[: depth + 1])
+    try:
+        edges.prepare()
+    except CycleError as error:
+        yield f"{folder}: a circle of imports: {' <- '.join('::'.join(name) for name in error.args[1])}"
+
+
+def main() -> None:
+    faults = [fault for folder, layers in LAYERS.items() for fault in upward_imports(folder, layers)]
+    faults += [fault for folder in WITHOUT_CIRCLES for fault in circles(folder)]
+    sys.exit("\n".join(faults) or None)
+
+
+if __name__ == "__main__":
+    main()
