@@ -149,9 +149,10 @@ pub fn measure<T: Scalar>(
     residuals.add(&triplets, normals, false)?;
     if !accurate {
         // There is no pass left for a product with Aᴴ, so the residuals take in the fused one's round-off.
-        let greatest = triplets.values[0];
+        // Vectors that are far from converged may have a residual above their greatest value.
+        let greatest = residuals.whole.iter().copied().fold(triplets.values[0], f64::max);
         for (residual, value) in residuals.whole.iter_mut().zip(&triplets.values) {
-            *residual = (*residual + T::ROUNDING * greatest * (greatest / value)).min(greatest);
+            *residual += (T::ROUNDING * greatest * (greatest / value)).min(greatest);
         }
         residuals.own.clone_from(&residuals.whole);
     }

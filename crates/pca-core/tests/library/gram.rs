@@ -36,7 +36,7 @@ fn one_pass_gives_the_statistics_and_the_components_far_from_the_origin() {
         for a in [a.t().as_standard_layout().t().to_owned(), a] {
             let model = fit_and_check(Pca::new(columns.div_ceil(3)), &a);
             assert_eq!(stages(&model), ["double-gram"]);
-            assert_close(&model.mean(), &((&a - 1e7).mean_axis(Axis(0)).unwrap() + 1e7), 2.0 * f64::EPSILON);
+            assert_close(model.mean(), &((&a - 1e7).mean_axis(Axis(0)).unwrap() + 1e7), 2.0 * f64::EPSILON);
         }
     }
 }
@@ -62,7 +62,7 @@ fn every_shape_of_panel_gives_the_same_values() {
                     let known = centred_values(&a.to_owned())[0];
                     for stage in ["integer-gram", "quantized-gram", "single-gram"] {
                         let pca = Pca::new(1).tolerance(1e-2).forced_stages(&[stage]);
-                        assert_close(&pca.fit(&a).unwrap().singular_values(), &[known], 1e-5);
+                        assert_close(pca.fit(&a).unwrap().singular_values(), &[known], 1e-5);
                     }
                 }
             }
@@ -83,7 +83,7 @@ fn entries_that_a_sample_does_not_see_are_not_rounded() {
     let mut a = counts(2500, 37, 255.0, 3) / 255.0;
     a.column_mut(5).assign(&(&gaussian::<f64>(2500, 1, 4).column(0) * 1e-16));
     let known = centred_values(&(&a / &a.std_axis(Axis(0), 1.0)));
-    assert_close(&Pca::new(8).scale(true).fit(&a).unwrap().singular_values(), &known[..8], 1e-9);
+    assert_close(Pca::new(8).scale(true).fit(&a).unwrap().singular_values(), &known[..8], 1e-9);
 }
 
 #[test]

@@ -26,10 +26,10 @@ fn assert_fits(source: &dyn RowSource, a: &Array2<f64>) {
     let known = centred_values(a);
     for method in ADAPTIVE {
         let (model, scores) = Pca::new(4).method(method).fit_transform(&Rows::<f64, _>::new(source)).unwrap();
-        assert_close(&model.singular_values(), &known[..4], 1e-7);
+        assert_close(model.singular_values(), &known[..4], 1e-7);
         assert_close(&scores, &(a - &model.mean()).dot(&model.components().t()), 1e-12);
         let single = Pca::new(4).method(method).fit(&Rows::<f32, _>::new(source)).unwrap();
-        assert_close(&single.singular_values(), &known[..4], 1e-5);
+        assert_close(single.singular_values(), &known[..4], 1e-5);
     }
 }
 
@@ -94,7 +94,7 @@ fn a_callers_source_takes_the_stages_that_an_array_does() {
     for rows in [1, 7, 300, 900] {
         for method in ADAPTIVE {
             let (pca, source) = (Pca::new(3).method(method), Rows::<f64, _>::new(batches(&a, rows)));
-            assert_close(&pca.fit(&source).unwrap().singular_values(), &centred_values(&a)[..3], 1e-8);
+            assert_close(pca.fit(&source).unwrap().singular_values(), &centred_values(&a)[..3], 1e-8);
             assert_eq!(stages(&pca, &source)[0], stages(&pca, &a)[0]);
         }
     }
@@ -120,6 +120,6 @@ fn a_standardized_matrix_keeps_the_routes_of_what_it_wraps() {
     let wrapped = Standardized::new(&a).center(&shift).unwrap().scale(&scale).unwrap();
     let known = centred_values(&((&a - &ndarray::aview1(&shift)) / ndarray::aview1(&scale)));
     let model = Pca::new(3).method(Method::Exact).fit(&wrapped).unwrap();
-    assert_close(&model.singular_values(), &known[..3], 1e-10);
+    assert_close(model.singular_values(), &known[..3], 1e-10);
     assert_eq!(model.report().passes(), 2);
 }

@@ -19,7 +19,8 @@ fn each_stage_meets_the_tolerance_by_itself() {
     let solver = TruncatedSvd::new(6).tolerance(1e-3);
     for stage in ["quantized-gram", "single-gram", "double-gram", "whole-qr", "lanczos", "two-sided-lanczos"] {
         let svd = solver.clone().forced_stages(&[stage]).fit(&a).unwrap();
-        assert_eq!(names(svd.report()), ["statistics", stage, "measure"]);
+        // A Gram matrix in double precision brings its own statistics.
+        assert_eq!(names(svd.report()), ["statistics", stage, "measure"][usize::from(stage == "double-gram")..]);
         assert_close(svd.singular_values(), &known[..6], 1e-5);
     }
     let svd = solver.forced_stages(&["single-lanczos"]).fit(&sparse(&a)).unwrap();
