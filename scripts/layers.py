@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Check that imports run one way: down the layers of each crate, and in no circle of modules."""
+"""Check that imports run one way: down the layers of each crate, in no circle, and into no hidden item."""
 
 import re
 import sys
@@ -10,7 +10,7 @@ from pathlib import Path
 CRATES = Path(__file__).resolve().parent.parent / "crates"
 # From the bottom up.
 LAYERS = {
-    "pca-ops/src": ["base", "kernels", "blocks", "traits", "prepared", "operators", "npy", "io", "distributed"],
+    "pca-ops/src": ["base", "blas", "kernels", "blocks", "traits", "prepared", "operators", "npy", "io", "distributed"],
     "pca-core/src": ["dense", "matrix", "accuracy", "solvers", "model"],
 }
 WITHOUT_CIRCLES = ["pca-ops/src", "pca-core/src/bin/pca"]
@@ -57,9 +57,22 @@ def circles(folder: str) -> Iterator[str]:
         yield f"{folder}: a circle of imports: {' <- '.join('::'.join(name) for name in error.args[1])}"
 
 
+def hidden_items_in_the_command() -> Iterator[str]:
+    """The command may use only what any program can."""
+    library = "".join(path.read_text() for path in CRATES.glob("pca-*/src/**/*.rs") if "bin" not in path.parts)
+    hidden = set(re.findall(r"#\[doc\(hidden\)\]\s+(?:#\[must_use\]\s+)?(?:pub )?fn (\w+)", library))
+    arithmetic = library.split("pub trait Element")[1].split("\n}")[0]
+    # Iterators have a `sum` too.
+    names = "|".join((hidden | set(re.findall(r"(?:fn|type|const) (\w+)", arithmetic))) - {"sum"})
+    for path in (CRATES / "pca-core/src/bin").rglob("*.rs"):
+        for use in re.findall(rf"pca_ops|\.(?:{names})\(|\b(?:T|Error|Processes)::(?:{names})\b", path.read_text()):
+            yield f"the command's {path.name} uses the hidden {use}"
+
+
 def main() -> None:
     faults = [fault for folder, layers in LAYERS.items() for fault in upward_imports(folder, layers)]
     faults += [fault for folder in WITHOUT_CIRCLES for fault in circles(folder)]
+    faults += hidden_items_in_the_command()
     sys.exit("\n".join(faults) or None)
 
 

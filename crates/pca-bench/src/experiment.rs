@@ -91,8 +91,9 @@ impl Experiment {
         if let Some(samples) = self.samples.filter(|&samples| samples <= self.rank) {
             return Err(Error::Parameter(format!("l must be above k = {}, not {samples}", self.rank)));
         }
+        let oversample = self.samples.map(|samples| samples - self.rank);
         let method =
-            Method::named(self.algorithm, self.iterations, self.samples.map(|samples| samples - self.rank), None);
+            self.algorithm.parse().ok().map(|method: Method| method.with_settings(self.iterations, oversample, None));
         method.ok_or_else(|| Error::Parameter(format!("there is no method {:?}", self.algorithm)))
     }
 }

@@ -88,7 +88,7 @@ struct Sweep {
 }
 
 fn algorithm() -> impl TypedValueParser<Value = Algorithm> {
-    let names = || Method::NAMES.into_iter().chain([Experiment::PIVOTED_QR]);
+    let names = || Method::NAMES.iter().copied().chain([Experiment::PIVOTED_QR]);
     PossibleValuesParser::new(names()).map(move |name| names().find(|known| *known == name).unwrap_or_default())
 }
 
@@ -149,7 +149,7 @@ fn tables(tables: &[u8], max_m: usize, check: bool, trials: &Trials) -> Result<(
 impl Sweep {
     /// The values of l, i and the tolerance that mean something to a method.
     fn settings(&self, algorithm: Algorithm, rank: usize) -> Vec<(Option<usize>, Option<usize>, Option<f64>)> {
-        match Method::named(algorithm, None, None, None) {
+        match algorithm.parse().ok() {
             None => vec![(None, None, None)],
             Some(Method::Auto | Method::Lanczos | Method::Exact) => {
                 self.tolerance.iter().map(|&tolerance| (None, None, Some(tolerance))).collect()

@@ -7,13 +7,13 @@ use std::time::Instant;
 /// # Panics
 /// If rayon has been used already.
 pub fn use_one_core() {
-    pca_ops::internal::hold_blas_to_one_thread();
+    pca_core::blas::hold_to_one_thread();
     rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global().expect("rayon has not started");
 }
 
 /// The kernels and the BLAS, to record beside a measurement.
 pub fn machine() -> String {
-    format!("{} kernels; {}", pca_core::kernel(), pca_ops::internal::blas_name())
+    format!("{} kernels; {}", pca_core::kernel(), pca_core::blas::name())
 }
 
 /// The least seconds of at least three runs, or of as many as fit in a fifth of a second, and the last result.

@@ -22,13 +22,14 @@
 //! result has a [`Report`] with an error bound for each value, and warnings.
 //!
 //! Threads come from the current rayon pool. This crate leaves the BLAS's own thread count alone:
-//! set `OPENBLAS_NUM_THREADS=1` for the best speed and for the same bits on every run.
+//! call [`blas::hold_to_one_thread`] for the best speed and for the same bits on every run.
 //!
 //! | Feature | Adds |
 //! |---|---|
 //! | `openblas-system` (default) | links the system's OpenBLAS; without it, link any BLAS and LAPACK |
 //! | `io` | the module `io`: file readers, and matrices streamed from disk |
 //! | `mpi` | `Distributed`, a matrix whose rows are spread over MPI ranks |
+//! | `serde` | serde's traits for [`Svd`], [`Eigenpairs`] and ndarray's arrays; [`PcaModel`] always has them |
 //! | `cli` | the `pca` command |
 
 mod accuracy;
@@ -40,16 +41,13 @@ mod solvers;
 pub use accuracy::{ErrorBound, Report, Warning, estimate_norm};
 pub use dense::PivotedQr;
 pub use matrix::{Progress, Stage};
-pub use model::{Pca, PcaModel, saved_scalar_type};
+pub use model::{ModelParts, Pca, PcaModel, Staging, saved_scalar_type};
 #[cfg(feature = "mpi")]
 pub use pca_ops::Distributed;
 #[cfg(feature = "io")]
 pub use pca_ops::io;
 pub use pca_ops::{
-    Adjoint, Block, ColumnStatistics, Error, Layout, MatrixFree, Operator, Partial, Processes, Residual, Result,
-    RowSource, Rows, Scalar, ScalarType, Standardized, Stored, Variates, check_adjoint, kernel,
+    Adjoint, Block, ColumnStatistics, Error, ErrorKind, Layout, MatrixFree, Operator, OrPartial, Partial, Processes,
+    Residual, Result, RowSource, Rows, Scalar, ScalarType, Standardized, Stored, Variates, blas, check_adjoint, kernel,
 };
 pub use solvers::{Blanczos, Eigenpairs, FiveStep, Method, Modified, SixStep, Svd, TruncatedEigen, TruncatedSvd};
-
-#[doc(hidden)]
-pub use model::Staging;

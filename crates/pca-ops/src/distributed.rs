@@ -21,13 +21,14 @@ const LONGEST_MESSAGE: usize = 1 << 27;
 /// is an error on all.
 ///
 /// It neither starts nor ends MPI, and must be dropped before MPI ends. Only the calling thread
-/// communicates, so `Threading::Funneled` is enough.
+/// communicates. So `Threading::Funneled` is enough for a fit on the main thread, and one inside
+/// rayon's `ThreadPool::install`, which runs on a thread of the pool, needs `Threading::Serialized`.
 ///
 /// ```no_run
 /// use mpi::traits::Communicator;
 /// use pca_ops::{ColumnStatistics, Distributed};
 ///
-/// let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).unwrap();
+/// let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Serialized).unwrap();
 /// let world = universe.world();
 /// let my_rows = ndarray::Array2::from_elem((100, 3), f64::from(world.rank()));
 /// let matrix = Distributed::new(&my_rows, &world)?;

@@ -16,6 +16,7 @@
 use openblas_src as _;
 
 mod base;
+pub mod blas;
 mod blocks;
 #[cfg(feature = "mpi")]
 mod distributed;
@@ -27,7 +28,7 @@ mod operators;
 mod prepared;
 mod traits;
 
-pub use base::error::{Error, Partial, Result};
+pub use base::error::{Error, ErrorKind, OrPartial, Partial, Result};
 pub use base::processes::Processes;
 pub use base::random::Variates;
 pub use base::scalar::{Scalar, ScalarType};
@@ -47,11 +48,11 @@ pub mod internal {
     pub use crate::base::processes::Transport;
     pub use crate::base::random::Random;
     pub use crate::base::scalar::{Element, norm, normalizer};
+    pub use crate::blas::{Turn, prepare as prepare_blas};
     pub use crate::blocks::dense::{add_product, inner_products, product, transform_in_place};
     pub use crate::blocks::gram::{Arithmetic, Integers, can_quantize, quantization_noise, self_products};
     #[cfg(feature = "mpi")]
     pub use crate::distributed::Channel;
-    pub use crate::kernels::blas::{blas_name, hold_blas_to_one_thread, stop_blas_threads};
     pub use crate::kernels::{arch, vectorized};
     pub use crate::prepared::distance::row_distances;
     pub use crate::prepared::statistics::{Moments, check_weights};

@@ -12,6 +12,7 @@ pub struct Report {
     pub(crate) method: String,
     pub(crate) passes: usize,
     pub(crate) converged: Option<bool>,
+    #[serde(with = "infinite_as_null")]
     pub(crate) residuals: Vec<f64>,
     #[serde(default, with = "infinite_as_null")]
     pub(crate) error_bounds: Vec<f64>,
@@ -22,6 +23,30 @@ pub struct Report {
 }
 
 impl Report {
+    /// Of components that were found elsewhere.
+    pub(crate) fn unmeasured(rank: usize) -> Self {
+        let unknown = vec![f64::INFINITY; rank];
+        let (stages, warnings) = (Vec::new(), Vec::new());
+        Self {
+            method: "imported".into(),
+            passes: 0,
+            converged: None,
+            residuals: unknown.clone(),
+            error_bounds: unknown,
+            stages,
+            warnings,
+        }
+    }
+
+    pub(crate) fn truncate(&mut self, rank: usize) {
+        self.residuals.truncate(rank);
+        self.error_bounds.truncate(rank);
+        self.warnings.retain(|warning| match *warning {
+            Warning::DominantColumn { component, .. } | Warning::RoundOff { component } => component < rank,
+            _ => true,
+        });
+    }
+
     /// `‖Aᴴu − σv‖` for each component, measured on the vectors returned. As `A v = σ u`, the matrix
     /// has a singular value within this distance of `σ`. For eigenpairs it is `‖A v − λ v‖`.
     pub fn residuals(&self) -> ArrayView1<'_, f64> {

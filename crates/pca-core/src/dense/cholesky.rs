@@ -2,7 +2,7 @@
 
 use lapack_sys::{cpotrf_, ctrtri_, dpotrf_, dtrtri_, spotrf_, strtri_, zpotrf_, ztrtri_};
 use ndarray::{Array2, ArrayView2, Axis, ShapeBuilder};
-use pca_ops::internal::{Element, memory};
+use pca_ops::internal::{Element, Turn, memory};
 use pca_ops::{Result, Scalar};
 
 use super::lapack::{call, check, letter, sides};
@@ -28,20 +28,24 @@ pub fn cholesky<T: Scalar>(gram: ArrayView2<'_, T>) -> Result<Cholesky<T>> {
         Element::narrow(if i <= j { gram[[i, j]].widen() / (lengths[i] * lengths[j]) } else { 0.0.into() })
     });
     let ((n, _, lda), mut info) = (sides(&r)?, 0);
+    let turn = Turn::take()?;
     // SAFETY: `r` is n × n in the routine's type.
     unsafe {
         call!(T::Double, [spotrf_, dpotrf_, cpotrf_, zpotrf_](letter(c"U"), &n, r.as_mut_ptr().cast(), &lda, &mut info))
     };
+    drop(turn);
     check("potrf", info.min(0))?;
     if info > 0 {
         return Ok(failed());
     }
     let mut inverse = memory::copy(r.view())?;
     let (part, diagonal, pointer) = (letter(c"U"), letter(c"N"), inverse.as_mut_ptr());
+    let turn = Turn::take()?;
     // SAFETY: `inverse` is n × n in the routine's type.
     unsafe {
         call!(T::Double, [strtri_, dtrtri_, ctrtri_, ztrtri_](part, diagonal, &n, pointer.cast(), &lda, &mut info))
     };
+    drop(turn);
     check("trtri", info)?;
     let sizes = inverse.mapv(Element::magnitude);
     let greatest_sum =

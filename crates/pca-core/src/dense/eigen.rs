@@ -6,7 +6,10 @@ use pca_ops::internal::{Element, memory};
 use pca_ops::{Processes, Result, Scalar};
 
 use super::agreed;
-use super::lapack::{call, check, check_finite, int, letter, padded_copy, sides, with_workspace};
+use super::lapack::{call, check, check_finite, int, letter, padded_copy, sides, with_more_workspace, with_workspace};
+
+/// LAPACK applies at most so many reflectors at a time.
+const WIDEST_BLOCK: usize = 64;
 
 /// Eigenvalues in falling order, and their vectors.
 pub struct SmallEigen<T> {
@@ -121,7 +124,9 @@ fn all_pairs<T: Scalar>(mut a: Array2<T>, count: usize) -> Result<SmallEigen<T>>
     let (mut values, mut integers) = (vec![T::Part::real(0.0); side], vec![0; liwork as usize]);
     let (job, part, pa, pw) = (letter(c"V"), letter(c"U"), a.as_mut_ptr(), values.as_mut_ptr());
     let (rwork, iwork) = (reals.as_mut_ptr(), integers.as_mut_ptr());
-    let info = with_workspace::<T>(side, |work, lwork| {
+    // heevd asks for too little for unmtr to work in blocks, which takes a panel and its triangular factor.
+    let for_blocks = (T::PARTS - 1) * WIDEST_BLOCK * (side + WIDEST_BLOCK + 1);
+    let info = with_more_workspace::<T>(side, for_blocks, |work, lwork| {
         let mut info = 0;
         // SAFETY: every array has the routine's type and the size that its documentation asks for.
         unsafe {

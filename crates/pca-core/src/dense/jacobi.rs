@@ -5,7 +5,7 @@
 
 use lapack_sys::{dgesvj_, zgesvj_};
 use ndarray::{Array2, ArrayView2, s};
-use pca_ops::internal::{memory, split};
+use pca_ops::internal::{Turn, memory, split};
 use pca_ops::{Result, Scalar};
 
 use super::householder::householder;
@@ -28,6 +28,7 @@ fn rotate<T: Scalar>(mut a: Array2<T>) -> Result<Option<SmallSvd<T>>> {
     let (mut reals, mut work, lwork) = (vec![0.0; room], vec![T::zero(); room + side], int(room)?);
     let (general, left, right, mut info) = (letter(c"G"), letter(c"U"), letter(c"V"), 0);
     let (pa, pv, ps, rwork) = (a.as_mut_ptr(), v.as_mut_ptr(), values.as_mut_ptr(), reals.as_mut_ptr());
+    let turn = Turn::take()?;
     // SAFETY: `a` and `v` are n × n in the routine's type, and each workspace has at least max(6, 2n) entries.
     unsafe {
         if T::PARTS == 1 {
@@ -37,6 +38,7 @@ fn rotate<T: Scalar>(mut a: Array2<T>) -> Result<Option<SmallSvd<T>>> {
             zgesvj_(general, left, right, &n, &n, pa, &lda, ps, &n, pv, &lda, work, &lwork, rwork, &lwork, &mut info);
         }
     }
+    drop(turn);
     check("gesvj", info.min(0))?;
     let (unit, computed) = (reals[0], (reals[2] as usize).min(side));
     values.iter_mut().for_each(|value| *value *= unit);

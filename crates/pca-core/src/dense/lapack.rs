@@ -1,7 +1,7 @@
 //! What all LAPACK calls share: the choice of routine, 32-bit sizes, workspaces and `info`.
 
 use ndarray::{Array2, ArrayView2, s};
-use pca_ops::internal::{memory, split};
+use pca_ops::internal::{Turn, memory, split};
 use pca_ops::{Error, Result, Scalar};
 
 /// The largest dimension that LAPACK's integers can hold.
@@ -70,13 +70,23 @@ pub fn padded_copy<T: Scalar, U: Scalar>(a: ArrayView2<'_, T>) -> Result<Array2<
 /// Runs `routine`, which returns `info`, first to ask for the size of its workspace and then with it.
 /// The workspace is [`padded`] for matrices whose sides are at most `side`.
 pub fn with_workspace<T: Scalar>(side: usize, mut routine: impl FnMut(*mut T, &i32) -> i32) -> Result<i32> {
+    with_more_workspace(side, 0, &mut routine)
+}
+
+/// The same, with so many `more` entries than the routine asks for.
+pub fn with_more_workspace<T: Scalar>(
+    side: usize,
+    more: usize,
+    mut routine: impl FnMut(*mut T, &i32) -> i32,
+) -> Result<i32> {
+    let _turn = Turn::take()?;
     let mut size = T::zero();
     let info = routine(&raw mut size, &-1);
     if info != 0 {
         return Ok(info);
     }
     // Before LAPACK 3.10.1 a size in single precision may have been rounded down.
-    let size = (size.magnitude() * (1.0 + 2.0 * T::ROUNDING)) as usize + 1;
+    let size = (size.magnitude() * (1.0 + 2.0 * T::ROUNDING)) as usize + 1 + more;
     let length = int(size)?;
     Ok(routine(memory::block::<T>(size + side, 1)?.as_mut_ptr(), &length))
 }

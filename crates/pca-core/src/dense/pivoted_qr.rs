@@ -4,7 +4,7 @@ use std::ffi::c_void;
 
 use lapack_sys::{cgeqp3_, dgeqp3_, sgeqp3_, zgeqp3_};
 use ndarray::{Array2, ArrayView2, s};
-use pca_ops::internal::{Element, memory, normalizer, split, to_dense};
+use pca_ops::internal::{Element, Turn, memory, normalizer, split, to_dense};
 use pca_ops::{Error, Operator, Result, Scalar};
 
 use super::column_norms;
@@ -22,6 +22,9 @@ macro_rules! declare {
     };
 }
 declare!(slaqps_, dlaqps_, claqps_, zlaqps_);
+
+/// laqps keeps the numbers of columns in its real type, and single precision counts no further than this.
+const MOST_SINGLE_COLUMNS: usize = 1 << 24;
 
 /// The `Q` of `A P = Q R`, for a small square `A`.
 pub fn pivoted_basis<T: Scalar>(a: ArrayView2<'_, T>) -> Result<Array2<T>> {
@@ -89,10 +92,24 @@ impl<T: Scalar> PivotedQr<T> {
         if matrix.processes().count() > 1 {
             return Err(Error::Parameter("pivoted QR needs the whole matrix in one process".into()));
         }
-        let (rows, columns) = matrix.shape();
-        super::check_rank((rows, columns), Some(rank))?;
-        let (m, n) = (int(rows)?, int(columns)?);
-        let mut a = to_dense(&matrix)?;
+        let shape = matrix.shape();
+        super::check_rank(shape, Some(rank))?;
+        int(shape.0.max(shape.1))?;
+        let a = to_dense(&matrix, shape)?;
+        if !T::TYPE.is_single() || shape.1 <= MOST_SINGLE_COLUMNS {
+            return Self::factor(a, rank);
+        }
+        let wide = memory::converted::<T, T::Double>(a.view())?;
+        drop(a);
+        let PivotedQr { q, r, pivots } = PivotedQr::factor(wide, rank)?;
+        let (q, r) = (memory::converted(q.view())?, memory::converted(r.view())?);
+        check_finite(&r).map(|()| Self { q, r, pivots })
+    }
+
+    /// `a` lies by columns, and has at least `rank` rows and columns.
+    fn factor(mut a: Array2<T>, rank: usize) -> Result<Self> {
+        let ((rows, columns), (m, n, _)) = (a.dim(), sides(&a)?);
+        assert!(rank <= rows.min(columns));
         let lengths = column_norms(a.view());
         if let Some(column) = lengths.iter().position(|length| !length.is_finite()) {
             let row = a.column(column).iter().position(|value| !value.finite());
@@ -109,11 +126,12 @@ impl<T: Scalar> PivotedQr<T> {
         let mut partial: Vec<T::Part> = lengths.iter().map(|length| T::Part::real(length * unit)).collect();
         let (mut exact, mut order, mut tau) = (partial.clone(), (0..n).collect::<Vec<i32>>(), vec![T::zero(); rank]);
         const PANEL: usize = 32;
-        let (mut auxiliary, mut update) = ([T::zero(); PANEL], memory::block::<T>(columns, PANEL)?);
+        let (mut auxiliary, mut update) = ([T::zero(); PANEL], memory::block::<T>(columns, PANEL.min(rank))?);
         let mut done = 0;
         while done < rank {
             let (offset, steps, mut taken) = (int(done)?, int(PANEL.min(rank - done))?, 0);
-            // SAFETY: as geqp3 calls it: each array starts at column `done`, and `update` is columns × PANEL.
+            let _turn = Turn::take()?;
+            // SAFETY: as geqp3 calls it: each array starts at column `done`, and `update` is columns × `steps` or more.
             unsafe {
                 call!(
                     T,
@@ -139,7 +157,7 @@ impl<T: Scalar> PivotedQr<T> {
         }
         let (permuted, mut r) = (unpack(&mut a, &tau)?, memory::block(rank, columns)?);
         for (column, &home) in permuted.columns().into_iter().zip(&order) {
-            r.column_mut(home as usize).assign(&column.mapv(|value| value.times(unit.recip())));
+            r.column_mut(home as usize).zip_mut_with(&column, |to, value| *to = value.times(unit.recip()));
         }
         check_finite(&r)?;
         let pivots = order[..rank].iter().map(|&column| column as usize).collect();

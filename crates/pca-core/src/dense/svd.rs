@@ -3,7 +3,7 @@
 use lapack_sys::{cgesdd_, dgesdd_, sgesdd_, zgesdd_, zgesvd_};
 use ndarray::{Array2, ArrayView2, s};
 use ndarray_linalg::SVDInto;
-use pca_ops::internal::{Element, memory};
+use pca_ops::internal::{Element, Turn, memory};
 use pca_ops::{Error, Processes, Result, Scalar, ScalarType};
 
 use super::lapack::{call, check, check_finite, int, letter, padded, padded_copy, sides, with_workspace};
@@ -107,7 +107,8 @@ fn decompose<T: Scalar>(mut a: Array2<T>, routine: Routine) -> Result<SmallSvd<T
 }
 
 fn real_gesvd<T: Scalar>(a: ArrayView2<'_, T>) -> Result<SmallSvd<T>> {
-    let Ok((Some(u), values, Some(vt))) = memory::converted::<T, f64>(a)?.svd_into(true, true) else {
+    let a = memory::converted::<T, f64>(a)?;
+    let Ok((Some(u), values, Some(vt))) = Turn::take().map(|_turn| a.svd_into(true, true))? else {
         return Err(Error::Lapack { routine: "gesvd", info: 1 });
     };
     let (u, v) = (u.slice(s![.., ..values.len()]), adjoint(vt.slice(s![..values.len(), ..]))?);

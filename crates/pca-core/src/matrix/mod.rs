@@ -4,7 +4,7 @@ mod passes;
 mod space;
 
 use ndarray::{Array2, ArrayView2, s};
-use pca_ops::internal::{can_quantize, layout_of, memory};
+use pca_ops::internal::{can_quantize, layout_of, memory, prepare_blas};
 use pca_ops::{Error, Layout, Operator, Processes, Result, Scalar};
 
 pub use passes::{Callback, Passes, Progress, Stage};
@@ -35,6 +35,7 @@ impl<'a> Frame<'a> {
                 "the matrix is {length} × {columns}, but LAPACK's 32-bit integers allow a side of at most {LARGEST_SIDE}"
             )));
         }
+        prepare_blas()?;
         let lengths = all.gather(length)?;
         let most = |value: usize| Ok::<_, Error>(all.gather(value)?.into_iter().max().unwrap_or(value));
         let any = |flag: bool| Ok::<_, Error>(most(usize::from(flag && length > 0))? == 1);

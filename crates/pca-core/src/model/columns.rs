@@ -36,16 +36,28 @@ pub struct Columns<D> {
     pub size: Size,
 }
 
+/// What each column is divided by, for its scale and its weight together. Infinite for a weight of zero.
+pub fn divisors(scale: &[f64], weights: Option<&[f64]>) -> Vec<f64> {
+    let weight = |column: usize| weights.map_or(1.0, |weights| weights[column].abs());
+    (0..scale.len()).map(|column| (scale[column] / weight(column).sqrt()).max(f64::MIN_POSITIVE)).collect()
+}
+
 impl Standardization {
-    pub fn of<T: Scalar>(self, moments: &[Moments], frame: &Frame<'_>) -> Result<Columns<T::Double>> {
+    pub fn of<T: Scalar>(
+        self,
+        moments: &[Moments],
+        weights: Option<&[f64]>,
+        frame: &Frame<'_>,
+    ) -> Result<Columns<T::Double>> {
         let root = self.rows.sqrt();
         let mut scale: Vec<f64> = moments.iter().map(|column| self.scale_of(column)).collect();
         frame.processes().agree(&mut scale)?;
+        let divisors = divisors(&scale, weights);
         let per_column = |size: &dyn Fn(&Moments) -> f64| -> Result<Vec<f64>> {
-            let kept = |(column, scale): (&Moments, &f64)| {
-                if self.ignores(column) { 0.0 } else { size(column) / scale * root }
+            let kept = |(column, divisor): (&Moments, &f64)| {
+                if self.ignores(column) { 0.0 } else { size(column) / divisor * root }
             };
-            let mut sizes: Vec<f64> = moments.iter().zip(&scale).map(kept).collect();
+            let mut sizes: Vec<f64> = moments.iter().zip(&divisors).map(kept).collect();
             frame.processes().agree(&mut sizes).map(|()| sizes)
         };
         let spreads = per_column(&|column| self.spread_of(column))?;
@@ -72,8 +84,8 @@ impl Standardization {
         if self.center {
             preparation = preparation.center(&mean);
         }
-        if self.scale {
-            preparation = preparation.scale(&scale).ignore(&ignored);
+        if self.scale || weights.is_some() {
+            preparation = preparation.scale(&divisors).ignore(&ignored);
         }
         let warning = ignored.first().map(|&column| Warning::ConstantColumns { column, count: ignored.len() });
         Ok(Columns { mean, scale, preparation, warning, size })

@@ -6,6 +6,7 @@ use pca_ops::internal::{
 };
 use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
 
+use super::columns::divisors;
 use super::record::Description;
 use crate::accuracy::Report;
 use crate::dense::{adjoint, column_norms};
@@ -31,6 +32,7 @@ pub struct PcaModel<T: Scalar> {
     pub(super) components: Array2<T>,
     pub(super) mean: Array1<T::Double>,
     pub(super) scale: Array1<f64>,
+    pub(super) column_weights: Option<Array1<f64>>,
     pub(super) description: Description,
 }
 
@@ -54,6 +56,53 @@ impl<T: Scalar> PcaModel<T> {
     /// What each column is divided by: ones without scaling.
     pub fn scale(&self) -> ArrayView1<'_, f64> {
         self.scale.view()
+    }
+
+    /// The weights that [`Pca::column_weights`](crate::Pca::column_weights) gave. After scaling, each
+    /// column is multiplied by the root of its own.
+    pub fn column_weights(&self) -> Option<ArrayView1<'_, f64>> {
+        self.column_weights.as_ref().map(|weights| weights.view())
+    }
+
+    /// Whether the mean is subtracted.
+    pub fn is_centered(&self) -> bool {
+        self.description.center
+    }
+
+    /// Whether the columns are divided by their deviations.
+    pub fn is_scaled(&self) -> bool {
+        self.description.scale
+    }
+
+    /// Whether the scores get unit variance.
+    pub fn is_whitened(&self) -> bool {
+        self.description.whiten
+    }
+
+    /// What variances divide by: one less than the number of rows that the fit's weights amounted to.
+    pub fn degrees_of_freedom(&self) -> f64 {
+        self.description.degrees_of_freedom
+    }
+
+    /// The variance of all standardized columns together. Infinite where that overflows.
+    pub fn total_variance(&self) -> f64 {
+        self.description.norm * (self.description.norm / self.description.degrees_of_freedom)
+    }
+
+    /// The model of the first `rank` components alone.
+    ///
+    /// # Errors
+    /// [`Error::Parameter`] unless `rank` is from 1 to this model's.
+    pub fn truncate(&self, rank: usize) -> Result<Self> {
+        if !(1..=self.rank()).contains(&rank) {
+            return Err(Error::Parameter(format!("a model of {} components cannot be cut to {rank}", self.rank())));
+        }
+        let mut description = self.description.clone();
+        description.singular_values.truncate(rank);
+        description.report.truncate(rank);
+        let components = self.components.slice(ndarray::s![..rank, ..]).to_owned();
+        let (mean, scale, column_weights) = (self.mean.clone(), self.scale.clone(), self.column_weights.clone());
+        Ok(Self { components, mean, scale, column_weights, description })
     }
 
     /// The k singular values of the standardized, weighted matrix, in falling order.
@@ -147,10 +196,19 @@ impl<T: Scalar> PcaModel<T> {
         if self.description.center {
             preparation = preparation.center(&self.mean.to_vec());
         }
-        if self.description.scale {
-            preparation = preparation.scale(&self.scale.to_vec());
+        if self.description.scale || self.column_weights.is_some() {
+            preparation = preparation.scale(&self.divisors());
         }
         preparation
+    }
+
+    fn divisors(&self) -> Vec<f64> {
+        divisors(&self.scale.to_vec(), self.column_weights.as_ref().and_then(|weights| weights.as_slice()))
+    }
+
+    /// What takes each standardized column back to the data's units. A column without weight comes back as its mean.
+    fn units(&self) -> Vec<f64> {
+        self.divisors().into_iter().map(|divisor| if divisor.is_finite() { divisor } else { 0.0 }).collect()
     }
 
     /// The scores before whitening.
@@ -201,8 +259,9 @@ impl<T: Scalar> PcaModel<T> {
         });
         let mut rows = memory::row_major(scores.nrows(), self.mean.len())?;
         add_product(plain.view(), self.components(), rows.view_mut())?;
+        let units = self.units();
         split::map(rows.view_mut(), |_, j, value| {
-            (value.convert::<T::Double>().times(self.scale[j]) + self.mean[j]).convert()
+            (value.convert::<T::Double>().times(units[j]) + self.mean[j]).convert()
         });
         check_range(&rows).map(|()| rows)
     }
@@ -216,8 +275,9 @@ impl<T: Scalar> PcaModel<T> {
         let distances = || {
             let mut scores = memory::converted::<T, T::Double>(self.project(&data)?.view())?;
             let mut basis = memory::converted::<T, T::Double>(self.components.t())?;
-            let unit = normalizer(self.scale.fold(0.0, |a, &b| f64::max(a, b)));
-            split::map(basis.view_mut(), |i, _, value| value.times(self.scale[i] * unit));
+            let units = self.units();
+            let unit = normalizer(units.iter().copied().fold(0.0, f64::max));
+            split::map(basis.view_mut(), |i, _, value| value.times(units[i] * unit));
             split::map(scores.view_mut(), |_, _, value| value.times(unit.recip()));
             row_distances(&data, &self.mean.to_vec(), scores.view(), basis.view())
         };

@@ -18,6 +18,7 @@ const COMMIT: &str = ".pca-commit";
 pub type Checksums = BTreeMap<String, u32>;
 
 /// A folder that no other save is changing, where the file system can lock.
+#[derive(Debug)]
 pub struct Folder {
     path: PathBuf,
     handle: Option<File>,
@@ -56,12 +57,15 @@ impl Folder {
     }
 }
 
-/// A new set of files on its way. Dropping it leaves the folder as it was.
+/// The files of a [save](crate::PcaModel::save_with) that is under way. Dropping it leaves the folder as it was.
+#[derive(Debug)]
 pub struct Staging {
     folder: Folder,
     created: bool,
     earlier: Checksums,
     written: Checksums,
+    /// Names that the model keeps for itself.
+    reserved: &'static [&'static str],
 }
 
 impl Staging {
@@ -76,17 +80,28 @@ impl Staging {
         let staging = path.join(STAGING);
         // What a killed save left behind.
         let _ = fs::remove_dir_all(&staging);
-        let this = Self { earlier: earlier(&folder), folder, created, written: Checksums::new() };
+        let this = Self { earlier: earlier(&folder), folder, created, written: Checksums::new(), reserved: &[] };
         fs::create_dir(&staging).map_err(Error::io(path))?;
         Ok(this)
     }
 
+    pub(super) fn reserve(&mut self, names: &'static [&'static str]) {
+        self.reserved = names;
+    }
+
     /// Adds a file, whose bytes `contents` gives to its argument.
+    ///
+    /// # Errors
+    /// That of `contents`; [`Error::Io`]; [`Error::Parameter`] unless `name` is a plain file name that is still free.
     pub fn write(
         &mut self,
         name: &str,
         contents: impl FnOnce(&mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()>,
     ) -> Result<()> {
+        let is_plain = Path::new(name).file_name().is_some_and(|last| last == name) && !name.starts_with(".pca-");
+        if !is_plain || self.reserved.contains(&name) || self.written.contains_key(name) {
+            return Err(Error::Parameter(format!("{name:?} cannot be the name of a file beside the model")));
+        }
         let place = self.folder.path.join(name);
         if place.symlink_metadata().is_ok_and(|found| found.is_dir() || !self.earlier.contains_key(name)) {
             let cause = "it is not part of a saved model, so it is not replaced: move it, or choose another folder";

@@ -3,6 +3,7 @@
 mod columns;
 mod fitted;
 mod folder;
+mod parts;
 mod pca;
 mod record;
 mod serialized;
@@ -11,5 +12,6 @@ mod weights;
 
 pub use fitted::PcaModel;
 pub use folder::Staging;
+pub use parts::ModelParts;
 pub use pca::Pca;
 pub use store::saved_scalar_type;

@@ -9,7 +9,7 @@ use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
 use super::columns::Standardization;
 use super::fitted::PcaModel;
 use super::record::Description;
-use super::weights::{Weights, degrees_of_freedom};
+use super::weights::{Weights, check_column_weights, degrees_of_freedom};
 use crate::dense::check_rank;
 use crate::matrix::Frame;
 use crate::solvers::compiled::compiled;
@@ -42,6 +42,7 @@ pub struct Pca {
     scale: bool,
     whiten: bool,
     weights: Option<Weights>,
+    column_weights: Option<Arc<Vec<f64>>>,
     statistics: Option<ColumnStatistics>,
     settings: Settings,
 }
@@ -56,6 +57,7 @@ impl Pca {
             scale: false,
             whiten: false,
             weights: None,
+            column_weights: None,
             statistics: None,
             settings,
         }
@@ -100,6 +102,13 @@ impl Pca {
     pub fn relative_weights(self, weights: impl IntoIterator<Item = f64>) -> Self {
         let values = Arc::new(weights.into_iter().collect());
         Self { weights: Some(Weights { values, relative: true }), ..self }
+    }
+
+    /// One weight per column, such as the area of a grid's cell. It multiplies the column's variance, after any
+    /// scaling. The components are those of the weighted columns, and a weight of zero gives zero loadings.
+    #[must_use]
+    pub fn column_weights(self, weights: impl IntoIterator<Item = f64>) -> Self {
+        Self { column_weights: Some(Arc::new(weights.into_iter().collect())), ..self }
     }
 
     /// The columns' statistics, with the weights if there are any. Measuring them takes one pass
@@ -156,7 +165,9 @@ impl Pca {
         let relative = self.weights.as_ref().is_some_and(|weights| weights.relative);
         let own =
             (self.request, self.center, self.scale, self.whiten, self.statistics.is_some(), relative, with_scores);
-        self.settings.check_alike(&frame, format_args!("{own:?}"))?;
+        self.settings.check_alike(&frame, format_args!("{own:?}{:?}", self.column_weights))?;
+        let column_weights = self.column_weights.as_ref().map(|weights| weights.as_slice());
+        column_weights.iter().try_for_each(|weights| check_column_weights(weights, frame.columns.dimension))?;
         let rank = self.least_rank()?;
         check_rank(frame.shape(), Some(rank))?;
         let passes = self.settings.begin(&frame)?;
@@ -166,11 +177,9 @@ impl Pca {
         // A weighted row's score is not its entry of `U Σ`, and takes another pass. All processes must keep it back alike.
         let weighted = frame.processes().gather(usize::from(weights.is_some()))?.contains(&1);
         let scores_apart = with_scores && weighted;
+        let scaled = self.scale || column_weights.is_some();
         // Factors along the side that a Gram matrix sums over leave no whole numbers.
-        frame
-            .layout
-            .integer_range
-            .take_if(|_| weighted || (self.scale && frame.rows.dimension < frame.columns.dimension));
+        frame.layout.integer_range.take_if(|_| weighted || (scaled && frame.rows.dimension < frame.columns.dimension));
         let row_side = if with_scores && !scores_apart { RowSide::Scores } else { RowSide::Nothing };
         let facts = Facts::new::<T>((frame, &passes, &self.settings), self.request, row_side)?;
         let (statistics, head) = self.column_statistics(&facts, data, weights)?;
@@ -179,7 +188,7 @@ impl Pca {
         let (center, scale, whiten) = (self.center, self.scale, self.whiten);
         let standardization =
             Standardization { center, scale, rows, degrees_of_freedom, precision: frame.layout.precision };
-        let columns = standardization.of::<T>(statistics.moments(), &frame)?;
+        let columns = standardization.of::<T>(statistics.moments(), column_weights, &frame)?;
         let norm = columns.size.norm;
 
         let mut preparation = columns.preparation;
@@ -208,8 +217,13 @@ impl Pca {
         if T::PARTS == 2 {
             components.mapv_inplace(T::conjugate);
         }
-        let mut model =
-            PcaModel { components, mean: columns.mean.into(), scale: Array1::from(columns.scale), description };
+        let mut model = PcaModel {
+            components,
+            mean: columns.mean.into(),
+            scale: columns.scale.into(),
+            column_weights: column_weights.map(|weights| Array1::from(weights.to_vec())),
+            description,
+        };
         let scores = match triplets.u.filter(|_| !scores_apart) {
             _ if !with_scores => Array2::zeros((0, 0)),
             Some(u) => model.scores_from(u)?,

@@ -1,6 +1,5 @@
 //! A model as data: its fields, their checks, and the migration from format version 1.
 
-use ndarray::{Array1, Array2};
 use pca_ops::internal::{Element, norm};
 use pca_ops::{Scalar, ScalarType};
 use serde::{Deserialize, Serialize};
@@ -8,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::fitted::PcaModel;
 use crate::accuracy::{Report, rise};
 
-/// Version 2 adds the report's error bounds, stages and warnings.
+/// Version 2 adds the report's error bounds, stages and warnings, and the columns' weights.
 pub const FORMAT_VERSION: u32 = 2;
 
 /// NumPy's names.
@@ -108,17 +107,17 @@ impl Description {
 }
 
 impl<T: Scalar> PcaModel<T> {
-    /// Puts a model together from parts that came from outside.
-    pub(super) fn assemble(
-        components: Array2<T>,
-        mean: Array1<T::Double>,
-        scale: Array1<f64>,
-        mut description: Description,
-        version: u32,
-    ) -> Result<Self, String> {
+    /// A model that was read in this format version.
+    pub(super) fn migrated(mut self, version: u32) -> Self {
         if version == 1 {
-            description.migrate();
+            self.description.migrate();
         }
+        self
+    }
+
+    /// A model whose parts came from outside, or what is wrong with them.
+    pub(super) fn checked(self) -> Result<Self, &'static str> {
+        let Self { components, mean, scale, column_weights, description } = &self;
         let bounds = &description.report.error_bounds;
         let ((rank, columns), values) = (components.dim(), &description.singular_values);
         let size = |value: &f64| value.is_finite() && *value >= 0.0;
@@ -138,6 +137,10 @@ impl<T: Scalar> PcaModel<T> {
                 "the error bounds do not fit the components",
             ),
             (components.iter().all(|value| value.magnitude() <= 1.001), "the components are not unit vectors"),
+            (
+                column_weights.as_ref().is_none_or(|weights| weights.len() == columns && weights.iter().all(size)),
+                "the columns' weights do not fit the components",
+            ),
             (mean.iter().all(|value| value.finite()), "the mean is not finite"),
             (scale.iter().all(|value| size(value) && *value >= f64::MIN_POSITIVE), "a scale is not positive"),
             (
@@ -149,9 +152,6 @@ impl<T: Scalar> PcaModel<T> {
                 "the degrees of freedom are not positive",
             ),
         ];
-        match checks.into_iter().find(|(holds, _)| !holds) {
-            Some((_, fault)) => Err(format!("the model is damaged: {fault}")),
-            None => Ok(Self { components, mean, scale, description }),
-        }
+        checks.into_iter().find(|(holds, _)| !holds).map_or(Ok(self), |(_, fault)| Err(fault))
     }
 }

@@ -19,6 +19,8 @@ struct Record {
     components: Vec<f64>,
     mean: Vec<f64>,
     scale: Vec<f64>,
+    #[serde(default)]
+    column_weights: Option<Vec<f64>>,
 }
 
 fn to_parts<'a, T: Scalar>(values: impl IntoIterator<Item = &'a T>) -> Vec<f64> {
@@ -41,6 +43,7 @@ impl<T: Scalar> Serialize for PcaModel<T> {
             components: to_parts(&self.components),
             mean: to_parts(&self.mean),
             scale: self.scale.to_vec(),
+            column_weights: self.column_weights.as_ref().map(|weights| weights.to_vec()),
         };
         record.serialize(serializer)
     }
@@ -48,7 +51,7 @@ impl<T: Scalar> Serialize for PcaModel<T> {
 
 impl<'de, T: Scalar> Deserialize<'de> for PcaModel<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        const FIELDS: &[&str] = &["format_version", "scalar", "model", "components", "mean", "scale"];
+        const FIELDS: &[&str] = &["format_version", "scalar", "model", "components", "mean", "scale", "column_weights"];
         let record = deserializer.deserialize_struct("Record", FIELDS, AnyVersion)?;
         let model = || {
             check_version(record.format_version.into())?;
@@ -56,13 +59,10 @@ impl<'de, T: Scalar> Deserialize<'de> for PcaModel<T> {
             let shape = (record.model.singular_values.len(), record.scale.len());
             let components = from_parts(&record.components).into_shape_with_order(shape);
             let components = components.map_err(|_| "the model is damaged: the components have another size")?;
-            Self::assemble(
-                components,
-                from_parts(&record.mean),
-                record.scale.into(),
-                record.model,
-                record.format_version,
-            )
+            let (mean, scale) = (from_parts(&record.mean), record.scale.into());
+            let column_weights = record.column_weights.map(Array1::from);
+            let model = Self { components, mean, scale, column_weights, description: record.model };
+            model.migrated(record.format_version).checked().map_err(|fault| format!("the model is damaged: {fault}"))
         };
         model().map_err(D::Error::custom)
     }
@@ -96,6 +96,8 @@ impl<'de> Visitor<'de> for AnyVersion {
         };
         let components = next(&mut fields)?;
         let mean = next(&mut fields)?;
-        Ok(Record { format_version, scalar, model, components, mean, scale: next(&mut fields)? })
+        let scale = next(&mut fields)?;
+        let column_weights = if format_version == 1 { None } else { next(&mut fields)? };
+        Ok(Record { format_version, scalar, model, components, mean, scale, column_weights })
     }
 }

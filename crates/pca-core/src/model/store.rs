@@ -1,4 +1,4 @@
-//! A model as a folder: `model.json` and three `.npy` files.
+//! A model as a folder: `model.json` and its arrays as `.npy` files.
 
 use std::path::Path;
 
@@ -12,6 +12,7 @@ use super::folder::{Checksums, Folder, Staging};
 use super::record::{Description, FORMAT_VERSION, SCALAR_NAMES, check_scalar, check_version, scalar_name};
 
 const MANIFEST: &str = "model.json";
+const COLUMN_WEIGHTS: &str = "column_weights.npy";
 const FORMAT: &str = "pca-model";
 
 #[derive(Serialize, Deserialize)]
@@ -107,20 +108,28 @@ impl<T: Scalar> PcaModel<T> {
     /// # Ok::<(), pca_core::Error>(())
     /// ```
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
-        self.save_with(folder.as_ref(), |_| Ok(()))
+        self.save_with(folder, |_| Ok(()))
     }
 
-    /// Saves the model together with the files that `more` writes.
-    #[doc(hidden)]
-    pub fn save_with(&self, folder: &Path, more: impl FnOnce(&mut Staging) -> Result<()>) -> Result<()> {
+    /// Saves the model together with the files that `more` writes. All are replaced at once, or none.
+    ///
+    /// # Errors
+    /// Those of [`save`](Self::save), and that of `more`.
+    pub fn save_with(&self, folder: impl AsRef<Path>, more: impl FnOnce(&mut Staging) -> Result<()>) -> Result<()> {
         fn write<U: Scalar>(stage: &mut Staging, name: &str, shape: &[usize], rows: ArrayView2<'_, U>) -> Result<()> {
             stage.write(name, |put| put(&npy::header_bytes::<U>(shape)).and_then(|()| put(&npy::encode(rows))))
         }
+        let folder = folder.as_ref();
         let (mut stage, (rank, columns)) = (Staging::begin(folder, Manifest::files_in)?, self.components.dim());
         write(&mut stage, "components.npy", &[rank, columns], self.components())?;
         write(&mut stage, "mean.npy", &[columns], self.mean().insert_axis(Axis(1)))?;
         write(&mut stage, "scale.npy", &[columns], self.scale().insert_axis(Axis(1)))?;
+        if let Some(weights) = self.column_weights() {
+            write(&mut stage, COLUMN_WEIGHTS, &[columns], weights.insert_axis(Axis(1)))?;
+        }
+        stage.reserve(&[MANIFEST, COLUMN_WEIGHTS]);
         more(&mut stage)?;
+        stage.reserve(&[]);
         let manifest = Manifest {
             format: FORMAT.into(),
             format_version: FORMAT_VERSION,
@@ -152,7 +161,13 @@ impl<T: Scalar> PcaModel<T> {
         let components = manifest.array(&folder, "components.npy")?;
         let (mean, scale) =
             (vector(manifest.array(&folder, "mean.npy")?), vector(manifest.array(&folder, "scale.npy")?));
-        Self::assemble(components, mean, scale, manifest.model, manifest.format_version)
+        let has_weights = manifest.files.contains_key(COLUMN_WEIGHTS);
+        let column_weights = has_weights.then(|| manifest.array(&folder, COLUMN_WEIGHTS).map(vector)).transpose()?;
+        let model = Self { components, mean, scale, column_weights, description: manifest.model };
+        model
+            .migrated(manifest.format_version)
+            .checked()
+            .map_err(|fault| format!("the model is damaged: {fault}"))
             .map_err(|cause| Error::format(path, cause))
     }
 }

@@ -1,4 +1,4 @@
-//! The weights of the rows, and how many rows they amount to.
+//! The weights of the rows, how many rows they amount to, and the weights of the columns.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -58,4 +58,21 @@ pub fn degrees_of_freedom(rows: f64, weights: Option<&Weights>, center: bool) ->
              if they are shares, use Pca::relative_weights"
         ),
     }))
+}
+
+pub fn check_column_weights(weights: &[f64], columns: usize) -> Result<()> {
+    if weights.len() != columns {
+        return Err(Error::Shape(format!("there are {} column weights for {columns} columns", weights.len())));
+    }
+    match weights.iter().position(|weight| !(0.0..f64::INFINITY).contains(weight)) {
+        Some(column) => Err(Error::Parameter(format!(
+            "the weight of column {} is {}: weights must be finite and not negative",
+            column + 1,
+            weights[column]
+        ))),
+        None if weights.iter().all(|&weight| weight == 0.0) => {
+            Err(Error::Data("the columns' weights are all 0: some column must have a positive one".into()))
+        }
+        None => Ok(()),
+    }
 }

@@ -1,5 +1,6 @@
 //! Measuring an estimate, and judging it against the goal.
 
+use ndarray::Array2;
 use pca_ops::internal::norm;
 use pca_ops::{Result, Scalar};
 
@@ -58,11 +59,25 @@ impl Shortfall {
 
 /// Measures an estimate with right vectors.
 pub fn assess<T: Scalar>(problem: &Problem<'_, T>, estimate: Estimate<T>) -> Result<Assessed<T>> {
-    let Estimate { vectors, values, products, rest, deflated, .. } = estimate;
+    let Estimate { mut vectors, values, mut products, rest, deflated, .. } = estimate;
+    // No product removes a random start's part in the ignored columns. Null components may lie mostly there.
+    let ignored = problem.operator.ignored_columns();
+    clear_rows(&mut vectors, &ignored, 0.5);
+    products.take_if(|_| !ignored.is_empty());
     problem.facts.budget.check_result(values.len())?;
     problem.facts.passes.enter("measure");
-    let triplets = measure(&problem.matrix(), vectors, &values, products, deflated > 0)?;
+    let mut triplets = measure(&problem.matrix(), vectors, &values, products, deflated > 0)?;
+    clear_rows(&mut triplets.v, &ignored, T::ROUNDING.sqrt());
     judge::<T, T>(problem, triplets, rest, deflated)
+}
+
+/// Sets these rows to zero in each vector that has at most this `share` of its norm in them.
+fn clear_rows<T: Scalar>(vectors: &mut Array2<T>, rows: &[usize], share: f64) {
+    for mut vector in vectors.columns_mut().into_iter().filter(|_| !rows.is_empty()) {
+        if norm(rows.iter().map(|&row| vector[row])) <= share * norm(vector.iter().copied()) {
+            rows.iter().for_each(|&row| vector[row] = T::zero());
+        }
+    }
 }
 
 /// Keeps the wanted ones of these triplets, and bounds their errors. Their values come from arithmetic in `A`.

@@ -164,6 +164,7 @@ fn measure<T: Scalar>(a: &Matrix<'_, T>, vectors: Array2<T>) -> Result<(Vec<f64>
 
 /// `A v = λ v`. In each vector, the entry of largest magnitude is real and positive.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Eigenpairs<T> {
     values: Array1<f64>,
     vectors: Array2<T>,

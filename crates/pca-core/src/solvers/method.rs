@@ -1,5 +1,10 @@
 //! The names of the solvers.
 
+use std::fmt;
+use std::str::FromStr;
+
+use pca_ops::{Error, Result, Variates};
+
 use super::{Blanczos, FiveStep, Modified, SixStep};
 
 /// How a decomposition is computed. The first three run until the tolerance is met. The paper's
@@ -44,38 +49,59 @@ impl Method {
         matches!(self, Self::Auto | Self::Lanczos | Self::Exact)
     }
 
-    /// The method with this name. The numbers are for the paper's methods; `None` keeps a default.
-    #[doc(hidden)]
-    pub fn named(
-        name: &str,
+    /// One of the paper's methods with those of these settings that are given. The others have none, and stay as they are.
+    #[must_use]
+    pub fn with_settings(
+        self,
         iterations: Option<usize>,
         oversample: Option<usize>,
-        variates: Option<crate::Variates>,
-    ) -> Option<Self> {
-        macro_rules! with_numbers {
-            ($method:expr) => {{
+        variates: Option<Variates>,
+    ) -> Self {
+        macro_rules! set {
+            ($method:ident) => {{
                 let method = iterations.map_or($method, |count| $method.iterations(count));
-                oversample
-                    .map_or(method, |count| method.oversample(count))
-                    .variates(variates.unwrap_or_default())
-                    .into()
+                let method = oversample.map_or(method, |count| method.oversample(count));
+                variates.map_or(method, |variates| method.variates(variates)).into()
             }};
         }
+        match self {
+            Self::FiveStep(method) => set!(method),
+            Self::SixStep(method) => set!(method),
+            Self::Modified(method) => set!(method),
+            Self::Blanczos(method) => set!(method),
+            Self::Auto | Self::Lanczos | Self::Exact => self,
+        }
+    }
+
+    /// The name of every method.
+    pub const NAMES: &[&str] =
+        &["auto", "lanczos", "exact", "five-step", "six-step", "modified", "modified-six-step", "blanczos"];
+}
+
+/// Its [`name`](Self::name).
+impl fmt::Display for Method {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// The method of this [`name`](Self::name), with its default settings.
+impl FromStr for Method {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
         let all = [
             Self::Auto,
             Self::Lanczos,
             Self::Exact,
-            with_numbers!(FiveStep::new()),
-            with_numbers!(SixStep::new()),
-            with_numbers!(Modified::new()),
-            with_numbers!(Modified::new().six_step(true)),
-            with_numbers!(Blanczos::new()),
+            FiveStep::new().into(),
+            SixStep::new().into(),
+            Modified::new().into(),
+            Modified::new().six_step(true).into(),
+            Blanczos::new().into(),
         ];
-        all.into_iter().find(|method| method.name() == name)
+        let unknown =
+            || Error::Parameter(format!("there is no method {name:?}: choose from {}", Self::NAMES.join(", ")));
+        all.into_iter().find(|method| method.name() == name).ok_or_else(unknown)
     }
-
-    /// Every name.
-    #[doc(hidden)]
-    pub const NAMES: [&str; 8] =
-        ["auto", "lanczos", "exact", "five-step", "six-step", "modified", "modified-six-step", "blanczos"];
 }

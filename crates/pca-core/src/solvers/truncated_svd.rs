@@ -86,6 +86,7 @@ impl TruncatedSvd {
 
 /// `A ≈ U Σ Vᴴ`. In each column of `V`, the entry of largest magnitude is real and positive.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Svd<T> {
     u: Array2<T>,
     singular_values: Array1<f64>,

@@ -4,6 +4,8 @@
 #[cfg(feature = "mpi")]
 mod cluster;
 mod fit;
+#[cfg(target_os = "linux")]
+mod limits;
 mod output;
 #[cfg(feature = "mpi")]
 mod ranks;

@@ -101,7 +101,7 @@ fn long_messages_are_split(world: &SimpleCommunicator) {
 #[test]
 #[ignore = "the_library_works_on_one_to_four_ranks runs it under mpirun"]
 fn each_rank() {
-    let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).unwrap();
+    let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Serialized).unwrap();
     std::panic::set_hook(Box::new(|panic| {
         let _ = std::io::Write::write_all(&mut std::io::stderr(), panic.to_string().as_bytes());
         SimpleCommunicator::world().abort(1)
@@ -114,4 +114,7 @@ fn each_rank() {
     ];
     let others = [tiny_values_and_eigenpairs, a_cancellation_reaches_every_rank, long_messages_are_split];
     typed.into_iter().chain(others).for_each(|check| check(&universe.world()));
+    // A pool of one's own calls MPI from one of its threads, which `Serialized` allows.
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
+    pool.install(|| matches_one_process::<f64>(&SimpleCommunicator::world()));
 }

@@ -41,3 +41,15 @@ fn a_warning_names_its_column() {
     place.fails("$PCA fit t.csv -k 1 --scale", 0, "warning: column \"total\" is constant");
     assert_eq!(place.report("$PCA fit t.csv -k 1 --scale")["warnings"].as_array().unwrap().len(), 1);
 }
+
+#[test]
+fn columns_take_weights_from_a_file() {
+    let place = Place::new();
+    place.write("t.csv", cube_table());
+    place.write("areas.txt", "0\n1\n9\n");
+    let report = place.report("$PCA fit t.csv -k 2 --column-weights areas.txt --out m");
+    assert_near(&figures(&report, "singular_values"), &[72_f64.sqrt(), 32_f64.sqrt()], 1e-12);
+    assert_eq!(place.load::<f64>("m/column_weights.npy").column(0).to_vec(), [0.0, 1.0, 9.0]);
+    place.write("areas.txt", "1\n-1\n9\n");
+    place.fails("$PCA fit t.csv -k 2 --column-weights areas.txt", 1, "areas.txt: the weight of column 2 is -1");
+}

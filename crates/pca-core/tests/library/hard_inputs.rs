@@ -174,7 +174,7 @@ fn extreme_magnitudes_change_nothing_but_the_scale() {
 
 #[test]
 fn the_bits_are_the_same_on_any_number_of_threads() {
-    pca_ops::internal::hold_blas_to_one_thread();
+    pca_core::blas::hold_to_one_thread();
     let dense = gaussian::<f64>(3000, 400, 0) * &ndarray::Array1::from_shape_fn(400, |j| 0.95_f64.powi(j as i32));
     let (few, many) = (scattered(20_000, 3000, 10), scattered(20_000, 200, 30));
     let run = |threads| {

@@ -1,6 +1,7 @@
 //! The library, through its public interface.
 
 mod bad_input;
+mod conveniences;
 mod gram;
 mod hard_inputs;
 mod model;
@@ -12,3 +13,4 @@ mod search;
 mod sources;
 mod steering;
 mod trust;
+mod untrusted;

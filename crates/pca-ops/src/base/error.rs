@@ -98,7 +98,7 @@ pub enum Error {
         /// What it reported.
         message: String,
     },
-    /// The tolerance was not reached. [`Error::into_partial`] gives the result so far.
+    /// The tolerance was not reached. [`OrPartial::or_partial`] gives the result so far.
     #[error(transparent)]
     NotConverged(Partial),
 }
@@ -111,9 +111,63 @@ pub struct Partial {
     result: Box<dyn Any + Send + Sync>,
 }
 
+/// The broad cause of an [`Error`], to decide what to do about it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A setting is out of range.
+    Usage,
+    /// The matrix, or the contents of a file, cannot be used.
+    Data,
+    /// The problem is beyond the memory, the budget or a stated limit.
+    TooLarge,
+    /// A file could not be read or written.
+    Io,
+    /// The caller's operator failed.
+    Operator,
+    /// A factorization broke down.
+    Numerical,
+    /// The tolerance was not reached.
+    NotConverged,
+    /// The progress callback asked to stop.
+    Cancelled,
+    /// Some of the processes that share the matrix failed.
+    Process,
+}
+
+/// Takes a fit that has not converged as it stands. Its report says so, and has true residuals and bounds.
+pub trait OrPartial: Sized {
+    /// The result so far in place of [`Error::NotConverged`]. Any other error stays.
+    #[must_use]
+    fn or_partial(self) -> Self;
+}
+
+impl<R: Any> OrPartial for Result<R> {
+    fn or_partial(self) -> Self {
+        self.or_else(Error::into_partial)
+    }
+}
+
 impl Error {
+    /// The broad cause.
+    pub fn kind(&self) -> ErrorKind {
+        match self {
+            Self::Rank { .. } | Self::Parameter(_) => ErrorKind::Usage,
+            Self::NotFinite { .. } | Self::Empty { .. } | Self::Shape(_) | Self::Data(_) | Self::Format { .. } => {
+                ErrorKind::Data
+            }
+            Self::TooLarge(_) | Self::Memory { .. } => ErrorKind::TooLarge,
+            Self::Io { .. } => ErrorKind::Io,
+            Self::Operator(_) => ErrorKind::Operator,
+            Self::Lapack { .. } => ErrorKind::Numerical,
+            Self::NotConverged(_) => ErrorKind::NotConverged,
+            Self::Cancelled => ErrorKind::Cancelled,
+            Self::Process { .. } => ErrorKind::Process,
+        }
+    }
+
     /// The partial result inside [`Error::NotConverged`], with its true residuals. `P` is the type
-    /// that the failed call would have returned.
+    /// that the failed call would have returned, which [`OrPartial::or_partial`] knows by itself.
     ///
     /// # Errors
     /// Any other error, or another `P`, gives the error back.

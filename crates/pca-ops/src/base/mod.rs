@@ -1,6 +1,7 @@
 //! Scalars, errors, memory, threads and processes: what every other layer needs. It imports none of them.
 
 pub mod error;
+pub mod limits;
 pub mod memory;
 pub mod processes;
 pub mod random;

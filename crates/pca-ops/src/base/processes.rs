@@ -53,9 +53,10 @@ impl<'a> Processes<'a> {
         Self((transport.count() > 1).then_some(transport))
     }
 
-    /// Ends a stretch of shared work: if any process failed in it, all get an error. An error that
-    /// all met alike keeps its type.
-    #[doc(hidden)]
+    /// Ends a stretch of work that each process does by itself, such as reading its rows. All call it together.
+    ///
+    /// # Errors
+    /// On all, if any has failed: [`Error::Process`], unless all met the same error.
     pub fn settle<R>(self, result: Result<R>) -> Result<R> {
         match (&result, self.0) {
             (_, None) | (Err(Error::Process { .. }), _) => result,
@@ -88,8 +89,10 @@ impl<'a> Processes<'a> {
         Ok(())
     }
 
-    /// The `value` of each process.
-    #[doc(hidden)]
+    /// The `value` of each process, in the order of their ranks. All call it together.
+    ///
+    /// # Errors
+    /// [`Error::Process`] if another has gone to [`settle`](Self::settle) with an error.
     pub fn gather(self, value: usize) -> Result<Vec<usize>> {
         let mut values = vec![u64::MAX; self.count()];
         values[self.rank()] = value as u64;
@@ -120,8 +123,10 @@ impl<'a> Processes<'a> {
     }
 
     /// Hands the `pieces` of every process to `consume` on the first, in the order of their ranks
-    /// and one at a time.
-    #[doc(hidden)]
+    /// and one at a time. All call it together.
+    ///
+    /// # Errors
+    /// That of `consume`, on the first process alone, and those of [`gather`](Self::gather).
     pub fn funnel(
         self,
         pieces: &mut dyn Iterator<Item = Vec<u8>>,

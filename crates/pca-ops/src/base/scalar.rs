@@ -48,6 +48,11 @@ pub trait Scalar: Element {
     type Double: Scalar;
     /// Which of the four this is.
     const TYPE: ScalarType;
+
+    /// The exact value, for code that serves all four types.
+    fn to_complex64(self) -> Complex64 {
+        self.widen()
+    }
 }
 
 /// The arithmetic that generic code needs. Its bound `Word` cannot be named outside this crate, which seals [`Scalar`].

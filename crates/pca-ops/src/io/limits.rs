@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, limits};
+use crate::blas;
 
 /// The longest line of text: room for over a million numbers.
 pub const LONGEST_LINE: usize = 32 << 20;
@@ -32,48 +33,10 @@ pub fn check_sides(path: &Path, rows: usize, columns: usize) -> Result<()> {
     Err(Error::TooLarge(format!("{}: the matrix is {rows} × {columns}, but {fault}", path.display())))
 }
 
-/// The memory that this process can count on: what Linux has available, within any cgroup's limit.
+/// The bytes that a fit can count on: what Linux has available, within what is left of the limits of
+/// its cgroups and of its address space. `None` on other systems.
 pub fn available_memory() -> Option<usize> {
-    available_under(Path::new("/"))
-}
-
-fn available_under(root: &Path) -> Option<usize> {
-    let text = |path: &Path| std::fs::read_to_string(path).unwrap_or_default();
-    let kibibytes = |line: &str| line.strip_prefix("MemAvailable:")?.trim().strip_suffix(" kB")?.parse::<usize>().ok();
-    let mut limits: Vec<usize> =
-        text(&root.join("proc/meminfo")).lines().filter_map(kibibytes).map(|n| n.saturating_mul(1024)).collect();
-    for line in text(&root.join("proc/self/cgroup")).lines() {
-        let (folder, file, group) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
-            [_, "", group] => ("sys/fs/cgroup", "memory.max", group),
-            [_, kinds, group] if kinds.split(',').any(|kind| kind == "memory") => {
-                ("sys/fs/cgroup/memory", "memory.limit_in_bytes", group)
-            }
-            _ => continue,
-        };
-        let limit = |group: &Path| text(&root.join(folder).join(group).join(file)).trim().parse::<usize>().ok();
-        limits.extend(Path::new(group.trim_start_matches('/')).ancestors().filter_map(limit));
-    }
-    limits.into_iter().min()
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn the_least_limit_of_any_enclosing_cgroup_holds() {
-        let root = tempfile::tempdir().unwrap();
-        let write = |name: &str, text: &str| {
-            let path = root.path().join(name);
-            std::fs::create_dir_all(path.parent().unwrap()).unwrap();
-            std::fs::write(path, text).unwrap();
-        };
-        write("proc/meminfo", "MemTotal: 9000 kB\nMemAvailable:    8000 kB\n");
-        assert_eq!(super::available_under(root.path()), Some(8_192_000));
-        write("proc/self/cgroup", "0::/job/step\n");
-        write("sys/fs/cgroup/job/step/memory.max", "max\n");
-        write("sys/fs/cgroup/job/memory.max", "5000000\n");
-        assert_eq!(super::available_under(root.path()), Some(5_000_000));
-        write("proc/self/cgroup", "4:cpu,memory:/job\n");
-        write("sys/fs/cgroup/memory/memory.limit_in_bytes", "3000000\n");
-        assert_eq!(super::available_under(root.path()), Some(3_000_000));
-    }
+    // The BLAS's buffers and the threads' stacks take addresses too.
+    let addresses = limits::address_room().map(|room| (room - room / 4).saturating_sub(blas::BUFFER * 3 / 4));
+    limits::memory_room().into_iter().chain(addresses).min()
 }

@@ -30,6 +30,7 @@ mod text;
 
 pub use data::Data;
 pub use labels::Labels;
-#[doc(hidden)]
 pub use limits::available_memory;
 pub use reader::{Reader, Source};
+
+pub use crate::npy::{encode as npy_entries, header_bytes as npy_header};

@@ -3,17 +3,19 @@
 use cblas_sys::{CBLAS_TRANSPOSE, CblasColMajor, CblasConjTrans, CblasNoTrans, CblasTrans, CblasUpper};
 use ndarray::{Array2, ArrayView2};
 
-use crate::base::{Scalar, ScalarType};
+use crate::base::{Result, Scalar, ScalarType};
+use crate::blas::Turn;
 
 /// Writes the upper triangle of `P Pᴴ`, for a panel that lies by columns or by rows. Returns whether it is conjugated.
-pub(crate) fn write_outer_products<T: Scalar>(panel: ArrayView2<'_, T>, gram: &mut Array2<T>) -> bool {
+pub(crate) fn write_outer_products<T: Scalar>(panel: ArrayView2<'_, T>, gram: &mut Array2<T>) -> Result<bool> {
+    let _turn = Turn::take()?;
     let by_rows = !panel.t().is_standard_layout();
     if by_rows {
         rank_update(panel.t(), if T::PARTS == 2 { CblasConjTrans } else { CblasTrans }, panel.dim(), gram);
     } else {
         rank_update(panel, CblasNoTrans, panel.dim(), gram);
     }
-    by_rows
+    Ok(by_rows)
 }
 
 /// SYRK or HERK. Both arrays lie by columns, are not empty, and their sides and strides fit 32 bits.
@@ -42,36 +44,4 @@ fn rank_update<T: Scalar>(
         ScalarType::Complex32 => call!(cblas_cherk),
         ScalarType::Complex64 => call!(cblas_zherk),
     }
-}
-
-#[cfg(feature = "openblas-system")]
-unsafe extern "C" {
-    safe fn openblas_set_num_threads(count: std::ffi::c_int);
-    safe fn openblas_get_config() -> *const std::ffi::c_char;
-}
-
-/// Holds OpenBLAS to one thread for the whole process, so that all threads come from rayon.
-pub fn hold_blas_to_one_thread() {
-    #[cfg(feature = "openblas-system")]
-    openblas_set_num_threads(1);
-}
-
-/// Ends OpenBLAS's own threads, which spin for a while after the program is loaded. No other thread may be in the BLAS.
-pub fn stop_blas_threads() {
-    #[cfg(target_os = "linux")]
-    // SAFETY: OpenBLAS calls the same function before each fork, and starts its threads again when it needs them.
-    unsafe {
-        let address = libc::dlsym(libc::RTLD_DEFAULT, c"blas_thread_shutdown_".as_ptr());
-        let stop: Option<unsafe extern "C" fn() -> std::ffi::c_int> = std::mem::transmute(address);
-        stop.map(|stop| stop());
-    }
-}
-
-/// The BLAS in use. OpenBLAS names its version and the kernels it chose for this processor.
-pub fn blas_name() -> String {
-    #[cfg(feature = "openblas-system")]
-    // SAFETY: OpenBLAS returns a terminated string in a static buffer.
-    return unsafe { std::ffi::CStr::from_ptr(openblas_get_config()) }.to_string_lossy().into_owned();
-    #[cfg(not(feature = "openblas-system"))]
-    "the BLAS linked by the caller".into()
 }

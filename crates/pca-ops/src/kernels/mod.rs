@@ -1,5 +1,5 @@
 //! Vector kernels, written once and compiled for each instruction set. Only `integer` is for x86 alone.
-//! It imports `base`.
+//! It imports `base` and `blas`.
 //!
 //! All are real. A complex matrix is read as a real one with interleaved parts, at no extra cost.
 

@@ -26,7 +26,7 @@ pub struct Header {
     pub(crate) data_length: u64,
 }
 
-/// The header of an array of this shape that lies by rows.
+/// The bytes that begin the `.npy` file of an array of this shape, which lies by rows.
 pub fn header_bytes<T: Scalar>(shape: &[usize]) -> Vec<u8> {
     let sides: String = shape.iter().map(|side| format!("{side}, ")).collect();
     let text = format!("{{'descr': '{}', 'fortran_order': False, 'shape': ({sides}), }}", Dtype::name::<T>());

@@ -18,7 +18,7 @@ pub use header::{Header, header_bytes};
 
 use crate::base::{Error, Result, Scalar, memory};
 
-/// The entries row by row, as they follow [`header_bytes`].
+/// The bytes of some rows of a `.npy` file. All rows, in any number of parts, follow its header.
 pub fn encode<T: Scalar>(rows: ArrayView2<'_, T>) -> Vec<u8> {
     let mut values = Array2::zeros(rows.dim());
     crate::base::split::assign(values.view_mut(), rows);

@@ -5,13 +5,14 @@
 
 use std::ops::Deref;
 
-use ndarray::{ArrayBase, Data, Ix2};
+use ndarray::{ArrayBase, ArrayRef2, Data, Ix2};
 use sprs::{CsMatBase, SpIndex};
 
 use crate::base::Scalar;
+use crate::blocks::Block;
 use crate::prepared::Prepared;
 use crate::traits::operator::delegate_products;
-use crate::traits::{Operator, RowSource, Storage};
+use crate::traits::{Operator, Origin, RowSource, Storage};
 
 /// The methods of an operator that is its own source of rows.
 macro_rules! as_source {
@@ -31,6 +32,20 @@ macro_rules! as_source {
 impl<T: Scalar, S: Data<Elem = T>> Operator for ArrayBase<S, Ix2> {
     type Scalar = T;
     as_source!();
+}
+
+impl<T: Scalar> Operator for ArrayRef2<T> {
+    type Scalar = T;
+
+    fn shape(&self) -> (usize, usize) {
+        self.dim()
+    }
+
+    delegate_products!(this => this.view());
+
+    fn storage(&self) -> Option<Storage<'_>> {
+        Some(Storage { origin: Origin::Whole(Block::dense(self.view()).0), preparation: None })
+    }
 }
 
 impl<T, I, P, Starts, Places, Data> Operator for CsMatBase<T, I, Starts, Places, Data, P>

@@ -76,10 +76,11 @@ impl<D: Scalar> Prediction<'_, D> {
                     weights.zip(&units).map(|(weight, unit)| weight.times(unit.recip())).collect();
                 let unit = normalizer(norm(weights.iter().copied()));
                 weights.mapv_inplace(|weight| weight.times(unit));
-                let whole = weights.mapv(D::conjugate).dot(&gram.dot(&weights)).widen().re;
+                let whole =
+                    dot(weights.mapv(D::conjugate).view(), times(gram.view(), weights.view()).view()).widen().re;
                 let (mut unstored, mut stored) = (whole, 0.0);
                 a.for_each_merged(row, |column, value: D| {
-                    let predicted = directions.row(column).dot(&weights);
+                    let predicted = dot(directions.row(column), weights.view());
                     unstored -= predicted.square();
                     stored += (value.times(unit) - predicted).square();
                 });
@@ -88,10 +89,19 @@ impl<D: Scalar> Prediction<'_, D> {
                 } else {
                     let mut full = Array1::<D>::zeros(a.length);
                     a.for_each(row, |column, value: D| full[column] += value);
-                    self.distance(full.view(), self.basis.dot(&self.scores.row(row)).view())
+                    self.distance(full.view(), times(self.basis, self.scores.row(row)).view())
                 };
             }
         });
         Ok(())
     }
+}
+
+/// ndarray would hand these short sums to the BLAS, which not every thread may enter.
+fn dot<D: Scalar>(a: ArrayView1<'_, D>, b: ArrayView1<'_, D>) -> D {
+    ndarray::Zip::from(a).and(b).fold(D::zero(), |sum, &a, &b| sum + a * b)
+}
+
+fn times<D: Scalar>(matrix: ArrayView2<'_, D>, vector: ArrayView1<'_, D>) -> Array1<D> {
+    matrix.rows().into_iter().map(|row| dot(row, vector)).collect()
 }

@@ -66,6 +66,12 @@ impl<'a, T: Scalar> Prepared<'a, T> {
         Self { target, preparation, shape: matrix.shape(), processes: matrix.processes(), kept }
     }
 
+    /// The columns that are taken as zero.
+    pub fn ignored_columns(&self) -> Vec<usize> {
+        let factors = self.preparation.column_factors.as_deref().unwrap_or_default();
+        (0..factors.len()).filter(|&column| factors[column] == 0.0).collect()
+    }
+
     /// The same matrix for blocks in double precision, if its entries can be read.
     pub fn double(&self) -> Option<Prepared<'_, T::Double>> {
         self.storage().map(|storage| self.retyped(storage.origin))

@@ -44,9 +44,8 @@ pub(crate) fn for_each_tile<T: Scalar>(
     })
 }
 
-/// Every entry, laid out by columns.
-pub fn to_dense<T: Scalar>(a: &dyn Operator<Scalar = T>) -> Result<Array2<T>> {
-    let shape = a.shape();
+/// Every entry, laid out by columns, of a matrix that has given its `shape`.
+pub fn to_dense<T: Scalar>(a: &dyn Operator<Scalar = T>, shape: (usize, usize)) -> Result<Array2<T>> {
     let mut dense = memory::block(shape.0, shape.1)?;
     for_each_tile(a, shape, |row, column, tile| {
         let (rows, columns) = tile.shape();

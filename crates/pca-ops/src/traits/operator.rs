@@ -1,5 +1,7 @@
 //! What a matrix is.
 
+use std::sync::Arc;
+
 use ndarray::{ArrayView2, ArrayViewMut2};
 
 use super::layout::Layout;
@@ -120,23 +122,28 @@ macro_rules! delegate_products {
 }
 pub(crate) use delegate_products;
 
-impl<A: Operator + ?Sized> Operator for &A {
-    type Scalar = A::Scalar;
+macro_rules! through_pointers {
+    ($($pointer:ty),*) => {$(
+        impl<A: Operator + ?Sized> Operator for $pointer {
+            type Scalar = A::Scalar;
 
-    fn shape(&self) -> (usize, usize) {
-        (**self).shape()
-    }
+            fn shape(&self) -> (usize, usize) {
+                (**self).shape()
+            }
 
-    delegate_products!(this => **this);
+            delegate_products!(this => **this);
 
-    fn processes(&self) -> Processes<'_> {
-        (**self).processes()
-    }
+            fn processes(&self) -> Processes<'_> {
+                (**self).processes()
+            }
 
-    fn storage(&self) -> Option<Storage<'_>> {
-        (**self).storage()
-    }
+            fn storage(&self) -> Option<Storage<'_>> {
+                (**self).storage()
+            }
+        }
+    )*};
 }
+through_pointers!(&A, Box<A>, Arc<A>);
 
 /// `Aᴴ(A X)` as two products.
 pub(crate) fn normal_in_two_steps<A: Operator + ?Sized>(

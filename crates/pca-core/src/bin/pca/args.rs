@@ -64,6 +64,9 @@ pub struct Fit {
     /// The weights are shares, on any scale; variances use the effective number of rows
     #[arg(long, requires = "weights")]
     pub relative_weights: bool,
+    /// A file with one weight per column, such as its area; it multiplies the column's variance
+    #[arg(long, value_name = "FILE")]
+    pub column_weights: Option<PathBuf>,
     /// Write the model, the scores and the plots to this folder
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,

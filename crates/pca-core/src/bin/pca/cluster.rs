@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use pca_core::{Operator, Processes, Result, Scalar};
 
-use crate::process;
+use crate::process::{self, Outcome};
 
 #[derive(Clone, Copy)]
 pub struct Cluster<'a> {
@@ -39,7 +39,7 @@ impl<'a> Cluster<'a> {
 
 /// Runs `job` on every rank of the MPI job that this process belongs to.
 #[cfg(feature = "mpi")]
-pub fn run(threads: Option<u16>, job: impl FnOnce(Cluster<'_>) -> Result<()>) -> ExitCode {
+pub fn run(threads: Option<u16>, job: impl FnOnce(Cluster<'_>) -> Result<Outcome>) -> ExitCode {
     use mpi::Threading;
     use mpi::traits::{Communicator, CommunicatorCollectives};
 
@@ -50,8 +50,16 @@ pub fn run(threads: Option<u16>, job: impl FnOnce(Cluster<'_>) -> Result<()>) ->
         return ExitCode::FAILURE;
     };
     let world = universe.world();
-    let channel = pca_ops::internal::Channel::new(&world);
-    let processes = Processes::over(&channel);
+    // A matrix without rows stands for the ranks until the real one has been read.
+    let ranks = match pca_core::Distributed::new(ndarray::Array2::<f64>::zeros((0, 0)), &world) {
+        Ok(ranks) => ranks,
+        Err(error) => return process::finish(Err(error), Processes::default()),
+    };
+    let processes = ranks.processes();
+    if processes.rank() == 0 && threads.is_some_and(|threads| usize::from(threads) > process::cores()) {
+        let advice = "give each rank its cores with mpirun --map-by slot:PE=N, or srun --cpus-per-task=N";
+        crate::terminal::say("note", &format!("rank 0 has more threads than its {} cores: {advice}", process::cores()));
+    }
     // Unwinding would end MPI on this rank alone, and leave the others waiting.
     let report_panic = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
@@ -67,7 +75,7 @@ pub fn run(threads: Option<u16>, job: impl FnOnce(Cluster<'_>) -> Result<()>) ->
 }
 
 #[cfg(not(feature = "mpi"))]
-pub fn run(_: Option<u16>, _: impl FnOnce(Cluster<'_>) -> Result<()>) -> ExitCode {
+pub fn run(_: Option<u16>, _: impl FnOnce(Cluster<'_>) -> Result<Outcome>) -> ExitCode {
     let advice = "this pca was built without MPI: install Open MPI (Debian: openmpi-bin libopenmpi-dev libclang-dev), \
                   then run: cargo install --path crates/pca-core --features cli,mpi";
     process::finish(Err(pca_core::Error::Parameter(advice.into())), Processes::default())

@@ -2,6 +2,7 @@
 
 mod args;
 mod cluster;
+mod faults;
 mod fit;
 mod interrupt;
 mod output;
@@ -9,8 +10,11 @@ mod process;
 mod progress;
 mod report;
 mod scalar;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod system;
 mod terminal;
 mod transform;
+mod weights;
 mod wording;
 
 use std::process::ExitCode;
@@ -19,9 +23,11 @@ use clap::{CommandFactory, Parser};
 use pca_core::Processes;
 
 use args::{Arguments, Command};
-use process::{finish, start};
+use process::{Outcome, finish, start};
 
 fn main() -> ExitCode {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    system::begin();
     let alone = Processes::default();
     match Arguments::parse().command {
         Command::Fit(options) if options.mpi => {
@@ -31,12 +37,12 @@ fn main() -> ExitCode {
             finish(start(options.input.threads).and_then(|()| fit::run(&options, cluster::Cluster::ALONE)), alone)
         }
         Command::Transform(options) => {
-            finish(start(options.input.threads).and_then(|()| transform::run(&options)), alone)
+            finish(start(options.input.threads).and_then(|()| transform::run(&options)).map(|()| Outcome::Done), alone)
         }
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "pca", &mut script);
-            finish(terminal::print(&script), alone)
+            finish(terminal::print(&script).map(|()| Outcome::Done), alone)
         }
     }
 }

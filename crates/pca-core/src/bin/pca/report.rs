@@ -29,7 +29,7 @@ struct Json<'a> {
     stages: &'a [Stage],
     method: &'a str,
     kernel: &'a str,
-    blas: String,
+    blas: &'a str,
     seconds: Seconds,
 }
 
@@ -49,7 +49,7 @@ pub fn json<T: Scalar>(model: &PcaModel<T>, rows: usize, seconds: Seconds) -> St
         passes: report.passes(),
         method: report.method(),
         kernel: pca_core::kernel(),
-        blas: pca_ops::internal::blas_name(),
+        blas: pca_core::blas::name(),
         seconds,
     };
     serde_json::to_string(&fields).expect("numbers and names are valid JSON") + "\n"

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::Path;
 
-use pca_core::{Error, Result};
+use pca_core::Result;
 
 /// Text in which control codes, and the marks that reorder text, are spelled out.
 pub fn printable(text: &str) -> String {
@@ -20,5 +20,5 @@ pub fn say(kind: &str, message: &str) {
 
 pub fn print(bytes: &[u8]) -> Result<()> {
     let mut out = std::io::stdout().lock();
-    out.write_all(bytes).and_then(|()| out.flush()).map_err(Error::io(Path::new("standard output")))
+    out.write_all(bytes).and_then(|()| out.flush()).map_err(crate::faults::in_access(Path::new("standard output")))
 }

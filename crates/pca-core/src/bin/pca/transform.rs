@@ -9,7 +9,7 @@ use crate::args::Transform;
 use crate::output::{Place, Put, Scores};
 use crate::progress::Bar;
 use crate::scalar::with_scalar;
-use crate::{interrupt, terminal};
+use crate::{faults, interrupt, terminal, wording};
 
 pub fn run(options: &Transform) -> Result<()> {
     let as_csv = match options.out.extension().map(std::ffi::OsStr::to_ascii_lowercase) {
@@ -34,13 +34,13 @@ fn transform<T: Scalar>(options: &Transform, as_csv: bool) -> Result<()> {
     let reader = options.input.reader(None).matching(model.column_names().unwrap_or_default()).progress(listener);
     let data = reader.read::<T>(&options.file)?;
     drop(bar);
-    data.notes().iter().for_each(|note| terminal::say("note", note));
+    data.notes().iter().for_each(|note| terminal::say("note", &wording::with_flags(note)));
     let (rows, columns) = data.shape();
     let needed = (rows + 2 * columns).saturating_mul(model.rank() * size_of::<T>()).saturating_mul(8) / 7;
     if let Some(budget) = options.input.memory.filter(|&budget| budget < needed) {
         return Err(Error::Memory { budget, needed });
     }
-    let values = model.transform(&data).map_err(|error| crate::fit::about(&options.file, error))?;
+    let values = model.transform(&data).map_err(|error| faults::about(&options.file, error))?;
     let scores = Scores {
         values: values.view(),
         labels: data.labels(),
@@ -57,7 +57,7 @@ fn transform<T: Scalar>(options: &Transform, as_csv: bool) -> Result<()> {
 /// Writes a file beside `path`, and gives it that name once it is whole.
 fn replace(path: &Path, contents: impl FnOnce(Put<'_>) -> Result<()>) -> Result<()> {
     let (failed, folder) =
-        (Error::io(path), path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new(".")));
+        (faults::in_access(path), path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new(".")));
     // Opened here so that it gets the usual permissions, not a temporary file's.
     let mut file = tempfile::Builder::new()
         .prefix(".pca-")

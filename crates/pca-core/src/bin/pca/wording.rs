@@ -2,7 +2,21 @@
 
 use pca_core::{PcaModel, Scalar, Warning};
 
-const FLAGS: [(&str, &str); 2] = [("Pca::relative_weights", "--relative-weights"), ("Pca::scale", "--scale")];
+/// Where one name begins another, the longer comes first.
+const FLAGS: [(&str, &str); 12] = [
+    ("Pca::relative_weights", "--relative-weights"),
+    ("Pca::scale", "--scale"),
+    ("Reader::decimal('.')", "--decimal ."),
+    ("Reader::decimal(',')", "--decimal ,"),
+    ("Reader::decimal", "--decimal"),
+    ("Reader::drop", "--drop"),
+    ("Reader::encoding", "--encoding"),
+    ("Reader::header(false)", "--no-header"),
+    ("Reader::header(true)", "--header"),
+    ("Reader::labels", "--labels"),
+    ("Reader::separator", "--separator"),
+    ("Reader::skip", "--skip"),
+];
 
 pub fn with_flags(message: &str) -> String {
     FLAGS.iter().fold(message.into(), |message, (method, flag)| message.replace(method, flag))

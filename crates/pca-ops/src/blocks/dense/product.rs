@@ -7,6 +7,7 @@ use super::shifted::Shifted;
 use super::thin::{Accumulator, Multiplier, after_in_piece, panel_rows};
 use super::wide;
 use crate::base::{Result, Scalar, memory, split};
+use crate::blas::Turn;
 
 /// With more real vectors than this, entries are centred once into a buffer, not at each use, and go to the wide kernel.
 pub(super) const CENTRED_ONCE: usize = 8;
@@ -168,6 +169,7 @@ fn add_piece<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, mut out: ArrayV
     } else if !a.is_native() || !(by_rows || by_columns) || (a.shift.is_some() && x.ncols() * T::PARTS > CENTRED_ONCE) {
         add_tiles(a, x, out)
     } else if wide {
+        let _turn = Turn::take()?;
         general_mat_mul(T::one(), &a.entries.view::<T>(), &x, T::one(), &mut out);
         Ok(())
     } else if by_rows && !(by_columns && a.entries.nrows() > a.entries.ncols()) {

@@ -162,7 +162,7 @@ impl Columns {
             Some((row, j)) => {
                 let (cell, column) = (quoted(&row.cells[j].text()), self.describe(j));
                 let cause = format!(
-                    "{column}: {cell} is ambiguous, as its mark may be decimal or may group thousands: pass --decimal . or --decimal ,"
+                    "{column}: {cell} is ambiguous, as its mark may be decimal or may group thousands: use Reader::decimal('.') or Reader::decimal(',')"
                 );
                 Err(Fault(row.line, cause))
             }

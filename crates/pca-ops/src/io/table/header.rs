@@ -161,8 +161,7 @@ impl<'a> Finder<'a> {
     }
 
     fn misfit(&self, record: &Record<'_>) -> Fault {
-        let advice =
-            "mend the header, pass --skip if it is a title, or --separator and --decimal if commas are decimal marks";
+        let advice = "mend the header, use Reader::skip if it is a title, or Reader::separator and Reader::decimal if commas are decimal marks";
         Fault(
             record.line,
             format!("the header has {} names, but the rows have {} cells: {advice}", record.used(), self.used),
@@ -220,7 +219,7 @@ impl<'a> Finder<'a> {
         {
             return Err(Fault(
                 first.line,
-                "this line could be a header of numbers or a row of data: pass --header or --no-header".into(),
+                "this line could be a header of numbers or a row of data: use Reader::header(true) or Reader::header(false)".into(),
             ));
         }
         Ok(false)

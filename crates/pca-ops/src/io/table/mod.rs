@@ -60,7 +60,7 @@ fn begin(text: &mut Text, options: &TableOptions, matching: &[String]) -> Result
         let cause = if sample.records.is_empty() {
             "the file is empty"
         } else {
-            "no row holds a number: is it a table, and is --separator needed?"
+            "no row holds a number: is it a table, and is Reader::separator needed?"
         };
         return Err(Error::format(&name, cause));
     }
@@ -102,7 +102,7 @@ fn notes(Parser { columns, marks, .. }: &Parser, rows: &[&Record<'_>], title_lin
     let counts_from = |first: u32| rows.iter().zip(first..).all(|(row, number)| value(row) == Some(number.into()));
     if rows.len() >= 4 && (counts_from(0) || counts_from(1)) {
         notes.push(format!(
-            "{} counts the rows: if it is not data, pass it to --labels",
+            "{} counts the rows: if it is not data, pass it to Reader::labels",
             columns.describe(columns.data[0])
         ));
     }

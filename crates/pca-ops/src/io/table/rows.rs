@@ -127,16 +127,22 @@ impl Parser {
     fn complaint(&self, cell: Cell<'_>, record: &[Cell<'_>]) -> String {
         let text = quoted(&cell.text());
         match look(cell) {
-            Look::Empty => "the value is missing: fill it in, remove the row, or --drop the column".into(),
+            Look::Empty => {
+                "the value is missing: fill it in, remove the row, or leave the column out with Reader::drop".into()
+            }
             Look::Missing => {
-                format!("{text} is a missing or infinite value: fill it in, remove the row, or --drop the column")
+                format!(
+                    "{text} is a missing or infinite value: fill it in, remove the row, or leave the column out with Reader::drop"
+                )
             }
             Look::Number => format!(
-                "{text} is not a number with the decimal mark {:?}, which the rows above suggest: pass --decimal",
+                "{text} is not a number with the decimal mark {:?}, which the rows above suggest: use Reader::decimal",
                 self.marks.decimal
             ),
             Look::Text if record.iter().all(|&cell| look(cell) != Look::Number) => {
-                format!("{text} is not a number: remove a footer or a second header line, or --skip a title")
+                format!(
+                    "{text} is not a number: remove a footer or a second header line, or pass over a title with Reader::skip"
+                )
             }
             Look::Text => format!("{text} is not a number"),
         }

@@ -13,7 +13,7 @@ pub fn read_as<T: Scalar>(reader: &Reader, bytes: impl AsRef<[u8]>) -> Result<Da
 }
 
 pub fn entries<T: Scalar>(data: &Data<T>) -> Array2<T> {
-    pca_ops::internal::to_dense(data).unwrap()
+    pca_ops::internal::to_dense(data, pca_ops::Operator::shape(data)).unwrap()
 }
 
 #[track_caller]

@@ -114,7 +114,7 @@ fn a_bad_or_missing_cell_is_an_error_with_its_line_and_column() {
 #[test]
 fn an_ambiguous_table_is_refused_with_its_cause_and_a_flag_settles_it() {
     let (thousands, years) = ("a\tb\n1,234\t5\n2,500\t7\n", "2019,2020,2021\n5,7,1\n3,8,2\n");
-    refused(thousands, &["line 2", "ambiguous", "--decimal"]);
+    refused(thousands, &["line 2", "ambiguous", "Reader::decimal"]);
     assert_eq!(
         entries(&read_as::<f64>(&Reader::new().decimal('.'), thousands).unwrap()),
         array![[1234.0, 5.0], [2500.0, 7.0]]
@@ -123,12 +123,12 @@ fn an_ambiguous_table_is_refused_with_its_cause_and_a_flag_settles_it() {
         entries(&read_as::<f64>(&Reader::new().decimal(','), thousands).unwrap()),
         array![[1.234, 5.0], [2.5, 7.0]]
     );
-    refused(years, &["line 1", "--header"]);
-    refused("0,1\n1.5,2.5\n0.5,7.5\n", &["line 1", "--header"]);
+    refused(years, &["line 1", "Reader::header(true)"]);
+    refused("0,1\n1.5,2.5\n0.5,7.5\n", &["line 1", "Reader::header(true)"]);
     assert_eq!(entries(&read_as::<f64>(&Reader::new().header(true), years).unwrap()).nrows(), 2);
     assert_eq!(entries(&read_as::<f64>(&Reader::new().header(false), years).unwrap()).nrows(), 3);
     refused(format!("a,b\n{BODY}"), &["line 1", "2 names"]);
-    refused("a;b\n1.5;2,5\n2.5;3,5\n", &["line 2", "--decimal"]);
+    refused("a;b\n1.5;2,5\n2.5;3,5\n", &["line 2", "Reader::decimal"]);
 }
 
 #[test]

@@ -1,9 +1,8 @@
 //! The scores of all processes, handed to the first a piece at a time.
 
 use ndarray::{ArrayView2, Axis};
-use pca_core::io::Labels;
+use pca_core::io::{Labels, npy_entries, npy_header};
 use pca_core::{Error, Processes, Result, Scalar};
-use pca_ops::internal::npy;
 
 use super::plots::{MOST_POINTS, Point};
 use super::sheet::Sheet;
@@ -48,8 +47,8 @@ impl<T: Scalar> Scores<'_, T> {
     }
 
     pub fn write_npy(&self, put: Put<'_>) -> Result<()> {
-        put(&npy::header_bytes::<T>(&[self.place.rows, self.values.ncols()]))?;
-        self.funnel(self.pieces().map(|piece| Ok(npy::encode(piece))), put)
+        put(&npy_header::<T>(&[self.place.rows, self.values.ncols()]))?;
+        self.funnel(self.pieces().map(|piece| Ok(npy_entries(piece))), put)
     }
 
     pub fn write_csv(&self, put: Put<'_>) -> Result<()> {
@@ -78,7 +77,7 @@ impl<T: Scalar> Scores<'_, T> {
             let label = color_by
                 .and_then(|column| labels.next().map(|labels| labels.map(|mut labels| labels.swap_remove(column))));
             if chosen(row) {
-                let coordinate = |j: usize| values.get(j).map_or(row as f64 + 1.0, |value| value.widen().re);
+                let coordinate = |j: usize| values.get(j).map_or(row as f64 + 1.0, |value| value.to_complex64().re);
                 ours.push(Point { x: coordinate(0), y: coordinate(1), label: label.transpose()?.unwrap_or_default() });
             }
         }

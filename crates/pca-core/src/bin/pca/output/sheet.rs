@@ -39,9 +39,11 @@ impl Sheet {
     pub fn row<T: Scalar>(&mut self, labels: &[String], values: ArrayView1<'_, T>) {
         labels.iter().for_each(|label| self.writer.write_field(as_text(label)).expect(IN_MEMORY));
         for value in values {
-            for part in bytemuck::cast_slice::<T, T::Part>(std::slice::from_ref(value)) {
+            let value = value.to_complex64();
+            for part in [value.re, value.im].into_iter().take(if T::TYPE.is_complex() { 2 } else { 1 }) {
                 self.number.clear();
-                write!(self.number, "{part:?}").expect(IN_MEMORY);
+                let digits: &dyn std::fmt::Debug = if T::TYPE.is_single() { &(part as f32) } else { &part };
+                write!(self.number, "{digits:?}").expect(IN_MEMORY);
                 self.writer.write_field(&self.number).expect(IN_MEMORY);
             }
         }

@@ -1,0 +1,36 @@
+//! Files of weights.
+
+use std::path::Path;
+
+use ndarray::Array2;
+use pca_core::io::Reader;
+use pca_core::{Operator, Processes, Result};
+
+use crate::faults;
+
+/// This process's share of `count` weights, one for each `item`: a row or a column.
+pub fn read(path: &Path, item: &str, count: usize, processes: Processes<'_>) -> Result<Vec<f64>> {
+    let file = Reader::new().share(processes.rank(), processes.count()).read::<f64>(path)?;
+    let ((rows, columns), shares) = (file.shape(), processes.gather(file.shape().0)?);
+    let total: usize = shares.iter().sum();
+    let is_one_line = total == 1 && processes.count() == 1;
+    if total * columns != count || !(columns == 1 || is_one_line) {
+        let fault =
+            format!("it holds {total} × {columns} weights, but one column of {count} is needed, a weight per {item}");
+        return Err(faults::in_contents(path, fault));
+    }
+    let (one, mut weights) = (Array2::ones((1, 1)), Array2::zeros((rows * columns, 1)));
+    if columns == 1 {
+        file.apply(one.view(), weights.view_mut())
+    } else {
+        file.apply_adjoint(one.view(), weights.view_mut())
+    }?;
+    let first: usize = shares[..processes.rank()].iter().sum();
+    match (first + 1..).zip(&weights).find(|(_, weight)| !(0.0..f64::INFINITY).contains(*weight)) {
+        Some((number, weight)) => Err(faults::in_contents(
+            path,
+            format!("the weight of {item} {number} is {weight}: weights must be finite and not negative"),
+        )),
+        None => Ok(weights.into_iter().collect()),
+    }
+}

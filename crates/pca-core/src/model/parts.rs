@@ -1,0 +1,130 @@
+//! A model that was trained elsewhere.
+
+use ndarray::{Array1, Array2};
+use pca_ops::internal::{inner_products, norm};
+use pca_ops::{Error, Result, Scalar};
+
+use super::fitted::PcaModel;
+use super::record::Description;
+use crate::accuracy::Report;
+
+/// How far from orthonormal the components may be. It allows for a table printed with three decimals.
+const SLACK: f64 = 1e-2;
+
+/// What [`PcaModel::from_parts`] makes a model of.
+///
+/// ```
+/// use ndarray::array;
+/// use pca_core::{ModelParts, PcaModel};
+///
+/// // From scikit-learn's components_, explained_variance_ and mean_.
+/// let parts = ModelParts::new(array![[0.6, 0.8]], [4.0]).mean([1.0, 1.0]).whiten(true);
+/// let model: PcaModel<f64> = PcaModel::from_parts(parts)?;
+/// assert!((model.transform(&array![[4.0, 5.0]])?[[0, 0]] - 2.5).abs() < 1e-14);
+/// # Ok::<(), pca_core::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct ModelParts<T: Scalar> {
+    components: Array2<T>,
+    explained_variance: Vec<f64>,
+    mean: Option<Array1<T::Double>>,
+    scale: Option<Array1<f64>>,
+    whiten: bool,
+    degrees_of_freedom: f64,
+    total_variance: Option<f64>,
+}
+
+impl<T: Scalar> ModelParts<T> {
+    /// Orthonormal `components`, k × columns, and the variance along each, in falling order. Their signs are kept.
+    pub fn new(components: Array2<T>, explained_variance: impl IntoIterator<Item = f64>) -> Self {
+        let explained_variance = explained_variance.into_iter().collect();
+        Self {
+            components,
+            explained_variance,
+            mean: None,
+            scale: None,
+            whiten: false,
+            degrees_of_freedom: 1.0,
+            total_variance: None,
+        }
+    }
+
+    /// What to subtract from each row; by default nothing.
+    #[must_use]
+    pub fn mean(self, mean: impl IntoIterator<Item = T::Double>) -> Self {
+        Self { mean: Some(mean.into_iter().collect()), ..self }
+    }
+
+    /// What to divide each column by; by default nothing.
+    #[must_use]
+    pub fn scale(self, scale: impl IntoIterator<Item = f64>) -> Self {
+        Self { scale: Some(scale.into_iter().collect()), ..self }
+    }
+
+    /// Whether the scores get unit variance; the default is false.
+    #[must_use]
+    pub fn whiten(self, whiten: bool) -> Self {
+        Self { whiten, ..self }
+    }
+
+    /// The training rows less one. It sets only the singular values, which by default are the deviations.
+    #[must_use]
+    pub fn degrees_of_freedom(self, degrees_of_freedom: f64) -> Self {
+        Self { degrees_of_freedom, ..self }
+    }
+
+    /// The variance of all columns, which sets only the components' shares. By default they explain it all.
+    #[must_use]
+    pub fn total_variance(self, total_variance: f64) -> Self {
+        Self { total_variance: Some(total_variance), ..self }
+    }
+}
+
+impl<T: Scalar> PcaModel<T> {
+    /// A model that was trained elsewhere. Nothing is known of its accuracy, so its report has the method
+    /// `imported`, and infinite residuals and error bounds.
+    ///
+    /// # Errors
+    /// [`Error::Data`], naming the part that does not fit.
+    pub fn from_parts(parts: ModelParts<T>) -> Result<Self> {
+        let ModelParts { components, explained_variance: variances, degrees_of_freedom, total_variance, .. } = parts;
+        let refusal = |fault: &str| Error::Data(format!("these parts make no model: {fault}"));
+        let (rank, columns) = components.dim();
+        if variances.len() != rank {
+            return Err(refusal(&format!("there are {} variances for {rank} components", variances.len())));
+        }
+        if !(variances.iter().all(|variance| (0.0..f64::INFINITY).contains(variance))
+            && variances.is_sorted_by(|a, b| a >= b))
+        {
+            return Err(refusal("the variances must be finite, not negative, and in falling order"));
+        }
+        if !(degrees_of_freedom > 0.0 && degrees_of_freedom.is_finite()) {
+            return Err(refusal("the degrees of freedom are not positive"));
+        }
+        let explained: f64 = variances.iter().sum();
+        if total_variance.is_some_and(|total| !((1.0 - SLACK) * explained..f64::INFINITY).contains(&total)) {
+            return Err(refusal("the total variance must be finite, and at least what the components explain"));
+        }
+        let as_value = |variance: f64| variance.sqrt() * degrees_of_freedom.sqrt();
+        let singular_values: Vec<f64> = variances.into_iter().map(as_value).collect();
+        let description = Description {
+            center: parts.mean.is_some(),
+            scale: parts.scale.is_some(),
+            whiten: parts.whiten,
+            degrees_of_freedom,
+            norm: total_variance.map_or_else(|| norm(singular_values.iter().copied()), as_value),
+            round_off: 0.0,
+            singular_values,
+            column_names: None,
+            report: Report::unmeasured(rank),
+        };
+        let mean = parts.mean.unwrap_or_else(|| Array1::zeros(columns));
+        let scale = parts.scale.unwrap_or_else(|| Array1::ones(columns));
+        let model = Self { components, mean, scale, column_weights: None, description }.checked().map_err(refusal)?;
+        let departures = inner_products(model.components.t(), model.components.t())? - Array2::<T>::eye(rank);
+        if departures.iter().any(|departure| departure.magnitude() > SLACK) {
+            return Err(refusal("the rows of the components are not orthonormal"));
+        }
+        Ok(model)
+    }
+}
