@@ -5,7 +5,7 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use ndarray::{Array2, Axis};
 use ndarray_linalg::{JobSvd, SVDDC};
@@ -145,14 +145,20 @@ fn choice() -> Result<(), Failure> {
             ranks.map(|(rank, tolerance)| (format!("k={rank} to {tolerance:e}"), Pca::new(rank).tolerance(tolerance)));
         let by_share = [0.2, 0.9].map(|share| (format!("share={share}"), Pca::with_variance(share)));
         for (request, pca) in by_rank.into_iter().chain(by_share) {
-            let (auto, exact) = (cost(&pca, a)?, cost(&pca.clone().method(Method::Exact), a)?.seconds);
+            let fit = |pca: &Pca| pca.fit_transform(a).map(|(model, _)| model.report().passes());
+            let (exact, started) = (pca.clone().method(Method::Exact), Instant::now());
+            fit(&exact)?;
+            let patience = 2 * started.elapsed();
             // Lanczos is stopped once it has lost.
-            let deadline = Instant::now() + Duration::from_secs_f64(4.0 * exact + 0.3);
-            let in_time = move |_: Progress| {
-                if Instant::now() < deadline { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            let lanczos = || {
+                let deadline = Instant::now() + patience;
+                let in_time = move |_: Progress| {
+                    if Instant::now() < deadline { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+                };
+                drop(fit(&pca.clone().method(Method::Lanczos).progress(in_time)));
             };
-            let lanczos =
-                cost(&pca.method(Method::Lanczos).progress(in_time), a).map_or(f64::INFINITY, |cost| cost.seconds);
+            let [seconds, exact, lanczos] = timing::in_turn([&|| drop(fit(&pca)), &|| drop(fit(&exact)), &lanczos]);
+            let auto = Cost { seconds, passes: fit(&pca)?, mebibytes: 0.0 };
             let case = format!("{name} {request} (exact {exact:.4}; lanczos {lanczos:.4})");
             print("choice", &case, auto, auto.seconds / exact.min(lanczos), Some(1.25));
         }
@@ -241,7 +247,9 @@ fn warm() -> Result<(), Failure> {
         ("tolerance from 1e-4 to 1e-8", lanczos(20).tolerance(1e-8), &earlier),
         ("1% more rows", lanczos(20), &fewer_rows),
     ] {
-        let (cold, warm) = (cost(&pca, &a)?, cost(&pca.clone().warm_start(start.components()), &a)?);
+        let started = pca.clone().warm_start(start.components());
+        let [cold, warm] = timing::in_turn([&|| drop(pca.fit_transform(&a)), &|| drop(started.fit_transform(&a))]);
+        let (cold, warm) = (Cost { seconds: cold, ..cost(&pca, &a)? }, Cost { seconds: warm, ..cost(&started, &a)? });
         print("warm", &format!("{case}: cold"), cold, 1.0, None);
         print("warm", &format!("{case}: warm"), warm, warm.seconds / cold.seconds, Some(1.0));
     }

@@ -28,3 +28,18 @@ pub fn best_of<R>(mut work: impl FnMut() -> R) -> (f64, R) {
         }
     }
 }
+
+/// The least seconds of each entrant. They take turns, for at least three rounds and half a second, so
+/// that a slow spell of the machine falls on all alike.
+pub fn in_turn<const N: usize>(entrants: [&dyn Fn(); N]) -> [f64; N] {
+    let (begun, mut least, mut rounds) = (Instant::now(), [f64::INFINITY; N], 0);
+    while rounds < 3 || begun.elapsed().as_secs_f64() < 0.5 {
+        for (least, entrant) in least.iter_mut().zip(entrants) {
+            let start = Instant::now();
+            entrant();
+            *least = least.min(start.elapsed().as_secs_f64());
+        }
+        rounds += 1;
+    }
+    least
+}
