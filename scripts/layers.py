@@ -22,7 +22,9 @@ def modules(root: Path) -> dict[Module, str]:
     """Each module's code, without its comments and its tests."""
     found = {}
     for path in root.rglob("*.rs"):
-        name = tuple(part for part in path.relative_to(root).with_suffix("").parts if part not in ("mod", "lib", "main"))
+        name = tuple(
+            part for part in path.relative_to(root).with_suffix("").parts if part not in ("mod", "lib", "main")
+        )
         if name and name[0] != "bin" and not name[-1].endswith("tests"):
             found[name] = re.sub(r"//.*", "", path.read_text().split("#[cfg(test)]\nmod tests {")[0])
     return found

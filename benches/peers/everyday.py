@@ -129,7 +129,7 @@ def rows_gram(a: Array, k: int) -> tuple[Array, Array]:
     return u * np.sqrt(squares), u.T @ z / np.sqrt(squares)[:, None]
 
 
-def peer(a: Any, size: float) -> tuple[str, Callable[[], object]]:
+def peer(a: Matrix, size: float) -> tuple[str, Callable[[], object]]:
     """The name and the call of the quickest way found; scikit-learn-intelex, faiss and scranpy were slower."""
     if a.shape[0] < a.shape[1]:
         return "numpy-gram", lambda: rows_gram(a, int(size))

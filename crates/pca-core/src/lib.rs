@@ -38,10 +38,10 @@ mod matrix;
 mod model;
 mod solvers;
 
-pub use accuracy::{ErrorBound, Report, Warning, estimate_norm};
+pub use accuracy::{ErrorBound, Imputation, Report, Warning, estimate_norm};
 pub use dense::PivotedQr;
 pub use matrix::{Progress, Stage};
-pub use model::{ModelParts, Pca, PcaModel, Staging, saved_scalar_type};
+pub use model::{Missing, ModelParts, Pca, PcaModel, Staging, saved_scalar_type};
 #[cfg(feature = "mpi")]
 pub use pca_ops::Distributed;
 #[cfg(feature = "io")]

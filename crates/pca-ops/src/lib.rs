@@ -54,8 +54,10 @@ pub mod internal {
     #[cfg(feature = "mpi")]
     pub use crate::distributed::Channel;
     pub use crate::kernels::{arch, vectorized};
+    pub use crate::prepared::completed::{Completed, Prediction};
     pub use crate::prepared::distance::row_distances;
-    pub use crate::prepared::statistics::{Moments, check_weights};
+    pub use crate::prepared::gaps::for_rows_with_gaps;
+    pub use crate::prepared::statistics::{Moments, Survey, check_weights};
     pub use crate::prepared::tiles::{identity_columns, to_dense};
     pub use crate::prepared::{GramShare, Prepared, Scatter};
     pub use crate::traits::Preparation;

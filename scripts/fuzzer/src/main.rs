@@ -39,6 +39,9 @@ fn seeds() -> Vec<Vec<u8>> {
             b"sep=;\n# note\na;b;kind\n1,5;2.000;p\n;;\n3;4;q\n".into(),
             b"\"a\" \"b\"\n\"1\" 2019 2020 # c\n\"2\" 1e3 NA\n".into(),
             b"\xff\xfe1\0\t\x002\0\n\x003\0\t\x004\0".into(),
+            b"%c\n@relation r\n@attribute 'a b' real\n@attribute c {x}\n@data\n1,x\n?,y\n%\n".into(),
+            b"!Series_x\t1\n!s_table_begin\nID\ta\n\"p\t1\nq\"\t2\n!s_table_end\n".into(),
+            b"6 2\n\" 1 2\nb 2 3\n\"c 3 1\nd 4 9\ne 5 0\nf 6 1\n\nSource: x\n".into(),
             gzip(b",0,1\n0,1.5,2\n1,3,4\n"),
         ],
         "market" => [
@@ -58,6 +61,7 @@ fn seeds() -> Vec<Vec<u8>> {
             joined(sparse("csr", &[0, 1, 2])),
             joined(sparse("csc", &[0, 1, 2, 2])),
             joined(sparse("coo", &[0, 1])),
+            joined([&sparse("bsr", &[0, 1, 2])[..4], &[("data", doubles("(2, 1, 1)", &[1.0, 2.0]))]].concat()),
             npz(&sparse("csr", &[0, 1, 2])),
             doubles("(1, 2)", &[1.0, 2.0]),
         ],
@@ -79,8 +83,10 @@ fn read(bytes: &[u8]) {
     let choice = bytes.len();
     let reader = Reader::new()
         .transpose(choice % 2 == 1)
+        .allow_missing(choice % 7 < 3)
         .memory(if choice % 3 == 0 { 64 } else { 1 << 26 })
         .share(0, 1 + usize::from(choice % 5 == 0));
+    let reader = if *PARSER == "table" && choice % 11 == 0 { reader.max_rows(2) } else { reader };
     if let Ok(data) = reader.read::<f64>(&path)
         && data.shape().0.max(data.shape().1) < 100_000
     {

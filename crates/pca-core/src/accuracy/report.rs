@@ -20,6 +20,22 @@ pub struct Report {
     pub(crate) stages: Vec<Stage>,
     #[serde(default)]
     pub(crate) warnings: Vec<Warning>,
+    #[serde(default)]
+    pub(crate) missing_cells: usize,
+    #[serde(default)]
+    pub(crate) imputation: Option<Imputation>,
+}
+
+/// How the iteration of [`Missing::Iterate`](crate::Missing::Iterate) went.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Imputation {
+    /// How often the missing cells were predicted.
+    pub iterations: usize,
+    /// How far the last iteration moved the prediction, over the norm of the standardized matrix.
+    pub change: f64,
+    /// Whether that, with the changes that its rate foretells, met the tolerance.
+    pub converged: bool,
 }
 
 impl Report {
@@ -35,6 +51,8 @@ impl Report {
             error_bounds: unknown,
             stages,
             warnings,
+            missing_cells: 0,
+            imputation: None,
         }
     }
 
@@ -63,6 +81,16 @@ impl Report {
     /// Reasons to doubt the result or the input. There are none for a clean input.
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings
+    }
+
+    /// The cells of the matrix that were missing. Residuals and bounds are for the matrix as it was filled.
+    pub fn missing_cells(&self) -> usize {
+        self.missing_cells
+    }
+
+    /// How the iteration went, if the missing cells were predicted by one.
+    pub fn imputation(&self) -> Option<Imputation> {
+        self.imputation
     }
 
     /// Whether every residual met the tolerance, and every error bound twice the tolerance, but for

@@ -37,6 +37,22 @@ pub enum Warning {
         /// The sum of counting weights, or the effective number of rows of relative ones.
         rows: f64,
     },
+    /// Rows that lack a cell were left out.
+    #[non_exhaustive]
+    DroppedRows {
+        /// The first of them.
+        row: usize,
+        /// How many there are.
+        count: usize,
+    },
+    /// Columns that lack a cell, or have none at all, were left out. Their loadings are zero.
+    #[non_exhaustive]
+    DroppedColumns {
+        /// The first of them.
+        column: usize,
+        /// How many there are.
+        count: usize,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -63,6 +79,16 @@ impl fmt::Display for Warning {
                 column + 1,
                 count - 1
             ),
+            Self::DroppedRows { row, count: 1 } => write!(f, "row {} lacks values, and was left out", row + 1),
+            Self::DroppedRows { row, count } => {
+                write!(f, "{count} rows lack values and were left out: row {} is the first", row + 1)
+            }
+            Self::DroppedColumns { column, count: 1 } => {
+                write!(f, "column {} lacks values, and has zero loadings", column + 1)
+            }
+            Self::DroppedColumns { column, count } => {
+                write!(f, "{count} columns lack values and have zero loadings: column {} is the first", column + 1)
+            }
             Self::FewRows { rows } => write!(
                 f,
                 "the weights amount to {rows:.4} rows, and variances divide by one less than that: if they are \

@@ -71,10 +71,10 @@ impl Passes {
         self.limit.get().saturating_sub(self.taken())
     }
 
-    /// Runs `work` with one pass kept back for what follows it.
-    pub fn keeping_one<R>(&self, work: impl FnOnce() -> R) -> R {
+    /// Runs `work` with so many passes kept back for what follows it.
+    pub fn keeping<R>(&self, kept: usize, work: impl FnOnce() -> R) -> R {
         let limit = self.limit.get();
-        self.limit.set(limit.saturating_sub(usize::from(!self.strict)));
+        self.limit.set(limit.saturating_sub(if self.strict { 0 } else { kept }));
         let result = work();
         self.limit.set(limit);
         result

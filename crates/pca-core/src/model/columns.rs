@@ -111,3 +111,8 @@ impl Standardization {
         (self.spread_of(column) * (self.rows / self.degrees_of_freedom).sqrt()).max(f64::MIN_POSITIVE)
     }
 }
+
+/// What takes each standardized column back to the data's units. A column without weight comes back as its mean.
+pub fn units(divisors: &[f64]) -> Vec<f64> {
+    divisors.iter().map(|&divisor| if divisor.is_finite() { divisor } else { 0.0 }).collect()
+}

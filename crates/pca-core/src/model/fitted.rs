@@ -1,18 +1,11 @@
-//! A fitted model, and what it does with data.
+//! A fitted model, and what it holds.
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, aview1};
-use pca_ops::internal::{
-    Element, Preparation, Prepared, add_product, layout_of, memory, normalizer, row_distances, split,
-};
-use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
+use pca_ops::{Error, Result, Scalar};
 
-use super::columns::divisors;
+use super::missing::Missing;
 use super::record::Description;
 use crate::accuracy::Report;
-use crate::dense::{adjoint, column_norms};
-
-/// Scores up to this cannot overflow in any precision.
-const SAFE_SCORE: f64 = 1e37;
 
 /// The result of [`Pca::fit`](crate::Pca::fit): `(row − mean) / scale ≈ scores · components`.
 ///
@@ -33,6 +26,8 @@ pub struct PcaModel<T: Scalar> {
     pub(super) mean: Array1<T::Double>,
     pub(super) scale: Array1<f64>,
     pub(super) column_weights: Option<Array1<f64>>,
+    /// What missing cells are filled with, where that is not `mean`.
+    pub(super) fill: Option<Array1<T::Double>>,
     pub(super) description: Description,
 }
 
@@ -59,7 +54,7 @@ impl<T: Scalar> PcaModel<T> {
     }
 
     /// The weights that [`Pca::column_weights`](crate::Pca::column_weights) gave. After scaling, each
-    /// column is multiplied by the root of its own.
+    /// column is multiplied by the root of its own. One that was left out for its missing cells has zero.
     pub fn column_weights(&self) -> Option<ArrayView1<'_, f64>> {
         self.column_weights.as_ref().map(|weights| weights.view())
     }
@@ -77,6 +72,11 @@ impl<T: Scalar> PcaModel<T> {
     /// Whether the scores get unit variance.
     pub fn is_whitened(&self) -> bool {
         self.description.whiten
+    }
+
+    /// What is done about missing cells.
+    pub fn missing(&self) -> Missing {
+        self.description.missing
     }
 
     /// What variances divide by: one less than the number of rows that the fit's weights amounted to.
@@ -102,7 +102,7 @@ impl<T: Scalar> PcaModel<T> {
         description.report.truncate(rank);
         let components = self.components.slice(ndarray::s![..rank, ..]).to_owned();
         let (mean, scale, column_weights) = (self.mean.clone(), self.scale.clone(), self.column_weights.clone());
-        Ok(Self { components, mean, scale, column_weights, description })
+        Ok(Self { components, mean, scale, column_weights, fill: self.fill.clone(), description })
     }
 
     /// The k singular values of the standardized, weighted matrix, in falling order.
@@ -142,152 +142,4 @@ impl<T: Scalar> PcaModel<T> {
         self.description.column_names = Some(names);
         Ok(self)
     }
-
-    /// The scores, rows × k, of data of rows × columns, in one pass. Of a distributed matrix, each
-    /// process gets those of its own rows.
-    ///
-    /// # Errors
-    /// [`Error::Shape`] for another number of columns, [`Error::NotFinite`], and [`Error::Data`] for
-    /// scores that overflow.
-    pub fn transform(&self, data: &(impl Operator<Scalar = T> + ?Sized)) -> Result<Array2<T>> {
-        data.processes().settle(self.scores_of(&data))
-    }
-
-    fn scores_of(&self, data: &dyn Operator<Scalar = T>) -> Result<Array2<T>> {
-        self.whitened(self.project(data)?)
-    }
-
-    fn whitened(&self, mut scores: Array2<T>) -> Result<Array2<T>> {
-        if self.description.whiten {
-            let factors = self.whitening();
-            split::map(scores.view_mut(), |_, j, value| value.times(factors[j]));
-            check_range(&scores)?;
-        }
-        Ok(scores)
-    }
-
-    /// The scores of the rows that the model was fitted to. Unless `unbounded`, none exceeds the model's norm.
-    pub(super) fn scores_of_fitted_rows(&self, data: &dyn Operator<Scalar = T>, unbounded: bool) -> Result<Array2<T>> {
-        if unbounded || self.description.norm > SAFE_SCORE {
-            return self.scores_of(data);
-        }
-        self.whitened(self.product(data)?)
-    }
-
-    /// The same from the left singular vectors.
-    pub(super) fn scores_from(&self, mut u: Array2<T>) -> Result<Array2<T>> {
-        let factors: Vec<f64> = self.whitening().iter().zip(self.singular_values()).map(|(a, b)| a * b).collect();
-        split::map(u.view_mut(), |_, j, value| value.times(factors[j]));
-        if factors[0] > SAFE_SCORE {
-            check_range(&u)?;
-        }
-        Ok(u)
-    }
-
-    fn product(&self, data: &dyn Operator<Scalar = T>) -> Result<Array2<T>> {
-        let mut scores = memory::block(data.shape().0, self.rank())?;
-        Prepared::once(data, self.preparation()).apply(adjoint(self.components())?.view(), scores.view_mut())?;
-        Ok(scores)
-    }
-
-    /// What the fit did to the columns.
-    fn preparation(&self) -> Preparation {
-        let mut preparation = Preparation::default();
-        if self.description.center {
-            preparation = preparation.center(&self.mean.to_vec());
-        }
-        if self.description.scale || self.column_weights.is_some() {
-            preparation = preparation.scale(&self.divisors());
-        }
-        preparation
-    }
-
-    fn divisors(&self) -> Vec<f64> {
-        divisors(&self.scale.to_vec(), self.column_weights.as_ref().and_then(|weights| weights.as_slice()))
-    }
-
-    /// What takes each standardized column back to the data's units. A column without weight comes back as its mean.
-    fn units(&self) -> Vec<f64> {
-        self.divisors().into_iter().map(|divisor| if divisor.is_finite() { divisor } else { 0.0 }).collect()
-    }
-
-    /// The scores before whitening.
-    fn project(&self, data: &dyn Operator<Scalar = T>) -> Result<Array2<T>> {
-        let (columns, wanted) = (data.shape().1, self.mean.len());
-        if columns != wanted {
-            return Err(Error::Shape(format!("the data has {columns} columns, but the model was fitted to {wanted}")));
-        }
-        let scores = self.product(data)?;
-        // A NaN reaches its row's scores, so the data is searched only when there is one to find.
-        check_range(&scores).or_else(|overflow| match layout_of(data).entries {
-            Some(_) => ColumnStatistics::measure(&pca_ops::internal::Alone(data), None).and(Err(overflow)),
-            None => Err(Error::Operator("a product holds NaN or infinity".into())),
-        })?;
-        Ok(scores)
-    }
-
-    /// What each score is multiplied by.
-    fn whitening(&self) -> Vec<f64> {
-        let Description { whiten, round_off, degrees_of_freedom, .. } = self.description;
-        let factor = |&value: &f64| match whiten {
-            false => 1.0,
-            true if value > round_off => (degrees_of_freedom.sqrt() / value).min(f64::MAX),
-            true => 0.0,
-        };
-        self.description.singular_values.iter().map(factor).collect()
-    }
-
-    /// The rows, of rows × columns, that scores of rows × k stand for. It undoes whitening, scaling
-    /// and centring.
-    ///
-    /// # Errors
-    /// [`Error::Shape`] unless there are k columns of scores, and [`Error::NotFinite`].
-    pub fn inverse_transform(&self, scores: ArrayView2<'_, T>) -> Result<Array2<T>> {
-        if scores.ncols() != self.rank() {
-            return Err(Error::Shape(format!(
-                "the scores have {} columns, but the model has {} components",
-                scores.ncols(),
-                self.rank()
-            )));
-        }
-        if let Some(((row, column), _)) = scores.indexed_iter().find(|(_, value)| !value.finite()) {
-            return Err(Error::NotFinite { row, column });
-        }
-        let (mut plain, factors) = (memory::copy(scores)?, self.whitening());
-        split::map(plain.view_mut(), |_, j, value| {
-            value.times(if factors[j] > 0.0 { factors[j].recip() } else { 0.0 })
-        });
-        let mut rows = memory::row_major(scores.nrows(), self.mean.len())?;
-        add_product(plain.view(), self.components(), rows.view_mut())?;
-        let units = self.units();
-        split::map(rows.view_mut(), |_, j, value| {
-            (value.convert::<T::Double>().times(units[j]) + self.mean[j]).convert()
-        });
-        check_range(&rows).map(|()| rows)
-    }
-
-    /// The Euclidean distance of each row from its reconstruction by the k components, in the
-    /// data's own units. It takes two passes, and a sparse matrix stays sparse.
-    ///
-    /// # Errors
-    /// As for [`transform`](Self::transform).
-    pub fn reconstruction_errors(&self, data: &(impl Operator<Scalar = T> + ?Sized)) -> Result<Array1<f64>> {
-        let distances = || {
-            let mut scores = memory::converted::<T, T::Double>(self.project(&data)?.view())?;
-            let mut basis = memory::converted::<T, T::Double>(self.components.t())?;
-            let units = self.units();
-            let unit = normalizer(units.iter().copied().fold(0.0, f64::max));
-            split::map(basis.view_mut(), |i, _, value| value.times(units[i] * unit));
-            split::map(scores.view_mut(), |_, _, value| value.times(unit.recip()));
-            row_distances(&data, &self.mean.to_vec(), scores.view(), basis.view())
-        };
-        data.processes().settle(distances())
-    }
-}
-
-fn check_range<T: Scalar>(block: &Array2<T>) -> Result<()> {
-    if column_norms(block.view()).iter().all(|norm| norm.is_finite()) || block.iter().all(|value| value.finite()) {
-        return Ok(());
-    }
-    Err(Error::Data(format!("the result overflows {:?}: rescale the data, or use double precision", T::TYPE)))
 }

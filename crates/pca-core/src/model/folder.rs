@@ -109,6 +109,8 @@ impl Staging {
         }
         let failed = Error::io(&place);
         let mut file = BufWriter::new(File::create(self.folder.path.join(STAGING).join(name)).map_err(failed)?);
+        // Some file systems have no modes to keep.
+        let _ = place.metadata().and_then(|earlier| file.get_ref().set_permissions(earlier.permissions()));
         let mut hasher = crc32fast::Hasher::new();
         contents(&mut |bytes| {
             hasher.update(bytes);

@@ -3,8 +3,12 @@
 mod columns;
 mod fitted;
 mod folder;
+mod gaps;
+mod imputation;
+mod missing;
 mod parts;
 mod pca;
+mod projection;
 mod record;
 mod serialized;
 mod store;
@@ -12,6 +16,7 @@ mod weights;
 
 pub use fitted::PcaModel;
 pub use folder::Staging;
+pub use missing::Missing;
 pub use parts::ModelParts;
 pub use pca::Pca;
 pub use store::saved_scalar_type;

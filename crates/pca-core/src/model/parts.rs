@@ -116,11 +116,15 @@ impl<T: Scalar> PcaModel<T> {
             round_off: 0.0,
             singular_values,
             column_names: None,
+            missing: Default::default(),
+            noise_level: 0.0,
             report: Report::unmeasured(rank),
         };
         let mean = parts.mean.unwrap_or_else(|| Array1::zeros(columns));
         let scale = parts.scale.unwrap_or_else(|| Array1::ones(columns));
-        let model = Self { components, mean, scale, column_weights: None, description }.checked().map_err(refusal)?;
+        let model = Self { components, mean, scale, column_weights: None, fill: None, description }
+            .checked()
+            .map_err(refusal)?;
         let departures = inner_products(model.components.t(), model.components.t())? - Array2::<T>::eye(rank);
         if departures.iter().any(|departure| departure.magnitude() > SLACK) {
             return Err(refusal("the rows of the components are not orthonormal"));

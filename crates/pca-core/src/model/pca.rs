@@ -8,10 +8,11 @@ use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
 
 use super::columns::Standardization;
 use super::fitted::PcaModel;
+use super::missing::Missing;
 use super::record::Description;
 use super::weights::{Weights, check_column_weights, degrees_of_freedom};
 use crate::dense::check_rank;
-use crate::matrix::Frame;
+use crate::matrix::{Frame, Passes};
 use crate::solvers::compiled::compiled;
 use crate::solvers::{
     Delivery, Facts, Head, Problem, Request, RowSide, Settings, Solution, measure_columns, method_setter, solve,
@@ -19,7 +20,7 @@ use crate::solvers::{
 };
 
 /// A model, its scores, and whether they converged.
-type Fitted<T> = (PcaModel<T>, Array2<T>, Delivery);
+pub(super) type Fitted<T> = (PcaModel<T>, Array2<T>, Delivery);
 
 /// Principal component analysis of any [`Operator`] whose rows are samples.
 ///
@@ -37,14 +38,15 @@ type Fitted<T> = (PcaModel<T>, Array2<T>, Delivery);
 /// ```
 #[derive(Clone, Debug)]
 pub struct Pca {
-    request: Request,
-    center: bool,
-    scale: bool,
-    whiten: bool,
-    weights: Option<Weights>,
-    column_weights: Option<Arc<Vec<f64>>>,
-    statistics: Option<ColumnStatistics>,
-    settings: Settings,
+    pub(super) request: Request,
+    pub(super) center: bool,
+    pub(super) scale: bool,
+    pub(super) whiten: bool,
+    pub(super) weights: Option<Weights>,
+    pub(super) column_weights: Option<Arc<Vec<f64>>>,
+    pub(super) statistics: Option<ColumnStatistics>,
+    pub(super) settings: Settings,
+    pub(super) missing: Missing,
 }
 
 impl Pca {
@@ -59,6 +61,7 @@ impl Pca {
             weights: None,
             column_weights: None,
             statistics: None,
+            missing: Missing::Error,
             settings,
         }
     }
@@ -111,6 +114,12 @@ impl Pca {
         Self { column_weights: Some(Arc::new(weights.into_iter().collect())), ..self }
     }
 
+    /// What to do about cells that are NaN; the default is [`Missing::Error`]. No filled copy is made.
+    #[must_use]
+    pub fn missing(self, missing: Missing) -> Self {
+        Self { missing, ..self }
+    }
+
     /// The columns' statistics, with the weights if there are any. Measuring them takes one pass
     /// over a stored matrix, but a product per column of a matrix-free one.
     #[must_use]
@@ -141,7 +150,7 @@ impl Pca {
     }
 
     /// As [`fit`](Self::fit), with the scores of rows × k. They equal [`PcaModel::transform`] of the
-    /// same rows, and cost at most one further pass.
+    /// same rows, and cost at most one further pass. With [`Missing::Iterate`] they equal it to the tolerance.
     ///
     /// # Errors
     /// As for [`fit`](Self::fit). [`Error::NotConverged`] carries the pair.
@@ -159,19 +168,33 @@ impl Pca {
     }
 
     fn solve<T: Scalar>(&self, data: &dyn Operator<Scalar = T>, with_scores: bool) -> Result<Fitted<T>> {
-        let mut frame = Frame::of(data)?;
-        // Rows that are weighted already are centred after each product, as sparse ones are.
-        frame.layout.dense &= !(self.center && frame.layout.weighted);
+        let frame = Frame::of(data)?;
         let relative = self.weights.as_ref().is_some_and(|weights| weights.relative);
         let own =
             (self.request, self.center, self.scale, self.whiten, self.statistics.is_some(), relative, with_scores);
-        self.settings.check_alike(&frame, format_args!("{own:?}{:?}", self.column_weights))?;
-        let column_weights = self.column_weights.as_ref().map(|weights| weights.as_slice());
-        column_weights.iter().try_for_each(|weights| check_column_weights(weights, frame.columns.dimension))?;
+        self.settings.check_alike(&frame, format_args!("{own:?}{:?}{:?}", self.missing, self.column_weights))?;
+        self.column_weights.iter().try_for_each(|weights| check_column_weights(weights, frame.columns.dimension))?;
         let rank = self.least_rank()?;
         check_rank(frame.shape(), Some(rank))?;
         let passes = self.settings.begin(&frame)?;
+        match self.missing {
+            Missing::Error => self.solve_complete(data, frame, &passes, None, with_scores),
+            _ => self.solve_with_gaps(data, frame, &passes, with_scores),
+        }
+    }
 
+    /// For a matrix without missing cells, or for one with the statistics that it has once they are `filled` by means.
+    pub(super) fn solve_complete<T: Scalar>(
+        &self,
+        data: &dyn Operator<Scalar = T>,
+        mut frame: Frame<'_>,
+        passes: &Passes,
+        filled: Option<&ColumnStatistics>,
+        with_scores: bool,
+    ) -> Result<Fitted<T>> {
+        // Rows that are weighted already are centred after each product, as sparse ones are.
+        frame.layout.dense &= !(self.center && frame.layout.weighted);
+        let column_weights = self.column_weights.as_ref().map(|weights| weights.as_slice());
         let counts = self.weights.as_ref().map(|weights| weights.counts(&frame)).transpose()?;
         let weights = counts.as_ref().map(|(counts, _)| &**counts);
         // A weighted row's score is not its entry of `U Σ`, and takes another pass. All processes must keep it back alike.
@@ -179,10 +202,16 @@ impl Pca {
         let scores_apart = with_scores && weighted;
         let scaled = self.scale || column_weights.is_some();
         // Factors along the side that a Gram matrix sums over leave no whole numbers.
-        frame.layout.integer_range.take_if(|_| weighted || (scaled && frame.rows.dimension < frame.columns.dimension));
+        frame
+            .layout
+            .integer_range
+            .take_if(|_| weighted || filled.is_some() || (scaled && frame.rows.dimension < frame.columns.dimension));
         let row_side = if with_scores && !scores_apart { RowSide::Scores } else { RowSide::Nothing };
-        let facts = Facts::new::<T>((frame, &passes, &self.settings), self.request, row_side)?;
-        let (statistics, head) = self.column_statistics(&facts, data, weights)?;
+        let facts = Facts::new::<T>((frame, passes, &self.settings), self.request, row_side)?;
+        let (statistics, head) = match filled {
+            Some(statistics) => (Cow::Borrowed(statistics), None),
+            None => self.column_statistics(&facts, data, weights)?,
+        };
         let rows = counts.as_ref().and_then(|(_, effective)| *effective).unwrap_or(statistics.rows());
         let (degrees_of_freedom, few_rows) = degrees_of_freedom(rows, self.weights.as_ref(), self.center)?;
         let (center, scale, whiten) = (self.center, self.scale, self.whiten);
@@ -195,10 +224,13 @@ impl Pca {
         if let Some(weights) = weights {
             preparation = preparation.weigh(weights);
         }
+        if filled.is_some() {
+            preparation = preparation.fill_gaps(frame.columns.dimension);
+        }
         let mut problem = Problem::new(facts, data, preparation, columns.size, head)?;
         // A caller's statistics may be rough, and what is left of their norm then proves nothing.
         problem.goal.norm.take_if(|_| self.statistics.is_some());
-        let solution = if scores_apart { passes.keeping_one(|| solve(&problem)) } else { solve(&problem) };
+        let solution = if scores_apart { passes.keeping(1, || solve(&problem)) } else { solve(&problem) };
         let Solution { triplets, mut report, null_level, delivery } = solution?;
         report.warnings.extend(few_rows.into_iter().chain(columns.warning));
 
@@ -211,6 +243,8 @@ impl Pca {
             round_off: null_level,
             singular_values: triplets.values,
             column_names: None,
+            missing: if filled.is_some() { Missing::Mean } else { Missing::Error },
+            noise_level: 0.0,
             report,
         };
         let mut components = triplets.v.reversed_axes();
@@ -222,6 +256,7 @@ impl Pca {
             mean: columns.mean.into(),
             scale: columns.scale.into(),
             column_weights: column_weights.map(|weights| Array1::from(weights.to_vec())),
+            fill: None,
             description,
         };
         let scores = match triplets.u.filter(|_| !scores_apart) {

@@ -5,9 +5,10 @@ use pca_ops::{Scalar, ScalarType};
 use serde::{Deserialize, Serialize};
 
 use super::fitted::PcaModel;
+use super::missing::Missing;
 use crate::accuracy::{Report, rise};
 
-/// Version 2 adds the report's error bounds, stages and warnings, and the columns' weights.
+/// Version 2 adds the report's error bounds, stages and warnings, the columns' weights, and the handling of missing values.
 pub const FORMAT_VERSION: u32 = 2;
 
 /// NumPy's names.
@@ -39,7 +40,7 @@ pub fn check_scalar<T: Scalar>(name: &str) -> Result<(), String> {
 
 /// All of a model but its arrays.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Description<R = Report> {
+pub struct Description {
     pub center: bool,
     pub scale: bool,
     pub whiten: bool,
@@ -51,22 +52,39 @@ pub struct Description<R = Report> {
     pub round_off: f64,
     pub singular_values: Vec<f64>,
     pub column_names: Option<Vec<String>>,
-    pub report: R,
+    pub report: Report,
+    #[serde(default)]
+    pub missing: Missing,
+    /// The singular value that noise alone would give, by which predictions of missing cells are shrunk.
+    #[serde(default)]
+    pub noise_level: f64,
 }
 
-/// The report of format version 1.
+/// The same in format version 1, for formats that keep fields by their order.
 #[derive(Deserialize)]
-pub struct FirstReport {
+pub struct FirstDescription {
+    center: bool,
+    scale: bool,
+    whiten: bool,
+    degrees_of_freedom: f64,
+    norm: f64,
+    round_off: f64,
+    singular_values: Vec<f64>,
+    column_names: Option<Vec<String>>,
+    report: FirstReport,
+}
+
+#[derive(Deserialize)]
+struct FirstReport {
     method: String,
     passes: usize,
     converged: Option<bool>,
     residuals: Vec<f64>,
 }
 
-impl From<Description<FirstReport>> for Description {
-    fn from(old: Description<FirstReport>) -> Self {
+impl From<FirstDescription> for Description {
+    fn from(old: FirstDescription) -> Self {
         let FirstReport { method, passes, converged, residuals } = old.report;
-        let (error_bounds, stages, warnings) = Default::default();
         Self {
             center: old.center,
             scale: old.scale,
@@ -76,7 +94,9 @@ impl From<Description<FirstReport>> for Description {
             round_off: old.round_off,
             singular_values: old.singular_values,
             column_names: old.column_names,
-            report: Report { method, passes, converged, residuals, error_bounds, stages, warnings },
+            report: Report { method, passes, converged, residuals, ..Report::unmeasured(0) },
+            missing: Missing::Error,
+            noise_level: 0.0,
         }
     }
 }
@@ -92,6 +112,10 @@ impl Description {
         for name in self.column_names.iter().flatten() {
             hasher.update(name.as_bytes());
             hasher.update(&[0]);
+        }
+        if self.missing != Missing::Error {
+            hasher.update(&[self.missing as u8]);
+            hasher.update(&self.noise_level.to_le_bytes());
         }
         hasher.finalize()
     }
@@ -117,7 +141,7 @@ impl<T: Scalar> PcaModel<T> {
 
     /// A model whose parts came from outside, or what is wrong with them.
     pub(super) fn checked(self) -> Result<Self, &'static str> {
-        let Self { components, mean, scale, column_weights, description } = &self;
+        let Self { components, mean, scale, column_weights, fill, description } = &self;
         let bounds = &description.report.error_bounds;
         let ((rank, columns), values) = (components.dim(), &description.singular_values);
         let size = |value: &f64| value.is_finite() && *value >= 0.0;
@@ -141,10 +165,14 @@ impl<T: Scalar> PcaModel<T> {
                 column_weights.as_ref().is_none_or(|weights| weights.len() == columns && weights.iter().all(size)),
                 "the columns' weights do not fit the components",
             ),
+            (
+                fill.as_ref().is_none_or(|fill| fill.len() == columns && fill.iter().all(|value| value.finite())),
+                "the values for missing cells do not fit the components",
+            ),
             (mean.iter().all(|value| value.finite()), "the mean is not finite"),
             (scale.iter().all(|value| size(value) && *value >= f64::MIN_POSITIVE), "a scale is not positive"),
             (
-                values.iter().chain([&description.norm, &description.round_off]).all(size),
+                values.iter().chain([&description.norm, &description.round_off, &description.noise_level]).all(size),
                 "a singular value is negative",
             ),
             (

@@ -8,7 +8,7 @@ use serde::de::{Error, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::fitted::PcaModel;
-use super::record::{Description, FORMAT_VERSION, FirstReport, check_scalar, check_version, scalar_name};
+use super::record::{Description, FORMAT_VERSION, FirstDescription, check_scalar, check_version, scalar_name};
 
 /// A model for serde. Arrays go row by row, and complex numbers as their two parts.
 #[derive(Serialize, Deserialize)]
@@ -21,6 +21,8 @@ struct Record {
     scale: Vec<f64>,
     #[serde(default)]
     column_weights: Option<Vec<f64>>,
+    #[serde(default)]
+    fill: Option<Vec<f64>>,
 }
 
 fn to_parts<'a, T: Scalar>(values: impl IntoIterator<Item = &'a T>) -> Vec<f64> {
@@ -44,6 +46,7 @@ impl<T: Scalar> Serialize for PcaModel<T> {
             mean: to_parts(&self.mean),
             scale: self.scale.to_vec(),
             column_weights: self.column_weights.as_ref().map(|weights| weights.to_vec()),
+            fill: self.fill.as_ref().map(to_parts),
         };
         record.serialize(serializer)
     }
@@ -51,7 +54,8 @@ impl<T: Scalar> Serialize for PcaModel<T> {
 
 impl<'de, T: Scalar> Deserialize<'de> for PcaModel<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        const FIELDS: &[&str] = &["format_version", "scalar", "model", "components", "mean", "scale", "column_weights"];
+        const FIELDS: &[&str] =
+            &["format_version", "scalar", "model", "components", "mean", "scale", "column_weights", "fill"];
         let record = deserializer.deserialize_struct("Record", FIELDS, AnyVersion)?;
         let model = || {
             check_version(record.format_version.into())?;
@@ -61,7 +65,14 @@ impl<'de, T: Scalar> Deserialize<'de> for PcaModel<T> {
             let components = components.map_err(|_| "the model is damaged: the components have another size")?;
             let (mean, scale) = (from_parts(&record.mean), record.scale.into());
             let column_weights = record.column_weights.map(Array1::from);
-            let model = Self { components, mean, scale, column_weights, description: record.model };
+            let model = Self {
+                components,
+                mean,
+                scale,
+                column_weights,
+                fill: record.fill.as_deref().map(from_parts),
+                description: record.model,
+            };
             model.migrated(record.format_version).checked().map_err(|fault| format!("the model is damaged: {fault}"))
         };
         model().map_err(D::Error::custom)
@@ -91,13 +102,14 @@ impl<'de> Visitor<'de> for AnyVersion {
         check_version(format_version.into()).map_err(A::Error::custom)?;
         let scalar = next(&mut fields)?;
         let model = match format_version {
-            1 => next::<Description<FirstReport>, A>(&mut fields)?.into(),
+            1 => next::<FirstDescription, A>(&mut fields)?.into(),
             _ => next(&mut fields)?,
         };
         let components = next(&mut fields)?;
         let mean = next(&mut fields)?;
         let scale = next(&mut fields)?;
-        let column_weights = if format_version == 1 { None } else { next(&mut fields)? };
-        Ok(Record { format_version, scalar, model, components, mean, scale, column_weights })
+        let (column_weights, fill) =
+            if format_version == 1 { (None, None) } else { (next(&mut fields)?, next(&mut fields)?) };
+        Ok(Record { format_version, scalar, model, components, mean, scale, column_weights, fill })
     }
 }

@@ -13,6 +13,7 @@ use super::record::{Description, FORMAT_VERSION, SCALAR_NAMES, check_scalar, che
 
 const MANIFEST: &str = "model.json";
 const COLUMN_WEIGHTS: &str = "column_weights.npy";
+const FILL: &str = "fill.npy";
 const FORMAT: &str = "pca-model";
 
 #[derive(Serialize, Deserialize)]
@@ -127,7 +128,10 @@ impl<T: Scalar> PcaModel<T> {
         if let Some(weights) = self.column_weights() {
             write(&mut stage, COLUMN_WEIGHTS, &[columns], weights.insert_axis(Axis(1)))?;
         }
-        stage.reserve(&[MANIFEST, COLUMN_WEIGHTS]);
+        if let Some(fill) = &self.fill {
+            write(&mut stage, FILL, &[columns], fill.view().insert_axis(Axis(1)))?;
+        }
+        stage.reserve(&[MANIFEST, COLUMN_WEIGHTS, FILL]);
         more(&mut stage)?;
         stage.reserve(&[]);
         let manifest = Manifest {
@@ -163,7 +167,8 @@ impl<T: Scalar> PcaModel<T> {
             (vector(manifest.array(&folder, "mean.npy")?), vector(manifest.array(&folder, "scale.npy")?));
         let has_weights = manifest.files.contains_key(COLUMN_WEIGHTS);
         let column_weights = has_weights.then(|| manifest.array(&folder, COLUMN_WEIGHTS).map(vector)).transpose()?;
-        let model = Self { components, mean, scale, column_weights, description: manifest.model };
+        let fill = manifest.files.contains_key(FILL).then(|| manifest.array(&folder, FILL).map(vector)).transpose()?;
+        let model = Self { components, mean, scale, column_weights, fill, description: manifest.model };
         model
             .migrated(manifest.format_version)
             .checked()

@@ -196,7 +196,7 @@ impl<T: Scalar> State<T> {
             _ => Method::Lanczos,
         };
         let Run { assessed, method, obstacle } =
-            problem.facts.passes.keeping_one(|| solve(&promoted, method, start, random))?;
+            problem.facts.passes.keeping(1, || solve(&promoted, method, start, random))?;
         Ok(Some(Run { assessed: promotion::rounded(&promoted, assessed)?, method, obstacle }))
     }
 

@@ -87,6 +87,7 @@ impl TruncatedEigen {
             error_bounds: found.bounds,
             stages: passes.stages(),
             warnings: blurred.map(|component| Warning::RoundOff { component }).into_iter().collect(),
+            ..Report::unmeasured(0)
         };
         let shortfall = found.shortfall.map(|shortfall| (shortfall, obstacle));
         let delivery = Delivery::new(shortfall, &report, &found.values, self.settings.tolerance);

@@ -31,5 +31,6 @@ pub use paper::{Blanczos, FiveStep, Modified, SixStep};
 pub use problem::{Head, Problem, Size, measure_columns};
 pub use settings::Settings;
 pub(crate) use settings::{method_setter, solver_setters};
+pub use sizes::Budget;
 pub use solution::{Delivery, Solution, solve};
 pub use truncated_svd::{Svd, TruncatedSvd};

@@ -35,6 +35,11 @@ impl Delivery {
         Err(Error::not_converged(format!("not converged after {} passes: {fault}", self.passes), result))
     }
 
+    /// With this fault, unless it has another.
+    pub fn or(self, fault: String) -> Self {
+        Self { fault: self.fault.or(Some(fault)), ..self }
+    }
+
     /// For a result that has since come to so many passes.
     pub fn after(self, passes: usize) -> Self {
         Self { passes, ..self }
@@ -102,6 +107,7 @@ pub fn solve<T: Scalar>(problem: &Problem<'_, T>) -> Result<Solution<T>> {
         error_bounds: accuracy.bounds,
         stages: problem.facts.passes.stages(),
         warnings: warning.filter(|_| adaptive && shortfall.is_none()).into_iter().collect(),
+        ..Report::unmeasured(0)
     };
     let shortfall = shortfall.map(|shortfall| (shortfall, obstacle));
     let delivery = Delivery::new(shortfall, &report, &triplets.values, settings.tolerance);

@@ -10,4 +10,5 @@ mod output;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod support;
+mod tables;
 mod trust;

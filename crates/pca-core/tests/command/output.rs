@@ -10,10 +10,14 @@ fn transform_matches_columns_by_name_and_gives_the_fits_scores() {
     place.write("t.csv", cube_table());
     place.succeeds("$PCA fit t.csv -k 2 --out m --color-by kind");
     let files = [
+        "biplot.svg",
         "components.npy",
         "loadings.csv",
+        "loadings.svg",
         "mean.npy",
         "model.json",
+        "outliers.csv",
+        "outliers.npy",
         "scale.npy",
         "scores.csv",
         "scores.npy",
@@ -54,7 +58,9 @@ fn names_stay_text() {
         (place.text("m/scores.svg"), place.text("m/scores.csv"), place.text("m/loadings.csv"));
     assert!(svg.contains("&lt;script&gt;") && !svg.contains("<script") && svg.contains("&lt;g&gt;&amp;"));
     assert!(scores.contains("\n'@SUM(1),") && scores.contains("\n'-x;'=y,") && loadings.contains("\n'=cmd(),"));
-    assert!(![notes, svg, scores, loadings].concat().contains('\x1b'));
+    let others = ["m/biplot.svg", "m/loadings.svg", "m/outliers.csv"].map(|name| place.text(name));
+    assert!(others[..2].iter().all(|svg| svg.contains("=cmd()") && !svg.contains("<script")));
+    assert!(![notes, svg, scores, loadings, others.concat()].concat().contains('\x1b'));
 }
 
 #[test]

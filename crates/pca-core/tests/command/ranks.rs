@@ -7,7 +7,8 @@ use mpi::traits::{Communicator, CommunicatorCollectives};
 use ndarray::{Array2, ArrayView2, s};
 use num_complex::{Complex32, Complex64};
 use pca_core::{
-    Distributed, Error, MatrixFree, Method, Operator, Pca, Processes, Scalar, SixStep, TruncatedEigen, TruncatedSvd,
+    Distributed, Error, MatrixFree, Method, Missing, Operator, Pca, Processes, Scalar, SixStep, TruncatedEigen,
+    TruncatedSvd,
 };
 use pca_ops::internal::Channel;
 
@@ -68,6 +69,21 @@ fn tiny_values_and_eigenpairs(world: &SimpleCommunicator) {
     assert_near(&[TruncatedSvd::new(2).fit(&matrix).unwrap().estimate_error(&matrix, 20, 0).unwrap()], &[0.01], 1e-6);
 }
 
+fn missing_values(world: &SimpleCommunicator) {
+    let mut a = decaying::<f64>(300, 20);
+    (0..90).for_each(|draw| a[[draw * 211 % 300, draw % 9]] = f64::NAN);
+    a.slice_mut(s![..2, ..]).fill(f64::NAN);
+    let matrix = Distributed::new(a.slice(s![share(300, world), ..]), world).unwrap();
+    for missing in [Missing::Mean, Missing::DropRows, Missing::Iterate] {
+        let pca = Pca::new(2).tolerance(1e-8).missing(missing);
+        let ((model, scores), alone) = (pca.fit_transform(&matrix).unwrap(), pca.fit(&a).unwrap());
+        assert_near(&model.singular_values().to_vec(), &alone.singular_values().to_vec(), 1e-6);
+        assert_eq!(model.report().warnings(), alone.report().warnings());
+        assert_eq!(model.outlier_statistics(&matrix).unwrap().nrows(), scores.nrows());
+        assert_same_everywhere(model.components(), world);
+    }
+}
+
 fn a_cancellation_reaches_every_rank(world: &SimpleCommunicator) {
     let (a, last) = (decaying::<f64>(300, 80), world.size() as usize - 1);
     let (matrix, cancels) =
@@ -112,7 +128,8 @@ fn each_rank() {
         matches_one_process::<Complex32>,
         matches_one_process::<Complex64>,
     ];
-    let others = [tiny_values_and_eigenpairs, a_cancellation_reaches_every_rank, long_messages_are_split];
+    let others =
+        [tiny_values_and_eigenpairs, missing_values, a_cancellation_reaches_every_rank, long_messages_are_split];
     typed.into_iter().chain(others).for_each(|check| check(&universe.world()));
     // A pool of one's own calls MPI from one of its threads, which `Serialized` allows.
     let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();

@@ -48,7 +48,7 @@ fn a_truncated_model_is_the_fit_with_fewer_components() {
     assert!([0, 3].iter().all(|&rank| matches!(model.truncate(rank), Err(Error::Parameter(_)))));
 }
 
-fn round_trips(model: &PcaModel<f64>) -> PcaModel<f64> {
+pub fn round_trips(model: &PcaModel<f64>) -> PcaModel<f64> {
     let folder = tempfile::tempdir().unwrap();
     model.save(&folder).unwrap();
     assert_eq!(serde_json::from_str::<PcaModel<f64>>(&serde_json::to_string(model).unwrap()).unwrap(), *model);

@@ -4,6 +4,7 @@ mod bad_input;
 mod conveniences;
 mod gram;
 mod hard_inputs;
+mod missing;
 mod model;
 mod oracle;
 mod paper;

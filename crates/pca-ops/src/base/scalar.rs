@@ -93,6 +93,19 @@ pub trait Element: Word + ndarray::LinalgScalar + num_traits::NumAssign + Neg<Ou
         U::narrow(self.widen())
     }
 
+    /// Whether any part is NaN, which marks a missing value.
+    #[inline(always)]
+    #[allow(clippy::eq_op)]
+    fn is_missing(self) -> bool {
+        self != self
+    }
+
+    /// Zero in place of a missing value. It has no branch.
+    #[inline(always)]
+    fn or_zero(self) -> Self {
+        if self.is_missing() { Self::zero() } else { self }
+    }
+
     /// The complex conjugate.
     #[inline(always)]
     fn conjugate(self) -> Self {

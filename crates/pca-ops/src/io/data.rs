@@ -21,6 +21,7 @@ pub struct Data<T: Scalar> {
     pub(super) column_names: Option<Vec<String>>,
     pub(super) labels: Labels,
     pub(super) notes: Vec<String>,
+    pub(super) warnings: Vec<String>,
 }
 
 impl<T: Scalar> std::fmt::Debug for Data<T> {
@@ -34,7 +35,14 @@ impl<T: Scalar> std::fmt::Debug for Data<T> {
 
 impl<T: Scalar> Data<T> {
     pub(super) fn unnamed(held: Held) -> Self {
-        Self { held, widened: OnceLock::new(), column_names: None, labels: Labels::default(), notes: Vec::new() }
+        Self {
+            held,
+            widened: OnceLock::new(),
+            column_names: None,
+            labels: Labels::default(),
+            notes: Vec::new(),
+            warnings: Vec::new(),
+        }
     }
 
     /// The entries, if the matrix is dense and in memory. Those of a narrower type than `T` are kept
@@ -77,6 +85,11 @@ impl<T: Scalar> Data<T> {
     /// The columns of text, which are not part of the matrix.
     pub fn labels(&self) -> &Labels {
         &self.labels
+    }
+
+    /// Signs that a table was not read as it was meant, such as a column of IDs among the data. There are none for a clean one.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// What was guessed or left out, in sentences for the user.

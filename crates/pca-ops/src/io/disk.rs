@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
+use super::limits::scratch_room;
 use crate::base::{Error, Result};
 
 #[derive(Clone, Debug)]
@@ -51,8 +52,13 @@ impl Disk {
 
     /// Returns the place after `values`.
     pub fn write<P: Pod>(&mut self, offset: u64, values: &[P]) -> Result<u64> {
-        self.at(offset, |file| file.write_all(cast_slice(values))).map_err(Error::io(&self.name))?;
         let end = offset + size_of_val(values) as u64;
+        // Other programs need the disk too, so the last of it is left to them.
+        let step = end.saturating_sub(self.len);
+        if self.len >> 20 < end >> 20 && scratch_room().is_some_and(|room| room < step) {
+            return Err(Error::io(&self.name)(io::ErrorKind::StorageFull.into()));
+        }
+        self.at(offset, |file| file.write_all(cast_slice(values))).map_err(Error::io(&self.name))?;
         self.len = self.len.max(end);
         Ok(end)
     }

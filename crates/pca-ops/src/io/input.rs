@@ -1,13 +1,14 @@
 //! The bytes of a file or of standard input, with gzip undone.
 
 use std::fs::File;
-use std::io::{self, Cursor, Read};
+use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use flate2::bufread::GzDecoder;
+
 use super::disk::Disk;
-use super::limits::bomb;
 use crate::base::{Error, Result};
 
 /// Takes the bytes read so far, and their total if it is known.
@@ -40,17 +41,31 @@ impl<R: Read> Read for Metered<R> {
     }
 }
 
-/// Stops a decompressor whose output dwarfs the input that the meter has seen.
-struct Guarded<R>(R, Meter, u64);
+/// The members of a gzip file, one after the other. Tapes and some servers pad the file with zeros.
+struct Gunzipped(Option<GzDecoder<BufReader<Bytes>>>);
 
-impl<R: Read> Read for Guarded<R> {
+impl Gunzipped {
+    fn next_bytes(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while let Some(member) = &mut self.0 {
+            let count = member.read(buffer)?;
+            if count > 0 || buffer.is_empty() {
+                return Ok(count);
+            }
+            let rest = member.get_mut();
+            while let zeros @ 1.. = rest.fill_buf()?.iter().take_while(|&&byte| byte == 0).count() {
+                rest.consume(zeros);
+            }
+            let has_ended = rest.fill_buf()?.is_empty();
+            self.0 = self.0.take().filter(|_| !has_ended).map(|member| GzDecoder::new(member.into_inner()));
+        }
+        Ok(0)
+    }
+}
+
+impl Read for Gunzipped {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let damaged = |cause| {
-            io::Error::new(io::ErrorKind::InvalidData, format!("its gzip data is damaged or cut short: {cause}"))
-        };
-        let count = self.0.read(buffer).map_err(damaged)?;
-        self.2 += count as u64;
-        bomb(self.2, self.1.read.load(Ordering::Relaxed)).map_or(Ok(count), |cause| Err(io::Error::other(cause)))
+        let damaged = |cause| format!("its gzip data is damaged or cut short: {cause}");
+        self.next_bytes(buffer).map_err(|cause| io::Error::new(io::ErrorKind::InvalidData, damaged(cause)))
     }
 }
 
@@ -79,11 +94,12 @@ impl Input {
             }
         };
         let meter = Meter::new(listener, disk.as_ref().map(Disk::len));
-        let this = Self::peeking(Box::new(Metered(bytes, meter.clone())), disk).map_err(failed)?;
+        let this = Self::peeking(Box::new(Metered(bytes, meter)), disk).map_err(failed)?;
         if !this.start.starts_with(b"\x1f\x8b") {
             return Ok(this);
         }
-        Self::peeking(Box::new(Guarded(flate2::read::MultiGzDecoder::new(this.bytes), meter, 0)), None).map_err(failed)
+        Self::peeking(Box::new(Gunzipped(Some(GzDecoder::new(BufReader::with_capacity(1 << 16, this.bytes))))), None)
+            .map_err(failed)
     }
 
     fn peeking(mut bytes: Bytes, disk: Option<Disk>) -> io::Result<Self> {

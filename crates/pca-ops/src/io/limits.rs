@@ -8,16 +8,36 @@ use crate::blas;
 /// The longest line of text: room for over a million numbers.
 pub const LONGEST_LINE: usize = 32 << 20;
 
-/// Compressed data may expand to this size whatever its ratio.
-const FREE_EXPANSION: u64 = 48 << 20;
-/// Beyond that, by this ratio. Real data stays far below it, and deflate reaches 1,032.
-const GREATEST_RATIO: u64 = 250;
+/// What a scratch file leaves free on its disk.
+const DISK_MARGIN: u64 = 64 << 20;
 
-/// The cause, if this much data out of so little is a compression bomb.
-pub fn bomb(expanded: u64, compressed: u64) -> Option<String> {
-    (expanded > FREE_EXPANSION && expanded / GREATEST_RATIO > compressed).then(|| {
-        format!("it expands more than {GREATEST_RATIO} times, as a compression bomb does: if it is genuine, store it uncompressed")
-    })
+/// The bytes that scratch files may still take, if the system tells.
+pub fn scratch_room() -> Option<u64> {
+    #[cfg(unix)]
+    {
+        let folder = std::ffi::CString::new(std::env::temp_dir().into_os_string().into_encoded_bytes()).ok()?;
+        // SAFETY: the path is terminated, and the figures are plain data.
+        let figures = unsafe {
+            let mut figures: libc::statvfs = std::mem::zeroed();
+            (libc::statvfs(folder.as_ptr(), &mut figures) == 0 && figures.f_blocks > 0).then_some(figures)?
+        };
+        Some(((figures.f_bavail as f64 * figures.f_frsize as f64) as u64).saturating_sub(DISK_MARGIN))
+    }
+    #[cfg(not(unix))]
+    None
+}
+
+/// Refuses a matrix of so many bytes that fits neither the memory that it may take nor a scratch file.
+pub fn check_room(path: &Path, bytes: u64, in_memory: usize) -> Result<()> {
+    let Some(room) = scratch_room().filter(|&room| bytes > room && bytes > in_memory as u64) else { return Ok(()) };
+    let gibibytes = |bytes: u64| bytes as f64 / f64::from(1 << 30);
+    Err(Error::TooLarge(format!(
+        "{}: it expands to {:.1} GiB, which fits neither in memory nor in the {:.1} GiB that are free in {} (TMPDIR chooses the folder)",
+        path.display(),
+        gibibytes(bytes),
+        gibibytes(room),
+        std::env::temp_dir().display()
+    )))
 }
 
 /// Refuses sides that LAPACK cannot index, or whose vectors alone would not fit the machine.

@@ -117,7 +117,7 @@ impl Reader {
         self
     }
 
-    /// The columns of a table that form the matrix, in this order.
+    /// The columns of a table that form the matrix, in this order: names, numbers from 1, or ranges such as `2-5`.
     #[must_use]
     pub fn columns(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.table.columns = strings(columns);
@@ -135,6 +135,28 @@ impl Reader {
     #[must_use]
     pub fn labels(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.table.labels = strings(columns);
+        self
+    }
+
+    /// Whether a table's missing cells are read as NaN, for `Pca::missing`. By default they are errors. They are the
+    /// empty cells, and those such as `NA`, `NaN`, `#N/A`, `null`, `?` and `.`. Other formats may always hold NaN.
+    #[must_use]
+    pub fn allow_missing(mut self, allow: bool) -> Self {
+        self.table.allow_missing = allow;
+        self
+    }
+
+    /// More words or numbers that mark a table's missing cells, such as `-999`.
+    #[must_use]
+    pub fn missing_markers(mut self, markers: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.table.markers = strings(markers);
+        self
+    }
+
+    /// Stops after so many rows of a table, whatever follows them.
+    #[must_use]
+    pub fn max_rows(mut self, rows: usize) -> Self {
+        self.table.max_rows = Some(rows);
         self
     }
 
@@ -180,7 +202,7 @@ impl Reader {
         };
         if !matches!(format, Format::Table(_)) && self.table.needs_a_table() {
             return Err(Error::Parameter(format!(
-                "{}: the options for separators, headers and columns are for text tables only",
+                "{}: the options for separators, headers, rows, columns and markers are for text tables only",
                 name.display()
             )));
         }

@@ -13,8 +13,8 @@ use crate::blocks::Entries;
 use crate::blocks::dense::{self, Shifted};
 use crate::blocks::row_map::{RowFactors, RowMap};
 use crate::blocks::sparse::{self, OwnedLines, Sparse};
-use crate::traits::Operator;
 use crate::traits::operator::check_blocks;
+use crate::traits::{Operator, Preparation};
 
 /// What is prepared once for a block of rows.
 pub struct Centring<T> {
@@ -25,17 +25,21 @@ pub struct Centring<T> {
     /// The far columns of a sparse block, and their centred entries.
     far: Option<(Vec<usize>, Array2<T>)>,
     mirror: Option<OwnedLines<T>>,
+    /// The mean, if missing entries are read as that.
+    fill: Option<Vec<Complex64>>,
 }
 
 impl<T: Scalar> Centring<T> {
     /// Prepares for products with `block`, or with an opaque operator. A mirror pays only if there will be `many`.
-    pub fn new(block: Option<Entries<'_>>, mean: Option<&[Complex64]>, many: bool) -> Result<Self> {
-        let mut this = Self { shift: None, rest: None, far: None, mirror: None };
+    pub fn new(block: Option<Entries<'_>>, preparation: &Preparation, many: bool) -> Result<Self> {
+        let mean = preparation.mean.as_deref();
+        let fill = mean.filter(|_| preparation.gaps);
+        let mut this = Self { shift: None, rest: None, far: None, mirror: None, fill: fill.map(<[Complex64]>::to_vec) };
         if let Some(Entries::Sparse(a)) = block
             && many
             && a.wants_mirror()
         {
-            this.mirror = Some(a.lines().0.transposed()?);
+            this.mirror = Some(a.filled(fill).lines().0.transposed()?);
         }
         let Some(mean) = mean else { return Ok(this) };
         let mut rest: Vec<T> = mean.iter().map(|&mean| T::narrow(mean)).collect();
@@ -45,6 +49,7 @@ impl<T: Scalar> Centring<T> {
                 this.shift = Some(std::mem::replace(&mut rest, remainders));
             }
             Some(Entries::Sparse(a)) => {
+                let a = a.filled(fill);
                 let columns = far_columns::<T>(a, mean);
                 if !columns.is_empty() {
                     let mut entries = a.columns::<T>(&columns)?;
@@ -62,7 +67,7 @@ impl<T: Scalar> Centring<T> {
     /// The products of the block for which this was prepared.
     pub fn of<'a>(&'a self, block: Entries<'a>, factors: RowFactors<'a>) -> Centred<'a, T> {
         let source = match block {
-            Entries::Dense(a) => Source::Dense(Shifted::new(a, self.shift.as_deref())),
+            Entries::Dense(a) => Source::Dense(Shifted::new(a, self.shift.as_deref()).with_gaps(self.fill.is_some())),
             Entries::Sparse(a) => Source::Sparse(self.mirrored(a)),
         };
         Centred { source, shape: block.shape(), centring: self, factors }
@@ -73,7 +78,7 @@ impl<T: Scalar> Centring<T> {
     }
 
     pub fn mirrored<'a>(&'a self, a: Sparse<'a>) -> Sparse<'a> {
-        a.with_mirror(self.mirror.as_ref().map(OwnedLines::view))
+        a.filled(self.fill.as_deref()).with_mirror(self.mirror.as_ref().map(OwnedLines::view))
     }
 
     pub fn has_far_columns(&self) -> bool {

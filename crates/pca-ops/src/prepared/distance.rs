@@ -2,6 +2,7 @@
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, aview1, s};
 
+use super::completed::Prediction;
 use super::tiles::for_each_tile;
 use crate::base::scalar::{norm, normalizer};
 use crate::base::{Result, Scalar, memory, split};
@@ -10,39 +11,39 @@ use crate::blocks::dense::{self, Dense, Shifted};
 use crate::blocks::sparse::Lines;
 use crate::traits::Operator;
 
-/// The rows `mean + scores · basisᵀ`, with `basis` of columns × k, all in double precision.
-struct Prediction<'a, D> {
+/// A tile's part of a [`Prediction`], and of the columns' factors.
+struct Tile<'a, D> {
     mean: &'a [D],
+    factors: &'a [f64],
     scores: ArrayView2<'a, D>,
     basis: ArrayView2<'a, D>,
 }
 
-/// `‖aᵢ − mean − scoresᵢ basisᵀ‖` for each row `aᵢ`, with `basis` of columns × k.
+/// The distance of each row from its prediction, with each column's difference multiplied by its factor.
 pub fn row_distances<T: Scalar>(
     a: &dyn Operator<Scalar = T>,
-    mean: &[T::Double],
-    scores: ArrayView2<'_, T::Double>,
-    basis: ArrayView2<'_, T::Double>,
+    Prediction { offset: mean, scores, basis }: &Prediction<T::Double>,
+    factors: &[f64],
 ) -> Result<Array1<f64>> {
     let mut distances = memory::block::<f64>(scores.nrows(), 1)?;
     for_each_tile(a, (scores.nrows(), mean.len()), |row, column, tile| {
         let (rows, columns) = (row..row + tile.shape().0, column..column + tile.shape().1);
         let (scores, basis) = (scores.slice(s![rows.clone(), ..]), basis.slice(s![columns.clone(), ..]));
-        let (prediction, out) = (Prediction { mean: &mean[columns], scores, basis }, distances.slice_mut(s![rows, ..]));
+        let (prediction, out) = (
+            Tile { mean: &mean[columns.clone()], factors: &factors[columns], scores, basis },
+            distances.slice_mut(s![rows, ..]),
+        );
         match tile {
             Entries::Dense(tile) => prediction.add_dense(tile, out),
-            Entries::Sparse(tile) => match tile.rows() {
-                Some(rows) => prediction.write_sparse(rows, out),
-                None => prediction.write_sparse(tile.lines().0.transposed::<T>()?.view(), out),
-            },
+            Entries::Sparse(tile) => tile.with_rows::<T::Double, _>(|rows| prediction.write_sparse(rows, out)),
         }
     })?;
     Ok(distances.index_axis_move(Axis(1), 0))
 }
 
-impl<D: Scalar> Prediction<'_, D> {
+impl<D: Scalar> Tile<'_, D> {
     fn distance(&self, row: ArrayView1<'_, D>, predicted: ArrayView1<'_, D>) -> f64 {
-        norm((0..row.len()).map(|j| row[j] - self.mean[j] - predicted[j]))
+        norm((0..row.len()).map(|j| (row[j] - self.mean[j] - predicted[j]).times(self.factors[j])))
     }
 
     fn add_dense(&self, a: Dense<'_>, out: ArrayViewMut2<'_, f64>) -> Result<()> {
@@ -64,6 +65,7 @@ impl<D: Scalar> Prediction<'_, D> {
         let mut directions = Array2::zeros((a.length, self.basis.ncols() + 1));
         directions.column_mut(0).assign(&aview1(self.mean));
         directions.slice_mut(s![.., 1..]).assign(&self.basis);
+        split::map(directions.view_mut(), |column, _, value| value.times(self.factors[column]));
         let units: Vec<f64> =
             directions.columns().into_iter().map(|column| normalizer(norm(column.iter().copied()))).collect();
         split::map(directions.view_mut(), |_, column, value| value.times(units[column]));
@@ -82,7 +84,7 @@ impl<D: Scalar> Prediction<'_, D> {
                 a.for_each_merged(row, |column, value: D| {
                     let predicted = dot(directions.row(column), weights.view());
                     unstored -= predicted.square();
-                    stored += (value.times(unit) - predicted).square();
+                    stored += (value.times(self.factors[column]).times(unit) - predicted).square();
                 });
                 *out = if (1e-4 * whole..1e300).contains(&(unstored + stored)) {
                     (unstored + stored).sqrt() / unit

@@ -2,7 +2,9 @@
 //! It imports `base`, `kernels`, `blocks` and `traits`.
 
 mod centring;
+pub mod completed;
 pub mod distance;
+pub mod gaps;
 mod gram;
 mod operator;
 mod scatter;

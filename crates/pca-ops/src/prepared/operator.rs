@@ -27,6 +27,7 @@ pub struct Prepared<'a, T: Scalar> {
 }
 
 #[derive(Clone, Copy)]
+#[allow(clippy::large_enum_variant)] // It must be `Copy`, and there is one for a whole matrix.
 enum Target<'a, T> {
     Stored(Origin<'a>),
     Opaque(&'a dyn Operator<Scalar = T>),
@@ -101,7 +102,7 @@ impl<'a, T: Scalar> Prepared<'a, T> {
     }
 
     fn new_centring(&self, block: Option<Entries<'_>>, many: bool) -> Result<Centring<T>> {
-        Centring::new(block, self.preparation.mean.as_deref(), many)
+        Centring::new(block, &self.preparation, many)
     }
 
     fn centring<'k>(&self, kept: &'k Kept<T>) -> Result<&'k Centring<T>> {

@@ -6,10 +6,12 @@ use crate::base::Scalar;
 use crate::base::scalar::normalizer;
 use crate::blocks::row_map::RowFactors;
 
-/// The steps that make `A` into `R (A − 1 μᵀ) C`, in their order: centring by `μ`, a factor `C` for each
+/// The steps that make `A` into `R (A − 1 μᵀ) C`, in their order: filling what is missing, centring by `μ`, a factor `C` for each
 /// column, and a factor `R` for each row. They are applied in cache, and never to the caller's data.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Preparation {
+    /// Whether a missing entry is read as its column's `μ`.
+    pub(crate) gaps: bool,
     pub(crate) mean: Option<Vec<Complex64>>,
     pub(crate) column_factors: Option<Vec<f64>>,
     row_factors: Option<Vec<f64>>,
@@ -19,7 +21,7 @@ pub struct Preparation {
 
 impl Default for Preparation {
     fn default() -> Self {
-        Self { mean: None, column_factors: None, row_factors: None, gain: 1.0 }
+        Self { gaps: false, mean: None, column_factors: None, row_factors: None, gain: 1.0 }
     }
 }
 
@@ -28,6 +30,13 @@ impl Preparation {
     #[must_use]
     pub fn center<T: Scalar>(self, mean: &[T]) -> Self {
         Self { mean: Some(mean.iter().map(|mean| mean.widen()).collect()), ..self }
+    }
+
+    /// Reads each missing entry of a matrix of so many columns as what centring subtracts, or else as zero.
+    #[must_use]
+    pub fn fill_gaps(mut self, columns: usize) -> Self {
+        self.mean.get_or_insert_with(|| vec![Complex64::default(); columns]);
+        Self { gaps: true, ..self }
     }
 
     /// Divides each column by its `scale`.
@@ -68,8 +77,11 @@ impl Preparation {
     }
 
     /// These steps and then those of `next`, as one preparation. There is none if `next` centres rows
-    /// that have been weighted, or columns that are ignored.
+    /// that have been weighted, or columns that are ignored, or if either fills gaps.
     pub(crate) fn then(&self, next: &Self) -> Option<Self> {
+        if self.gaps || next.gaps {
+            return None;
+        }
         let mut mean = self.mean.clone();
         if let Some(later) = &next.mean {
             let factor = |column: usize| self.gain * self.column_factors.as_ref().map_or(1.0, |all| all[column]);
@@ -84,6 +96,7 @@ impl Preparation {
             _ => first.as_ref().or(second.as_ref()).cloned(),
         };
         Some(Self {
+            gaps: false,
             mean,
             column_factors: product(&self.column_factors, &next.column_factors),
             row_factors: product(&self.row_factors, &next.row_factors),

@@ -21,6 +21,7 @@ impl<'a> Storage<'a> {
 }
 
 #[derive(Clone, Copy)]
+#[allow(clippy::large_enum_variant)] // It must be `Copy`, and there is one for a whole matrix.
 pub enum Origin<'a> {
     Whole(Entries<'a>),
     Blocks(&'a dyn RowSource),

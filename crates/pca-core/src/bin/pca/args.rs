@@ -10,6 +10,7 @@ use pca_core::io::Reader;
 const EXAMPLES: &str = "\
 Examples:
   pca fit data.csv -k 2 --scale --out model --color-by species
+  pca fit survey.csv -k 3 --missing iterate --na=-999
   pca fit images.npy --variance 0.9 --json
   pca fit counts.mtx.gz -k 30 --transpose --memory 2G
   pca transform model new.csv --out scores.csv
@@ -28,9 +29,9 @@ pub struct Arguments {
 pub enum Command {
     /// Find the leading components of a matrix whose rows are samples
     #[command(after_help = EXAMPLES)]
-    Fit(Fit),
+    Fit(Box<Fit>),
     /// Compute the scores of new rows with a saved model
-    Transform(Transform),
+    Transform(Box<Transform>),
     /// Print a shell's completion script
     Completions {
         /// The shell
@@ -39,11 +40,11 @@ pub enum Command {
 }
 
 #[derive(Args)]
-#[command(group(ArgGroup::new("size").required(true).args(["rank", "variance"])), allow_negative_numbers = true)]
+#[command(group(ArgGroup::new("size").args(["rank", "variance"])), allow_negative_numbers = true)]
 pub struct Fit {
     /// A .npy, .npz, Matrix Market or text file, gzipped or not; - is standard input
     pub file: PathBuf,
-    /// The number of components
+    /// The number of components [default: all, up to 50]
     #[arg(short = 'k', long, value_name = "K")]
     pub rank: Option<usize>,
     /// Take the fewest components that explain this fraction of the variance
@@ -67,6 +68,15 @@ pub struct Fit {
     /// A file with one weight per column, such as its area; it multiplies the column's variance
     #[arg(long, value_name = "FILE")]
     pub column_weights: Option<PathBuf>,
+    /// What to do about missing cells
+    #[arg(long, value_enum, value_name = "WAY", default_value = "error")]
+    pub missing: Missing,
+    /// Also write the matrix with its missing cells filled, as completed.npy
+    #[arg(long, requires = "out")]
+    pub completed: bool,
+    /// The two components to draw
+    #[arg(long, value_name = "I,J", value_parser = pair, requires = "out")]
+    pub plot: Option<[usize; 2]>,
     /// Write the model, the scores and the plots to this folder
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
@@ -133,6 +143,15 @@ pub enum Variates {
     Uniform,
 }
 
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Missing {
+    Error,
+    DropRows,
+    DropColumns,
+    Mean,
+    Iterate,
+}
+
 #[derive(Args)]
 pub struct Input {
     /// The file's columns are the samples
@@ -159,10 +178,16 @@ pub struct Input {
     /// Skip this many lines at the top
     #[arg(long, value_name = "LINES", default_value_t = 0, help_heading = "Text tables")]
     skip: usize,
+    /// Stop after this many rows
+    #[arg(long, value_name = "N", help_heading = "Text tables")]
+    max_rows: Option<usize>,
+    /// One more word or number that marks a missing cell, such as -999
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true, help_heading = "Text tables")]
+    na: Vec<String>,
     /// An encoding other than UTF-8, UTF-16 or Windows-1252, such as shift_jis
     #[arg(long, value_name = "NAME", help_heading = "Text tables")]
     encoding: Option<String>,
-    /// Use only these columns: names or numbers from 1, as a line of CSV
+    /// Use only these columns: names, numbers from 1 or ranges like 2-5, as a line of CSV
     #[arg(long, value_name = "LIST", help_heading = "Text tables")]
     columns: Vec<String>,
     /// Leave these columns out
@@ -182,6 +207,7 @@ impl Input {
             .drop(names(&self.drop))
             .labels(names(&self.labels).chain(more.cloned()));
         reader = self.memory.into_iter().fold(reader, Reader::memory);
+        reader = self.max_rows.into_iter().fold(reader, Reader::max_rows).missing_markers(&self.na);
         reader = self.separator.into_iter().fold(reader, Reader::separator);
         reader = self.decimal.into_iter().fold(reader, Reader::decimal);
         reader = self.encoding.iter().fold(reader, Reader::encoding);
@@ -204,6 +230,13 @@ fn separator(text: &str) -> Result<char, &'static str> {
         "space" => Ok(' '),
         _ => text.parse().map_err(|_| "give one character, or tab or space"),
     }
+}
+
+/// Two components, counted from 1 in the text and from 0 in the result.
+fn pair(text: &str) -> Result<[usize; 2], &'static str> {
+    let number = |word: &str| word.trim().trim_start_matches("PC").parse::<usize>().ok()?.checked_sub(1);
+    let pair = text.split_once(',').and_then(|(first, second)| Some([number(first)?, number(second)?]));
+    pair.filter(|[first, second]| first != second).ok_or("give two different components, like 1,3")
 }
 
 fn size(text: &str) -> Result<usize, &'static str> {

@@ -13,8 +13,12 @@ pub fn in_access(path: &Path) -> impl Fn(std::io::Error) -> Error + Copy {
 }
 
 /// Names the file in an error about its values.
-pub fn about(path: &Path, error: Error) -> Error {
+pub fn about(path: &Path, error: Error, refuses_missing: bool) -> Error {
     match error {
+        Error::NotFinite { .. } if refuses_missing => {
+            let name = if path == Path::new("-") { Path::new("standard input") } else { path };
+            in_contents(name, format!("{error}: if NaN marks missing values, fit with --missing"))
+        }
         Error::NotFinite { .. } | Error::Empty { .. } | Error::Shape(_) if path != Path::new("-") => {
             in_contents(path, error)
         }

@@ -3,9 +3,9 @@
 use std::time::Instant;
 
 use pca_core::io::{Data, Source, available_memory};
-use pca_core::{Error, Method, Operator, OrPartial, Pca, Result, Scalar, ScalarType};
+use pca_core::{Error, Method, Operator, OrPartial, Pca, Processes, Result, Scalar, ScalarType};
 
-use crate::args::{Fit, Precision, Variates};
+use crate::args::{Fit, Missing, Precision, Variates};
 use crate::cluster::Cluster;
 use crate::process::Outcome;
 use crate::progress::Bar;
@@ -13,17 +13,23 @@ use crate::report::{self, Seconds};
 use crate::scalar::with_scalar;
 use crate::{faults, output, terminal, weights, wording};
 
+/// The most components that are found when nobody says how many.
+const USUAL_RANK: usize = 50;
+
 pub fn run(options: &Fit, cluster: Cluster<'_>) -> Result<Outcome> {
-    let pca = cluster.processes().settle(builder(options))?;
+    let method = cluster.processes().settle(method(options))?;
     let mut files = std::iter::once(&options.file).chain(&options.weights).chain(&options.column_weights);
-    match attempt(options, &pca, cluster, false) {
+    match attempt(options, method, cluster, false) {
         // The matrix fitted in memory, but the vectors did not fit beside it.
-        Err(Error::Memory { .. }) if files.all(|path| path.is_file()) => attempt(options, &pca, cluster, true),
+        Err(Error::Memory { .. }) if files.all(|path| path.is_file()) => attempt(options, method, cluster, true),
         result => result,
     }
 }
 
-fn builder(options: &Fit) -> Result<Pca> {
+fn method(options: &Fit) -> Result<Method> {
+    if options.missing == Missing::Iterate && options.rank.is_none() {
+        return Err(Error::Parameter("--missing iterate needs -k, the number of components to predict from".into()));
+    }
     let variates = options.variates.map(|variates| match variates {
         Variates::Gaussian => pca_core::Variates::Gaussian,
         Variates::Uniform => pca_core::Variates::Uniform,
@@ -35,16 +41,29 @@ fn builder(options: &Fit) -> Result<Pca> {
             "--iterations, --oversample and --variates are for the paper's methods: add --method five-step or another";
         return Err(Error::Parameter(message.into()));
     }
-    let pca = options.variance.map_or_else(|| Pca::new(options.rank.unwrap_or(0)), Pca::with_variance);
-    let pca = pca.center(!options.no_center).scale(options.scale).whiten(options.whiten);
+    Ok(method)
+}
+
+/// `rank` counts unless a fraction is asked for.
+fn builder(options: &Fit, method: Method, rank: usize, memory: Option<usize>) -> Pca {
+    let missing = match options.missing {
+        Missing::Error => pca_core::Missing::Error,
+        Missing::DropRows => pca_core::Missing::DropRows,
+        Missing::DropColumns => pca_core::Missing::DropColumns,
+        Missing::Mean => pca_core::Missing::Mean,
+        Missing::Iterate => pca_core::Missing::Iterate,
+    };
+    let pca = options.variance.map_or_else(|| Pca::new(rank), Pca::with_variance);
+    let pca = pca.center(!options.no_center).scale(options.scale).whiten(options.whiten).missing(missing);
     let pca = pca.method(method).tolerance(options.tolerance).seed(options.seed);
     let pca = options.max_passes.into_iter().fold(pca, Pca::max_passes);
-    Ok(options.input.memory.or_else(available_memory).into_iter().fold(pca, Pca::memory))
+    memory.into_iter().fold(pca, Pca::memory)
 }
 
 struct Job<'a> {
     options: &'a Fit,
-    pca: Pca,
+    method: Method,
+    memory: Option<usize>,
     cluster: Cluster<'a>,
     started: Instant,
     reading: Bar,
@@ -52,63 +71,83 @@ struct Job<'a> {
     quiet: bool,
 }
 
-fn attempt(options: &Fit, pca: &Pca, cluster: Cluster<'_>, stream: bool) -> Result<Outcome> {
+fn attempt(options: &Fit, method: Method, cluster: Cluster<'_>, stream: bool) -> Result<Outcome> {
     let (started, processes) = (Instant::now(), cluster.processes());
+    let memory = options.input.memory.or_else(available_memory);
     let (reading, listener) = Bar::reading(processes.rank() == 0);
-    let reader =
-        options.input.reader(options.color_by.as_ref()).stream(stream).share(processes.rank(), processes.count());
+    let reader = options.input.reader(options.color_by.as_ref()).allow_missing(options.missing != Missing::Error);
+    let reader = reader.stream(stream).share(processes.rank(), processes.count());
     let source = processes.settle(reader.progress(listener).open(&options.file))?;
     let single = options.precision.map_or(source.scalar_type().is_single(), |precision| precision == Precision::Single);
     let scalar = ScalarType::new(source.scalar_type().is_complex(), single);
-    with_scalar!(scalar, fit(source, Job { options, pca: pca.clone(), cluster, started, reading, quiet: stream }))
+    with_scalar!(scalar, fit(source, Job { options, method, memory, cluster, started, reading, quiet: stream }))
 }
 
-fn fit<T: Scalar>(
-    source: Source,
-    Job { options, mut pca, cluster, started, reading, quiet }: Job<'_>,
-) -> Result<Outcome> {
+fn fit<T: Scalar>(source: Source, job: Job<'_>) -> Result<Outcome> {
+    let Job { options, method, memory, cluster, started, reading, quiet } = job;
     let processes = cluster.processes();
     let (first, data) = (processes.rank() == 0, processes.settle(source.read::<T>())?);
     drop(reading);
+    let (place, columns) = (output::Place::of(data.shape().0, processes)?, data.shape().1);
+    let rank = options.rank.unwrap_or(USUAL_RANK.min(place.rows).min(columns));
     if first && !quiet {
         data.notes().iter().for_each(|note| terminal::say("note", &wording::with_flags(note)));
+        if options.rank.is_none() && options.variance.is_none() {
+            let which = if rank < place.rows.min(columns) { "the first" } else { "all" };
+            terminal::say("note", &format!("taking {which} {rank} components: choose with -k or --variance"));
+        }
     }
-    let counts = processes.gather(data.shape().0)?;
-    let place =
-        output::Place { first_row: counts[..processes.rank()].iter().sum(), rows: counts.iter().sum(), processes };
-    if let Some(path) = &options.weights {
-        let weights = processes.settle(weights::read(path, "row", place.rows, processes))?;
-        pca = if options.relative_weights { pca.relative_weights(weights) } else { pca.weights(weights) };
+    if let Some(drawn) = options.plot.iter().flatten().find(|&&drawn| drawn >= rank && options.variance.is_none()) {
+        return Err(Error::Parameter(format!("--plot asks for component {}, but there are {rank}", drawn + 1)));
     }
-    if let Some(path) = &options.column_weights {
-        pca =
-            pca.column_weights(processes.settle(weights::read(path, "column", data.shape().1, Default::default()))?);
-    }
+    let pca = with_weights(builder(options, method, rank, memory), options, (place.rows, columns), processes)?;
     let color_by = options.color_by.as_ref().map(|name| label_column(&data, name)).transpose()?;
     let (matrix, read, solving) = (cluster.join(&data)?, started.elapsed(), Instant::now());
     let (bar, callback) = Bar::solving(first);
     let fitted = pca.progress(callback).fit_transform(&matrix);
     let outcome =
         fitted.as_ref().map_or_else(|shortfall| Outcome::NotConverged(shortfall.to_string()), |_| Outcome::Done);
-    let (mut model, scores) = fitted.or_partial().map_err(|error| faults::about(&options.file, error))?;
+    let (mut model, scores) =
+        fitted.or_partial().map_err(|error| faults::about(&options.file, error, options.missing == Missing::Error))?;
     let seconds = Seconds { read: read.as_secs_f64(), solve: solving.elapsed().as_secs_f64() };
     drop(bar);
     if let Some(names) = data.column_names() {
         model = model.with_column_names(names.to_vec())?;
     }
+    let mut warnings = wording::warnings(&model, data.warnings());
     if let Some(folder) = &options.out {
-        let scores = output::Scores { values: scores.view(), labels: data.labels(), place };
-        processes.settle(output::save(folder, &model, scores, color_by))?;
+        let drawn = options.plot.filter(|drawn| drawn.iter().all(|&component| component < model.rank()));
+        if drawn != options.plot {
+            warnings.push(format!(
+                "--plot asks for more than the {} components found, so the first are drawn",
+                model.rank()
+            ));
+        }
+        let kept = output::Kept::of(&model, &matrix, place)?;
+        let scores = output::Scores { values: scores.view(), labels: data.labels(), kept: &kept };
+        let wishes = output::Wishes { color_by, drawn: drawn.unwrap_or([0, 1]), completed: options.completed };
+        processes.settle(output::save(folder, &model, &matrix, scores, wishes))?;
     }
     if first {
         let text = match options.json {
-            true => report::json(&model, place.rows, seconds),
+            true => report::json(&model, place.rows, seconds, &warnings),
             false => report::table(&model, place.rows, seconds, options.tolerance),
         };
-        wording::warnings(&model).iter().for_each(|warning| terminal::say("warning", warning));
+        warnings.iter().for_each(|warning| terminal::say("warning", warning));
         terminal::print(text.as_bytes())?;
     }
     Ok(outcome)
+}
+
+fn with_weights(mut pca: Pca, options: &Fit, (rows, columns): (usize, usize), processes: Processes<'_>) -> Result<Pca> {
+    if let Some(path) = &options.weights {
+        let weights = processes.settle(weights::read(path, "row", rows, processes))?;
+        pca = if options.relative_weights { pca.relative_weights(weights) } else { pca.weights(weights) };
+    }
+    if let Some(path) = &options.column_weights {
+        pca = pca.column_weights(processes.settle(weights::read(path, "column", columns, Processes::default()))?);
+    }
+    Ok(pca)
 }
 
 fn label_column<T: Scalar>(data: &Data<T>, name: &str) -> Result<usize> {

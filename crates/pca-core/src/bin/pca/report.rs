@@ -2,10 +2,8 @@
 
 use std::fmt::Write;
 
-use pca_core::{PcaModel, Scalar, Stage};
+use pca_core::{Imputation, PcaModel, Scalar, Stage};
 use serde::Serialize;
-
-use crate::wording;
 
 #[derive(Clone, Copy, Serialize)]
 pub struct Seconds {
@@ -23,7 +21,9 @@ struct Json<'a> {
     explained_variance_ratio: Vec<f64>,
     residuals: Vec<f64>,
     error_bounds: Vec<f64>,
-    warnings: Vec<String>,
+    warnings: &'a [String],
+    missing: usize,
+    imputation: Option<Imputation>,
     converged: Option<bool>,
     passes: usize,
     stages: &'a [Stage],
@@ -33,7 +33,7 @@ struct Json<'a> {
     seconds: Seconds,
 }
 
-pub fn json<T: Scalar>(model: &PcaModel<T>, rows: usize, seconds: Seconds) -> String {
+pub fn json<T: Scalar>(model: &PcaModel<T>, rows: usize, seconds: Seconds, warnings: &[String]) -> String {
     let report = model.report();
     let fields = Json {
         rows,
@@ -43,7 +43,9 @@ pub fn json<T: Scalar>(model: &PcaModel<T>, rows: usize, seconds: Seconds) -> St
         explained_variance_ratio: model.explained_variance_ratio().to_vec(),
         residuals: report.residuals().to_vec(),
         error_bounds: report.error_bounds().to_vec(),
-        warnings: wording::warnings(model),
+        warnings,
+        missing: report.missing_cells(),
+        imputation: report.imputation(),
         stages: report.stages(),
         converged: report.converged(),
         passes: report.passes(),
@@ -74,7 +76,16 @@ pub fn table<T: Scalar>(model: &PcaModel<T>, rows: usize, seconds: Seconds, tole
     let (variances, ratios, bounds) =
         (model.explained_variance(), model.explained_variance_ratio(), report.error_bounds());
     let is_doubtful = |j: usize| bounds[j] > (2.0 * tolerance).max(LAST_DIGIT) * values[j];
-    let mut text = format!("{rows} rows × {} columns\n\n", model.mean().len());
+    let missing = match (report.missing_cells(), report.imputation()) {
+        (0, _) => String::new(),
+        (cells, None) => format!(", {cells} cells missing"),
+        (cells, Some(Imputation { iterations, change, .. })) => {
+            format!(
+                ", {cells} cells missing and predicted in {iterations} iterations, the last of which changed {change:.1e}"
+            )
+        }
+    };
+    let mut text = format!("{rows} rows × {} columns{missing}\n\n", model.mean().len());
     let _ = writeln!(
         text,
         "{:>6} {:>15}  {:>11} {:>15} {:>8} {:>11} {:>9}",

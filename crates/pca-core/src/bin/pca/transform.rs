@@ -1,12 +1,13 @@
 //! `pca transform`
 
+use std::fs::File;
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use pca_core::{Error, Operator, PcaModel, Processes, Result, Scalar, saved_scalar_type};
+use pca_core::{Error, Missing, Operator, PcaModel, Processes, Result, Scalar, saved_scalar_type};
 
 use crate::args::Transform;
-use crate::output::{Place, Put, Scores};
+use crate::output::{Kept, Place, Put, Scores, components};
 use crate::progress::Bar;
 use crate::scalar::with_scalar;
 use crate::{faults, interrupt, terminal, wording};
@@ -32,38 +33,65 @@ fn transform<T: Scalar>(options: &Transform, as_csv: bool) -> Result<()> {
     let model = PcaModel::<T>::load(&options.model)?;
     let (bar, listener) = Bar::reading(true);
     let reader = options.input.reader(None).matching(model.column_names().unwrap_or_default()).progress(listener);
+    let reader = reader.allow_missing(model.missing() != Missing::Error);
     let data = reader.read::<T>(&options.file)?;
     drop(bar);
     data.notes().iter().for_each(|note| terminal::say("note", &wording::with_flags(note)));
+    data.warnings().iter().for_each(|warning| terminal::say("warning", &wording::with_flags(warning)));
     let (rows, columns) = data.shape();
     let needed = (rows + 2 * columns).saturating_mul(model.rank() * size_of::<T>()).saturating_mul(8) / 7;
     if let Some(budget) = options.input.memory.filter(|&budget| budget < needed) {
         return Err(Error::Memory { budget, needed });
     }
-    let values = model.transform(&data).map_err(|error| faults::about(&options.file, error))?;
-    let scores = Scores {
-        values: values.view(),
-        labels: data.labels(),
-        place: Place { first_row: 0, rows, processes: Processes::default() },
-    };
-    let write = |put: Put<'_>| if as_csv { scores.write_csv(put) } else { scores.write_npy(put) };
-    if options.out == Path::new("-") {
-        write(&mut terminal::print)
-    } else {
-        interrupt::writing(|| replace(&options.out, write))
+    let refuses_missing = model.missing() == Missing::Error;
+    let values = model.transform(&data).map_err(|error| faults::about(&options.file, error, refuses_missing))?;
+    let kept = Kept::of(&model, &data, Place::of(rows, Processes::default())?)?;
+    let scores = Scores { values: values.view(), labels: data.labels(), kept: &kept };
+    if values.nrows() < rows {
+        terminal::say("warning", &format!("{} of {rows} rows lack values, and get no scores", rows - values.nrows()));
     }
+    let write =
+        |put: Put<'_>| if as_csv { scores.write_csv(&components(model.rank()), put) } else { scores.write_npy(put) };
+    if options.out == Path::new("-") {
+        return write(&mut terminal::print);
+    }
+    interrupt::writing(|| {
+        if kept.are_numbered() && !as_csv {
+            let beside = options.out.with_extension("rows.npy");
+            replace(&beside, |put| kept.write_npy(put))?;
+            terminal::say("note", &format!("{} numbers the rows that have scores", beside.display()));
+        }
+        replace(&options.out, write)
+    })
 }
 
-/// Writes a file beside `path`, and gives it that name once it is whole.
+/// Where a chain of links leads, whether or not a file is there yet.
+fn followed(path: &Path) -> PathBuf {
+    const MOST_LINKS: usize = 40;
+    let next = |path: &PathBuf| path.read_link().ok().map(|target| path.parent().unwrap_or(Path::new("")).join(target));
+    std::iter::successors(Some(path.into()), next).take(MOST_LINKS).last().unwrap_or_default()
+}
+
+/// Writes a file beside the one that `path` leads to, and gives it that one's name and mode once it is whole.
 fn replace(path: &Path, contents: impl FnOnce(Put<'_>) -> Result<()>) -> Result<()> {
-    let (failed, folder) =
-        (faults::in_access(path), path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new(".")));
+    let (failed, earlier) = (faults::in_access(path), path.metadata());
+    let fill = |mut file: &File| {
+        contents(&mut |bytes| interrupt::check().and_then(|()| file.write_all(bytes).map_err(failed)))
+    };
+    let earlier = match earlier {
+        // A pipe or a device cannot be replaced.
+        Ok(earlier) if !earlier.is_file() => return fill(&File::options().write(true).open(path).map_err(failed)?),
+        Err(cause) if cause.kind() != std::io::ErrorKind::NotFound => return Err(failed(cause)),
+        earlier => earlier.ok(),
+    };
+    let target = followed(path);
+    let folder = target.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
     // Opened here so that it gets the usual permissions, not a temporary file's.
-    let mut file = tempfile::Builder::new()
-        .prefix(".pca-")
-        .make_in(folder, |path| std::fs::File::create_new(path))
-        .map_err(failed)?;
-    contents(&mut |bytes| interrupt::check().and_then(|()| file.write_all(bytes).map_err(failed)))?;
+    let file =
+        tempfile::Builder::new().prefix(".pca-").make_in(folder, |path| File::create_new(path)).map_err(failed)?;
+    // Some file systems have no modes to keep.
+    let _ = earlier.map(|earlier| file.as_file().set_permissions(earlier.permissions()));
+    fill(file.as_file())?;
     file.as_file().sync_all().map_err(failed)?;
-    file.persist(path).map(drop).map_err(|error| failed(error.error))
+    file.persist(&target).map(drop).map_err(|error| failed(error.error))
 }

@@ -3,7 +3,12 @@
 use pca_core::{PcaModel, Scalar, Warning};
 
 /// Where one name begins another, the longer comes first.
-const FLAGS: [(&str, &str); 12] = [
+const FLAGS: [(&str, &str); 17] = [
+    ("Missing::Iterate", "--missing iterate"),
+    ("Missing::Mean", "--missing mean"),
+    ("Reader::allow_missing", "--missing"),
+    ("Reader::max_rows", "--max-rows"),
+    ("Reader::missing_markers", "--na"),
     ("Pca::relative_weights", "--relative-weights"),
     ("Pca::scale", "--scale"),
     ("Reader::decimal('.')", "--decimal ."),
@@ -22,14 +27,43 @@ pub fn with_flags(message: &str) -> String {
     FLAGS.iter().fold(message.into(), |message, (method, flag)| message.replace(method, flag))
 }
 
-pub fn warnings<T: Scalar>(model: &PcaModel<T>) -> Vec<String> {
-    let sentence = |warning: &Warning| {
-        let text = with_flags(&warning.to_string());
-        let (Warning::DominantColumn { column, .. } | Warning::ConstantColumns { column, .. }) = *warning else {
-            return text;
-        };
-        let Some(names) = model.column_names() else { return text };
-        text.replacen(&format!("column {}", column + 1), &format!("column {:?}", names[column]), 1)
+/// A column with more than this share of the variance leaves little for a PCA to find.
+const NEARLY_ALL: f64 = 0.95;
+
+/// Those `of_reading`, and then the model's.
+pub fn warnings<T: Scalar>(model: &PcaModel<T>, of_reading: &[String]) -> Vec<String> {
+    let name = |column: usize| match model.column_names() {
+        Some(names) => format!("column {:?}", names[column]),
+        None => format!("column {}", column + 1),
     };
-    model.report().warnings().iter().map(sentence).collect()
+    let sentence = |warning: &Warning| match *warning {
+        Warning::DominantColumn { column, .. }
+        | Warning::ConstantColumns { column, .. }
+        | Warning::DroppedColumns { column, .. } => {
+            warning.to_string().replacen(&format!("column {}", column + 1), &name(column), 1)
+        }
+        _ => warning.to_string(),
+    };
+    let of_model = model.report().warnings().iter().map(sentence);
+    let mut all: Vec<String> = of_reading.iter().cloned().chain(of_model).map(|text| with_flags(&text)).collect();
+    if let Some((column, share)) = dominant_column(model)
+        && !all.iter().any(|warning| warning.starts_with(&format!("{} ", name(column))))
+    {
+        all.push(format!(
+            "{} holds {:.1}% of the variance by itself: if the columns have different units, pass --scale; if it is \
+             no measurement, pass it to --labels",
+            name(column),
+            100.0 * share
+        ));
+    }
+    all
+}
+
+/// The column that holds nearly all the variance of several, and the share that the first component shows of it.
+fn dominant_column<T: Scalar>(model: &PcaModel<T>) -> Option<(usize, f64)> {
+    let (ratio, first) = (model.explained_variance_ratio()[0], model.components().index_axis_move(ndarray::Axis(0), 0));
+    let mut shares = first.iter().map(|loading| ratio * loading.to_complex64().norm_sqr()).enumerate();
+    shares
+        .find(|(_, share)| *share > NEARLY_ALL)
+        .filter(|_| first.len() > 1 && model.is_centered() && !model.is_scaled())
 }

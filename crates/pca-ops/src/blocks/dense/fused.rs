@@ -53,7 +53,7 @@ pub fn normal<T: Scalar>(
                 panel.write(buffer.slice_mut(s![..rows.len(), ..]));
                 let from_the_copy = panel.entries.addresses().0.wrapping_sub(buffer.as_ptr().addr()) as isize;
                 // Narrower entries come fast enough by themselves, and do not lie as their copy does.
-                distance = if a.is_native() { distance.wrapping_add(from_the_copy) } else { 0 };
+                distance = if a.entries.stored() == T::STORED { distance.wrapping_add(from_the_copy) } else { 0 };
             }
             let panel = if copied { Shifted::plain(buffer.slice(s![..rows.len(), ..])) } else { panel };
             // Half of the next panel is fetched in each phase, so memory never rests.

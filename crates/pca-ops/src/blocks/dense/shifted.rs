@@ -20,20 +20,26 @@ pub struct Shifted<'a, T> {
     pub(super) entries: Dense<'a>,
     /// The numbers, and the axis that counts them.
     pub(super) shift: Option<(Axis, &'a [T])>,
+    /// Whether a missing entry is taken to equal its number.
+    pub(super) gaps: bool,
 }
 
 impl<'a, T: Scalar> Shifted<'a, T> {
     pub fn new(entries: Dense<'a>, per_column: Option<&'a [T]>) -> Self {
-        Self { entries, shift: per_column.map(|numbers| (Axis(1), numbers)) }
+        Self { entries, shift: per_column.map(|numbers| (Axis(1), numbers)), gaps: false }
+    }
+
+    pub fn with_gaps(self, gaps: bool) -> Self {
+        Self { gaps, ..self }
     }
 
     pub fn plain(entries: ArrayView2<'a, T>) -> Self {
         Self::new(Dense::new(entries), None)
     }
 
-    /// Whether the kernels can read the entries without widening them.
+    /// Whether the kernels can read the entries without widening or filling them.
     pub fn is_native(self) -> bool {
-        self.entries.stored() == T::STORED
+        self.entries.stored() == T::STORED && !self.gaps
     }
 
     /// Writes the differences, on this thread.
@@ -54,10 +60,14 @@ impl<'a, T: Scalar> Shifted<'a, T> {
             Some((Axis(0), numbers)) => (Some(numbers), None),
             Some((_, numbers)) => (None, Some(numbers)),
         };
+        let gaps = self.gaps;
         let own = move |i: usize| per_row.map_or(T::zero(), |numbers| numbers[i]);
         if entries.strides()[1] != 1 || out.strides()[1] != 1 {
             let shift = |i: usize, j: usize| along.map_or(own(i), |numbers| numbers[j]);
-            return Zip::indexed(out).and(entries).for_each(|(i, j), to, from| *to = from.to::<T>() - shift(i, j));
+            return Zip::indexed(out).and(entries).for_each(|(i, j), to, from| {
+                let difference = from.to::<T>() - shift(i, j);
+                *to = if gaps { difference.or_zero() } else { difference };
+            });
         }
         assert!(out.dim() == entries.dim());
         let is_short = (1..=SHORT_ROW).contains(&entries.ncols());
@@ -67,7 +77,7 @@ impl<'a, T: Scalar> Shifted<'a, T> {
                 #[inline(always)]
                 move || {
                     for (from, to) in from.chunks(numbers.len()).zip(to.chunks_mut(numbers.len())) {
-                        write_line(to, from, T::zero(), Some(&numbers));
+                        write_line(to, from, T::zero(), Some(&numbers), gaps);
                     }
                 },
             );
@@ -84,7 +94,7 @@ impl<'a, T: Scalar> Shifted<'a, T> {
                         let (from, to) = (from.offset(i as isize * from_step), to.offset(i as isize * to_step));
                         (std::slice::from_raw_parts(from, length), std::slice::from_raw_parts_mut(to, length))
                     };
-                    write_line(to, from, own(i), along);
+                    write_line(to, from, own(i), along, gaps);
                 }
             },
         );
@@ -92,7 +102,7 @@ impl<'a, T: Scalar> Shifted<'a, T> {
 
     pub fn transposed(self) -> Self {
         let shift = self.shift.map(|(axis, numbers)| (Axis(1 - axis.0), numbers));
-        Self { entries: self.entries.transposed(), shift }
+        Self { entries: self.entries.transposed(), shift, ..self }
     }
 
     pub fn part(mut self, axis: Axis, range: Range<usize>) -> Self {
@@ -107,14 +117,29 @@ impl<'a, T: Scalar> Shifted<'a, T> {
 }
 
 #[inline(always)]
-fn write_line<S: Word, T: Scalar>(to: &mut [T], from: &[S], own: T, along: Option<&[T]>) {
+fn write_line<S: Word, T: Scalar>(to: &mut [T], from: &[S], own: T, along: Option<&[T]>, gaps: bool) {
+    if gaps {
+        write_differences(to, from, own, along, T::or_zero)
+    } else {
+        write_differences(to, from, own, along, |difference| difference)
+    }
+}
+
+#[inline(always)]
+fn write_differences<S: Word, T: Scalar>(
+    to: &mut [T],
+    from: &[S],
+    own: T,
+    along: Option<&[T]>,
+    finish: impl Fn(T) -> T,
+) {
     if let Some(numbers) = along {
         for ((to, &entry), &number) in to.iter_mut().zip(from).zip(numbers) {
-            *to = entry.to::<T>() - number;
+            *to = finish(entry.to::<T>() - number);
         }
     } else {
         for (to, &entry) in to.iter_mut().zip(from) {
-            *to = entry.to::<T>() - own;
+            *to = finish(entry.to::<T>() - own);
         }
     }
 }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use bytemuck::cast_slice;
+use num_complex::Complex64;
 
 use crate::base::stored::{Stored, StoredType, Word, with_stored};
 use crate::base::{Scalar, split};
@@ -32,6 +33,14 @@ pub struct Lines<'a> {
     pub values: Values<'a>,
     pub count: usize,
     pub length: usize,
+    pub fill: Option<Fill<'a>>,
+}
+
+/// What the missing values are read as.
+#[derive(Clone, Copy)]
+pub enum Fill<'a> {
+    PerLine(&'a [Complex64]),
+    PerPlace(&'a [Complex64]),
 }
 
 impl Lines<'_> {
@@ -57,7 +66,39 @@ impl Lines<'_> {
             Indices::Narrow(indices) => copy(&indices[span.clone()], places, |index| index),
             Indices::Wide(indices) => copy(&indices[span.clone()], places, |index| index as u32),
         }
-        with_stored!(self.values.stored, S => copy(&cast_slice::<u8, S>(self.values.bytes)[span], values, S::to));
+        with_stored!(self.values.stored, S => copy(&cast_slice::<u8, S>(self.values.bytes)[span.clone()], values, S::to));
+        let Some(fill) = self.fill else { return };
+        const GROUP: usize = 64;
+        let count = span.len().min(values.len());
+        for (first, values) in span.step_by(GROUP).zip(values[..count].chunks_mut(GROUP)) {
+            // A mask spares a branch on each entry, which would often be mispredicted.
+            let mut missing = vectorized(
+                #[inline(always)]
+                || values.iter().enumerate().fold(0, |mask, (at, value)| mask | u64::from(value.is_missing()) << at),
+            );
+            while missing != 0 {
+                let at = missing.trailing_zeros() as usize;
+                values[at] = T::narrow(match fill {
+                    Fill::PerLine(fill) => fill[self.line_of(first + at)],
+                    Fill::PerPlace(fill) => fill[self.pattern.indices.at(first + at)],
+                });
+                missing &= missing - 1;
+            }
+        }
+    }
+
+    /// The line that holds the entry at this position.
+    fn line_of(&self, position: usize) -> usize {
+        let mut lines = 0..self.count;
+        while lines.len() > 1 {
+            let middle = lines.start + lines.len() / 2;
+            lines = if self.pattern.span(middle..middle).start <= position {
+                middle..lines.end
+            } else {
+                lines.start..middle
+            };
+        }
+        lines.start
     }
 
     /// Visits the place and the value of each entry of a line, as stored.
@@ -65,7 +106,9 @@ impl Lines<'_> {
     pub fn for_each<T: Scalar>(&self, line: usize, mut visit: impl FnMut(usize, T)) {
         const BATCH: usize = 64;
         let span = self.pattern.span(line..line + 1);
-        if let (Indices::Narrow(indices), true) = (self.pattern.indices, self.values.stored == T::STORED) {
+        if let (Indices::Narrow(indices), true) =
+            (self.pattern.indices, self.values.stored == T::STORED && self.fill.is_none())
+        {
             let values = &cast_slice::<_, T>(self.values.bytes)[span.clone()];
             for (&index, &value) in indices[span].iter().zip(values) {
                 visit(index as usize, value);
@@ -107,7 +150,7 @@ impl Lines<'_> {
     }
 
     #[inline(always)]
-    fn is_increasing(&self, line: usize) -> bool {
+    pub fn is_increasing(&self, line: usize) -> bool {
         #[inline(always)]
         fn increasing<I: Ord>(indices: &[I]) -> bool {
             indices.iter().zip(indices.iter().skip(1)).fold(true, |so_far, (a, b)| so_far & (a < b))
@@ -143,6 +186,12 @@ pub struct OwnedLines<T> {
 impl<T: Stored> OwnedLines<T> {
     pub fn view(&self) -> Lines<'_> {
         let pattern = Pattern { starts: Indices::Wide(&self.starts), indices: Indices::Narrow(&self.indices) };
-        Lines { pattern, values: Values::new(&self.values), count: self.starts.len() - 1, length: self.length }
+        Lines {
+            pattern,
+            values: Values::new(&self.values),
+            count: self.starts.len() - 1,
+            length: self.length,
+            fill: None,
+        }
     }
 }

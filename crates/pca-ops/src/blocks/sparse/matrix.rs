@@ -1,9 +1,10 @@
 //! A borrowed sparse matrix.
 
 use ndarray::Array2;
+use num_complex::Complex64;
 use sprs::{CsMatViewI, SpIndex};
 
-use super::lines::{LEAST_PIECE, Lines, Values};
+use super::lines::{Fill, LEAST_PIECE, Lines, Values};
 use crate::base::stored::Stored;
 use crate::base::{Result, Scalar, memory};
 use crate::kernels::sparse::{Indices, Pattern};
@@ -32,7 +33,7 @@ impl<'a> Sparse<'a> {
         let (by_rows, count, length) = (a.is_csr(), a.outer_dims(), a.inner_dims());
         let (starts, indices, values) = a.into_raw_storage();
         let pattern = Pattern { starts: unsigned(starts)?, indices: unsigned(indices)? };
-        Some(Self::new(Lines { pattern, values: Values::new(values), count, length }, by_rows))
+        Some(Self::new(Lines { pattern, values: Values::new(values), count, length, fill: None }, by_rows))
     }
 
     pub fn shape(&self) -> (usize, usize) {
@@ -80,6 +81,20 @@ impl<'a> Sparse<'a> {
 
     pub fn with_mirror(self, mirror: Option<Lines<'a>>) -> Self {
         Self { mirror: mirror.or(self.mirror), ..self }
+    }
+
+    /// With each missing value read as its column's `fill`. A mirror must have been made of the filled matrix.
+    pub fn filled(mut self, fill: Option<&'a [Complex64]>) -> Self {
+        self.lines.fill = fill.map(if self.by_rows { Fill::PerPlace } else { Fill::PerLine }).or(self.lines.fill);
+        self
+    }
+
+    /// Gives `work` the rows, from a transposed copy if the matrix lies by columns.
+    pub fn with_rows<T: Scalar, R>(&self, work: impl FnOnce(Lines<'_>) -> Result<R>) -> Result<R> {
+        match self.rows() {
+            Some(rows) => work(rows),
+            None => work(self.lines.transposed::<T>()?.view()),
+        }
     }
 
     /// A dense copy of some columns.

@@ -110,7 +110,7 @@ impl Group {
 /// The values, if the kernel can read the lines as they are stored.
 fn as_stored<T: Scalar>(a: Lines<'_>) -> Option<Values<'_, T::Part>> {
     match a.values.stored {
-        _ if matches!(a.pattern.indices, Indices::Short(_)) => None,
+        _ if matches!(a.pattern.indices, Indices::Short(_)) || a.fill.is_some() => None,
         stored if stored == T::STORED => Some(Values::Same(cast_slice(a.values.bytes))),
         stored if stored == T::Double::STORED => Some(Values::Double(cast_slice(a.values.bytes))),
         _ => None,

@@ -205,6 +205,7 @@ fn parse_banner(line: &str) -> Result<(bool, Field, Symmetry), String> {
     let fields = [
         ("real", real),
         ("double", real),
+        ("float", real),
         ("integer", real),
         ("unsigned-integer", real),
         ("complex", complex),
@@ -219,7 +220,7 @@ fn parse_banner(line: &str) -> Result<(bool, Field, Symmetry), String> {
     // An array has no pattern.
     Ok((
         coordinate,
-        choose("field", field, &fields[..5 + usize::from(coordinate)])?,
+        choose("field", field, &fields[..6 + usize::from(coordinate)])?,
         choose("symmetry", symmetry, &symmetries)?,
     ))
 }

@@ -15,13 +15,16 @@ pub use npz::Npz;
 pub fn foreign_format(start: &[u8], path: &Path) -> Option<String> {
     const EXPORT: &str = "export it as CSV, .npy, .npz or Matrix Market";
     const UNPACK: &str = "unpack it, or pipe it in with - as the file";
-    let known: [(&[u8], &str, &str); 12] = [
+    let known: [(&[u8], &str, &str); 15] = [
         (b"\x89HDF", "an HDF5 file", EXPORT),
         (b"PAR1\x15", "a Parquet file", EXPORT),
         (b"ARROW1\0", "an Arrow file", EXPORT),
         (b"MATLAB 5.0 MAT", "a MATLAB file", EXPORT),
         (b"MATLAB 7.3 MAT", "a MATLAB file", EXPORT),
         (b"\xd0\xcf\x11\xe0", "an Excel workbook", EXPORT),
+        (b"7z\xbc\xaf", "a 7-Zip archive", UNPACK),
+        (b"Rar!\x1a", "a RAR archive", UNPACK),
+        (b"<?xml ", "an XML file or spreadsheet", EXPORT),
         (b"BZh91AY", "compressed with bzip2", UNPACK),
         (b"\xfd7zXZ", "compressed with xz", UNPACK),
         (b"\x28\xb5\x2f\xfd", "compressed with zstd", UNPACK),
@@ -31,6 +34,9 @@ pub fn foreign_format(start: &[u8], path: &Path) -> Option<String> {
     ];
     if start.is_empty() {
         return Some("the file is empty".into());
+    }
+    if start.get(257..262) == Some(b"ustar") && start[..257].contains(&0) {
+        return Some("it is a tar archive: unpack it, or pipe one file of it in with tar -xOf".into());
     }
     let named = path.extension().filter(|extension| *extension == "npy" || *extension == "npz");
     let found = known.into_iter().find(|(magic, ..)| start.starts_with(magic));

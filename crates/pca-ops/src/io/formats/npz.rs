@@ -10,7 +10,7 @@ use crate::base::{Error, Result, Scalar, ScalarType, split};
 use crate::io::disk::{Disk, DiskCursor};
 use crate::io::held::{DenseSink, Entries, Held, Plan, SparseSink};
 use crate::io::input::{Listener, Meter, Metered};
-use crate::io::limits::{bomb, check_sides};
+use crate::io::limits::{check_room, check_sides};
 use crate::io::text::quoted;
 use crate::npy::{Dtype, Header, Kind};
 
@@ -95,6 +95,14 @@ impl<'a> Member<'a> {
         Ok(self.next_indices(count, side)?.into_iter().map(|index| index as u32).collect())
     }
 
+    fn expect_rows(&self) -> Result<()> {
+        if self.header.by_columns {
+            Err(Error::format(&self.name, "it is in Fortran order: save matrix.tocsr()"))
+        } else {
+            Ok(())
+        }
+    }
+
     fn expect(&self, count: usize) -> Result<()> {
         if self.left == count {
             Ok(())
@@ -125,18 +133,17 @@ impl Npz {
             _ => {
                 let some: Vec<String> = members.iter().take(6).map(|name| quoted(name)).collect();
                 let cause = format!(
-                    "it holds {} files ({}), not one array or one SciPy sparse matrix",
+                    "it holds {} files ({}), not one array or one SciPy sparse matrix: if it is a zip archive, unpack it",
                     members.len(),
                     some.join(", ")
                 );
                 return Err(Error::format(name, cause));
             }
         };
-        if let Some(cause) = bomb(expanded, disk.len()) {
-            return Err(Error::format(name, cause));
-        }
         let header = Member::open(&mut archive, name, &values, &Meter::new(None, None))?.header;
-        header.matrix_shape(name)?;
+        if !sparse {
+            header.matrix_shape(name)?;
+        }
         Ok(Self { archive, name: name.into(), values, sparse, dtype: header.dtype, expanded })
     }
 
@@ -155,6 +162,7 @@ impl Npz {
     fn read_words<T: Word>(&self, plan: Plan, listener: Option<Listener>) -> Result<Held> {
         let (meter, mut archive) = (Meter::new(listener, Some(self.expanded)), self.archive.clone());
         let mut values = Member::open(&mut archive, &self.name, &self.values, &meter)?;
+        check_room(&self.name, self.expanded / plan.share.1 as u64, plan.in_memory)?;
         if self.sparse {
             return self.read_sparse::<T>(values, plan, &meter);
         }
@@ -193,8 +201,10 @@ impl Npz {
         };
         let (shape, entries) = ((sides[0] as usize, sides[1] as usize), values.left);
         self.check(plan, shape)?;
+        let has_pairs = format == "coo" && self.archive.index_for_name("coords.npy").is_some();
         let (names, by_columns) = match format.as_str() {
-            "csr" | "csc" => (["indptr.npy", "indices.npy"], format == "csc"),
+            "csr" | "csc" | "bsr" => (["indptr.npy", "indices.npy"], format == "csc"),
+            "coo" if has_pairs => (["coords.npy"; 2], false),
             "coo" => (["row.npy", "col.npy"], false),
             _ => {
                 return Err(Error::format(
@@ -206,9 +216,20 @@ impl Npz {
         let (count, length) = if by_columns { (shape.1, shape.0) } else { shape };
         let mut outer = Member::open(&mut first, &self.name, names[0], meter)?;
         let mut inner = Member::open(&mut second, &self.name, names[1], meter)?;
-        inner.expect(entries)?;
-        outer.expect(if format == "coo" { entries } else { count + 1 })?;
         let mut sink = SparseSink::<T>::new(plan, shape, entries);
+        if format == "bsr" {
+            read_blocks([outer, inner, values], shape, &mut sink)?;
+            return sink.finish();
+        }
+        if has_pairs {
+            // All rows come first, and then all columns.
+            inner.expect(2 * entries)?;
+            inner.expect_rows()?;
+            split::ranges(entries, STEP).try_for_each(|step| inner.next_bytes(step.len()).map(drop))?;
+        } else {
+            inner.expect(entries)?;
+            outer.expect(if format == "coo" { entries } else { count + 1 })?;
+        }
         let mut push = |lines: Vec<u32>| {
             let (places, values) = (inner.next_places(lines.len(), length)?, values.next(lines.len())?);
             let (rows, columns) = if by_columns { (places, lines) } else { (lines, places) };
@@ -221,6 +242,30 @@ impl Npz {
         }
         sink.finish()
     }
+}
+
+/// SciPy's BSR: compressed rows of small dense blocks.
+fn read_blocks<T: Word>(
+    [mut pointers, mut places, mut values]: [Member<'_>; 3],
+    shape: (usize, usize),
+    sink: &mut SparseSink<T>,
+) -> Result<()> {
+    let misfit = || Error::format(&values.name, "its blocks do not tile the matrix");
+    let &[count, height @ (1..), width @ (1..)] = &values.header.shape[..] else { return Err(misfit()) };
+    if !shape.0.is_multiple_of(height) || !shape.1.is_multiple_of(width) {
+        return Err(misfit());
+    }
+    values.expect_rows()?;
+    places.expect(count)?;
+    pointers.expect(shape.0 / height + 1)?;
+    expand_pointers(&mut pointers, count, |lines| {
+        let (places, size) = (places.next_places(lines.len(), shape.1 / width)?, height * width);
+        split::ranges(lines.len() * size, STEP).try_for_each(|step| {
+            let rows = step.clone().map(|at| (lines[at / size] as usize * height + at % size / width) as u32).collect();
+            let columns = step.clone().map(|at| (places[at / size] as usize * width + at % width) as u32).collect();
+            sink.push(Entries { rows, columns, values: values.next(step.len())? })
+        })
+    })
 }
 
 /// Gives `push` the line of each entry, a batch at a time.

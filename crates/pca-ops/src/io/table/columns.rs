@@ -1,6 +1,7 @@
 //! What each column of a table is for, and which decimal mark its numbers have.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::ops::RangeInclusive;
 
 use super::fields::Separator;
 use super::header::numeric_columns;
@@ -24,9 +25,11 @@ pub struct Columns {
     pub roles: Vec<Role>,
     /// The table's column for each of the matrix's.
     pub data: Vec<usize>,
+    /// Whether those were asked for, and not guessed.
+    pub chosen: bool,
 }
 
-/// The place of each of `wanted` among `names`. Equal names are taken in their order.
+/// The place of each of `wanted` among `names`. Equal names are taken in their order, if all others are too.
 pub fn match_names(wanted: &[String], names: &[String], numeric: usize) -> Result<Vec<usize>, String> {
     let mut places: HashMap<&str, VecDeque<usize>> = HashMap::new();
     names.iter().enumerate().for_each(|(place, name)| places.entry(name).or_default().push_back(place));
@@ -39,7 +42,16 @@ pub fn match_names(wanted: &[String], names: &[String], numeric: usize) -> Resul
             )
         })
     };
-    wanted.iter().map(find).collect()
+    let found: Vec<usize> = wanted.iter().map(find).collect::<Result<_, _>>()?;
+    let mut seen = HashSet::new();
+    let repeated = wanted.iter().find(|name| !seen.insert(*name)).filter(|_| !found.is_sorted());
+    match repeated.or_else(|| wanted.iter().find(|name| !places[name.as_str()].is_empty())) {
+        Some(name) => Err(format!(
+            "several columns are named {}, and nothing tells which is which: give each its own name, or keep the model's columns in their order",
+            quoted(name)
+        )),
+        None => Ok(found),
+    }
 }
 
 impl Columns {
@@ -50,7 +62,8 @@ impl Columns {
         options: &TableOptions,
         matching: &[String],
     ) -> Result<Self, String> {
-        let mut this = Self { names, roles: Vec::new(), data: Vec::new() };
+        let mut this = Self { names, roles: Vec::new(), data: Vec::new(), chosen: false };
+        this.chosen = !options.columns.is_empty() || (this.names.is_some() && !matching.is_empty());
         let numeric = numeric_columns(rows.iter().copied(), width);
         let name = |j: usize| this.names.as_ref().map(|names| names[j].as_str());
         let empty: Vec<bool> = (0..width).map(|j| rows.iter().all(|row| row.looks[j] == Look::Empty)).collect();
@@ -70,18 +83,18 @@ impl Columns {
         };
         let mut roles: Vec<Role> = (0..width).map(role).collect();
         for (listed, role) in [(&options.drop, Role::Dropped), (&options.labels, Role::Label)] {
-            for column in listed {
-                roles[this.find(column, width)?] = role;
-            }
+            this.find_all(listed, width)?.into_iter().for_each(|j| roles[j] = role);
         }
         let guessed: Vec<usize> = (0..width).filter(|&j| roles[j] == Role::Data(0)).collect();
         this.data = match &this.names {
-            _ if !options.columns.is_empty() => {
-                options.columns.iter().map(|column| this.find(column, width)).collect::<Result<_, _>>()?
-            }
+            _ if !options.columns.is_empty() => this.find_all(&options.columns, width)?,
             Some(names) if !matching.is_empty() => {
+                // Of several columns with one name, those that hold no data are not candidates.
+                let with_data: HashSet<&String> = guessed.iter().map(|&j| &names[j]).collect();
+                let is_hidden =
+                    |j: usize| index(j) || blank(j) || (roles[j] != Role::Data(0) && with_data.contains(&names[j]));
                 let offered: Vec<String> =
-                    (0..width).map(|j| if index(j) || blank(j) { "\n".into() } else { names[j].clone() }).collect();
+                    (0..width).map(|j| if is_hidden(j) { "\n".into() } else { names[j].clone() }).collect();
                 match_names(matching, &offered, guessed.len())?
             }
             _ => guessed.clone(),
@@ -98,16 +111,29 @@ impl Columns {
         Ok(Self { roles, ..this })
     }
 
-    fn find(&self, column: &str, width: usize) -> Result<usize, String> {
-        let named = self.names.iter().flatten().position(|name| name == column);
-        let numbered =
-            || column.parse().ok().filter(|number| (1..=width).contains(number)).map(|number: usize| number - 1);
-        named
-            .or_else(numbered)
-            .ok_or_else(|| format!("there is no column {}: the columns are {}", quoted(column), self.list(0..width)))
+    fn find_all(&self, listed: &[String], width: usize) -> Result<Vec<usize>, String> {
+        let ranges: Vec<_> = listed.iter().map(|item| self.find(item, width)).collect::<Result<_, _>>()?;
+        Ok(ranges.into_iter().flatten().collect())
     }
 
-    fn name(&self, j: usize) -> String {
+    /// The columns that a name, a number, or a range such as `2-5`, `2-` or `pH-Zn` stands for.
+    fn find(&self, item: &str, width: usize) -> Result<RangeInclusive<usize>, String> {
+        let one = |column: &str| {
+            let named = self.names.iter().flatten().position(|name| name == column);
+            named.or_else(|| {
+                column.parse().ok().filter(|number| (1..=width).contains(number)).map(|number: usize| number - 1)
+            })
+        };
+        let range = || {
+            let (first, last) = item.split_once('-').filter(|(first, _)| !first.is_empty())?;
+            Some(one(first.trim())?..=if last.is_empty() { width - 1 } else { one(last.trim())? })
+                .filter(|range| !range.is_empty())
+        };
+        let found = one(item).map(|j| j..=j).or_else(range);
+        found.ok_or_else(|| format!("there is no column {}: the columns are {}", quoted(item), self.list(0..width)))
+    }
+
+    pub fn name(&self, j: usize) -> String {
         self.names
             .as_ref()
             .map(|names| &names[j])

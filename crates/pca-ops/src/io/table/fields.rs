@@ -58,9 +58,16 @@ impl Separator {
 
     /// The quote that closes the one at `open`: the first that is not doubled and that ends the cell.
     fn closing(self, text: &[u8], open: usize) -> Result<usize, Unclosed> {
-        let mut at = open + 1;
+        let (mut at, mut has_left_its_line) = (open + 1, false);
         loop {
-            at += memchr(b'"', &text[at..]).ok_or(Unclosed::SoFar)?;
+            at += memchr2(b'"', b'\n', &text[at..]).ok_or(Unclosed::SoFar)?;
+            if text[at] == b'\n' {
+                if !std::mem::replace(&mut has_left_its_line, true) && self.lies_in_a_row(text, open, at) {
+                    return Err(Unclosed::Stray);
+                }
+                at += 1;
+                continue;
+            }
             let doubled = text.get(at + 1) == Some(&b'"');
             // R's write.table escapes a quote with a backslash.
             let escaped = text[at - 1] == b'\\' && (!doubled || self.after(text, at + 2).is_some());
@@ -72,6 +79,28 @@ impl Separator {
                 return Err(Unclosed::Stray);
             }
         }
+    }
+
+    /// Whether the line with the quote at `open`, which ends at `end`, is a whole row as it stands: it has as
+    /// many cells as the next, and the quote would swallow a number.
+    fn lies_in_a_row(self, text: &[u8], open: usize, end: usize) -> bool {
+        let start = memrchr(b'\n', &text[..open]).map_or(0, |before| before + 1);
+        let Some(next) = text[end..].split(|&byte| byte == b'\n').find(|line| !line.trim_ascii().is_empty()) else {
+            return false;
+        };
+        let swallowed = self.plain_cells(&text[open..end]).skip(1).chain(self.plain_cells(next));
+        let count = self.plain_cells(next).count();
+        let is_a_number = |cell: &[u8]| {
+            cell.iter().any(u8::is_ascii_digit) && cell.iter().all(|byte| b"0123456789+-.,eE".contains(byte))
+        };
+        count > 1 && count == self.plain_cells(&text[start..end]).count() && swallowed.into_iter().any(is_a_number)
+    }
+
+    /// The cells of a line, without regard to quotes.
+    pub fn plain_cells(self, line: &[u8]) -> impl Iterator<Item = &[u8]> {
+        let blanks = self == Self::BLANKS;
+        let cells = line.split(move |&byte| byte == self.0 || (blanks && byte == b'\t')).map(<[u8]>::trim_ascii);
+        cells.filter(move |cell| !(blanks && cell.is_empty()))
     }
 
     /// The cell at `at`, where the next one starts, and whether the record ends with it. A quote
@@ -132,6 +161,6 @@ impl Separator {
 enum Unclosed {
     /// The text ends first.
     SoFar,
-    /// A quote follows that neither ends the cell nor is escaped.
+    /// A quote follows that neither ends the cell nor is escaped, or rows do.
     Stray,
 }

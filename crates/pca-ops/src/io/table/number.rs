@@ -88,38 +88,71 @@ pub enum Look {
     Text,
 }
 
-pub fn look(cell: Cell<'_>) -> Look {
-    const MISSING: [&str; 19] = [
-        "na",
-        "n/a",
-        "nan",
-        "-nan",
-        "null",
-        "none",
-        "<na>",
-        "n.a.",
-        "inf",
-        "-inf",
-        "+inf",
-        "infinity",
-        "-infinity",
-        "?",
-        "-",
-        "--",
-        ".",
-        "–",
-        "—",
-    ];
-    const SPREADSHEET_ERRORS: [&str; 7] = ["#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!"];
-    if cell.is_empty() {
-        return Look::Empty;
-    }
-    if Marks::POINT.parse(cell).or_else(|| Marks::COMMA.parse(cell)).is_some() {
-        return Look::Number;
-    }
+/// Words for a value that is not there, in any case.
+const MISSING: [&str; 15] =
+    ["na", "n/a", "nan", "-nan", "null", "none", "<na>", "n.a.", "#n/a", "?", "-", "--", ".", "–", "—"];
+/// Words for one that could not be computed.
+const IMPOSSIBLE: [&str; 11] =
+    ["inf", "-inf", "+inf", "infinity", "-infinity", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!"];
+
+fn is_among(cell: Cell<'_>, words: &[&str]) -> bool {
     // Na is sodium.
     let text = cell.text();
-    let missing =
-        text != "Na" && MISSING.iter().chain(&SPREADSHEET_ERRORS).any(|word| word.eq_ignore_ascii_case(&text));
-    if missing { Look::Missing } else { Look::Text }
+    text != "Na" && words.iter().any(|word| word.eq_ignore_ascii_case(&text))
+}
+
+pub fn look(cell: Cell<'_>) -> Look {
+    if cell.is_empty() {
+        Look::Empty
+    } else if Marks::POINT.parse(cell).or_else(|| Marks::COMMA.parse(cell)).is_some() {
+        Look::Number
+    } else if is_among(cell, &MISSING) || is_among(cell, &IMPOSSIBLE) {
+        Look::Missing
+    } else {
+        Look::Text
+    }
+}
+
+/// A caller's own marks of a missing value.
+#[derive(Default)]
+pub struct Markers {
+    words: Vec<String>,
+    /// Those that are numbers match however they are spelled.
+    pub numbers: Vec<f64>,
+}
+
+impl Markers {
+    pub fn new(markers: &[String]) -> Self {
+        let number = |text: &String| {
+            let cell = Cell { bytes: text.trim().as_bytes(), quoted: false };
+            Marks::POINT
+                .plain(cell.bytes)
+                .or_else(|| Marks::COMMA.plain(cell.bytes))
+                .filter(|number| number.is_finite())
+        };
+        Self {
+            words: markers.iter().map(|word| word.trim().into()).collect(),
+            numbers: markers.iter().filter_map(number).collect(),
+        }
+    }
+
+    pub fn look(&self, cell: Cell<'_>) -> Look {
+        match look(cell) {
+            Look::Text if self.words.iter().any(|word| *word == cell.text()) => Look::Missing,
+            look => look,
+        }
+    }
+
+    /// Whether a cell that holds no number stands for a missing one.
+    pub fn is_missing(&self, cell: Cell<'_>) -> bool {
+        cell.is_empty() || is_among(cell, &MISSING) || self.words.iter().any(|word| *word == cell.text())
+    }
+}
+
+/// `True` and `False`, as pandas, R and spreadsheets write them.
+pub fn truth(cell: Cell<'_>) -> Option<f64> {
+    [b"false".as_slice(), b"true"]
+        .iter()
+        .position(|word| cell.bytes.eq_ignore_ascii_case(word))
+        .map(|value| value as f64)
 }

@@ -13,12 +13,21 @@ pub struct TableOptions {
     pub drop: Vec<String>,
     pub labels: Vec<String>,
     pub matching: Vec<String>,
+    pub allow_missing: bool,
+    pub markers: Vec<String>,
+    pub max_rows: Option<usize>,
 }
 
 impl TableOptions {
     pub fn needs_a_table(&self) -> bool {
         let chooses = !(self.columns.is_empty() && self.drop.is_empty() && self.labels.is_empty());
-        chooses || self.separator.is_some() || self.decimal.is_some() || self.header.is_some() || self.skip > 0
+        let limits = !self.markers.is_empty() || self.max_rows.is_some();
+        chooses
+            || limits
+            || self.separator.is_some()
+            || self.decimal.is_some()
+            || self.header.is_some()
+            || self.skip > 0
     }
 
     pub(super) fn check(&self) -> Result<()> {
@@ -28,6 +37,9 @@ impl TableOptions {
             return Err(Error::Parameter(format!(
                 "{separator:?} cannot be the separator: take an ASCII mark that is no part of a number"
             )));
+        }
+        if self.max_rows == Some(0) {
+            return Err(Error::Parameter("Reader::max_rows must be at least 1".into()));
         }
         match self.decimal {
             None | Some('.' | ',') => Ok(()),

@@ -174,7 +174,7 @@ fn down_column<S: Word, D: Scalar>(column: ArrayView1<'_, S>, origin: D, weights
 }
 
 /// Two readings, with no square outside the range.
-fn careful<S: Word>(column: ArrayView1<'_, S>, origin: Complex64, weights: &[f64]) -> Result<Moments> {
+pub(super) fn careful<S: Word>(column: ArrayView1<'_, S>, origin: Complex64, weights: &[f64]) -> Result<Moments> {
     if let Some(row) = column.iter().position(|value| !value.exact().is_finite()) {
         return Err(Error::NotFinite { row, column: 0 });
     }

@@ -1,12 +1,15 @@
 //! Column means and deviations, in one pass that also finds any NaN.
 
 mod dense;
+mod gaps;
 mod moments;
 mod sparse;
+mod survey;
 
 use num_complex::Complex64;
 
 pub use moments::Moments;
+pub use survey::Survey;
 
 use super::tiles::for_each_tile;
 use crate::base::{Error, Processes, Result, Scalar};

@@ -3,6 +3,7 @@
 use num_complex::Complex64;
 
 use super::dense::{self, Sums};
+use super::gaps::{self, Observed};
 use super::moments::Moments;
 use crate::base::scalar::normalizer;
 use crate::base::{Error, Result, Scalar, split};
@@ -38,15 +39,64 @@ fn in_type<T: Scalar>(a: Sparse<'_>, weights: Option<&[f64]>) -> Result<Vec<Mome
         });
         moments.push(Moments { weight, mean: found.mean / unit, spread: found.spread / unit });
     }
-    for batch in hard.chunks((a.entries() / rows.max(1) / 4).max(8)) {
-        let found =
-            dense::moments(Dense::new(a.columns::<T>(batch)?.view()), weights).map_err(|error| match error {
-                Error::NotFinite { row, column } => Error::NotFinite { row, column: batch[column] },
-                other => other,
-            })?;
-        batch.iter().zip(found).for_each(|(&column, found)| moments[column] = Moments { weight, ..found });
-    }
+    let found = in_dense_batches::<T, _>(a, &hard, |batch| dense::moments(batch, weights))?;
+    hard.into_iter().zip(found).for_each(|(column, found)| moments[column] = Moments { weight, ..found });
     Ok(moments)
+}
+
+/// Measures dense copies of these columns, which take at most a quarter of the matrix's room at a time.
+fn in_dense_batches<T: Scalar, R>(
+    a: Sparse<'_>,
+    columns: &[usize],
+    measure: impl Fn(Dense<'_>) -> Result<Vec<R>>,
+) -> Result<Vec<R>> {
+    let mut found = Vec::new();
+    for batch in columns.chunks((a.entries() / a.shape().0.max(1) / 4).max(8)) {
+        found.extend(measure(Dense::new(a.columns::<T>(batch)?.view())).map_err(|error| match error {
+            Error::NotFinite { row, column } => Error::NotFinite { row, column: batch[column] },
+            other => other,
+        })?);
+    }
+    Ok(found)
+}
+
+/// The moments of the cells that are not missing. A cell that is not stored is zero.
+pub(super) fn observed<T: Scalar>(a: Sparse<'_>, weights: Option<&[f64]>) -> Result<Vec<Observed>> {
+    let weight_of = |row: usize| weights.map_or(1.0, |weights| weights[row]);
+    let (weight, mut columns) =
+        (weights.map_or(a.shape().0 as f64, |all| all.iter().sum()), vec![Observed::default(); a.shape().1]);
+    let (mut absent, (lines, by_rows)) = (vec![0.0; columns.len()], a.lines());
+    for line in 0..lines.count {
+        let (mut places, cell) = (Vec::new(), |place: usize| if by_rows { (line, place) } else { (place, line) });
+        lines.for_each(line, |place, value: T| places.extend(value.is_missing().then_some(place)));
+        if !places.is_empty() && !lines.is_increasing(line) {
+            places.sort_unstable();
+            let mut stored = 0;
+            lines.for_each(line, |place, _: T| stored += usize::from(places.binary_search(&place).is_ok()));
+            if stored > places.len() || places.windows(2).any(|pair| pair[0] == pair[1]) {
+                return Err(Error::Data(
+                    "a missing cell of the sparse matrix is stored twice: add up the repeated entries first".into(),
+                ));
+            }
+        }
+        for (row, column) in places.into_iter().map(cell) {
+            columns[column].missing += 1.0;
+            absent[column] += weight_of(row);
+        }
+    }
+    let mut hard = Vec::new();
+    for (column, sums) in
+        sums::<T>(a, |row, _, value| Sums::of(value.or_zero(), weight_of(row)))?.into_iter().enumerate()
+    {
+        // Where nearly all the weight is missing, what is left of it would be round-off.
+        match sums.moments(0.0.into(), weight - absent[column]).filter(|_| absent[column] <= 0.99 * weight) {
+            Some(moments) => columns[column].moments = moments,
+            None => hard.push(column),
+        }
+    }
+    let found = in_dense_batches::<T, _>(a, &hard, |batch| gaps::of_dense::<T>(batch, weights))?;
+    hard.into_iter().zip(found).for_each(|(column, found)| columns[column] = found);
+    Ok(columns)
 }
 
 /// Adds up, by columns, the `term` of each entry's row, column and value.

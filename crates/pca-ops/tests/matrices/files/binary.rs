@@ -61,19 +61,21 @@ fn a_damaged_archive_is_refused() {
     refused(npz(&scipy("coo", &[0, -1], &[0, 1], &[1.0, 2.0])), &["row", "-1"]);
     refused(npz(&scipy("csr", &[0, 2, 1], &[0, 1], &[1.0, 2.0])), &["indptr", "must rise"]);
     refused(npz(&scipy("csr", &[0, 2], &[0, 1], &[1.0, 2.0])), &["indptr", "3 are needed"]);
-    refused(npz(&scipy("bsr", &[0, 1, 2], &[0, 1], &[1.0, 2.0])), &["tocsr"]);
+    refused(npz(&scipy("dia", &[0, 1, 2], &[0, 1], &[1.0, 2.0])), &["tocsr"]);
     refused(npz(&[("x", integers(&[1])), ("y", integers(&[2]))]), &["x.npy", "y.npy"]);
     refused(&npz(&[("x", integers(&[1]))])[..60], &["damaged"]);
 }
 
 #[test]
-fn gzip_is_undone_and_a_bomb_is_refused() {
+fn gzip_is_undone_however_well_it_compresses() {
     assert_eq!(matrix([gzip(b"1,7\n"), gzip(b"3,2\n")].concat()), array![[1.0, 7.0], [3.0, 2.0]]);
     assert_eq!(matrix(gzip(&doubles("(1,)", &[2.5]))), array![[2.5]]);
     refused(&gzip(b"1,2\n3,4\n5,6\n")[..20], &["gzip", "cut short"]);
-    let header = gzip(b"%%MatrixMarket matrix array real general\n");
-    refused([header, gzip(&[&[b'%'; 1 << 20][..], b"\n"].concat()).repeat(100)].concat(), &["bomb"]);
-    refused(npz(&[("x", npy(1, "|u1", false, "(8000, 8000)", &vec![0; 64_000_000]))]), &["bomb"]);
+    assert_eq!(matrix([gzip(b"1,7\n"), vec![0; 70_000], gzip(b"3,2\n"), vec![0; 512]].concat()).dim(), (2, 2));
+    refused([gzip(b"1,7\n"), b"junk".to_vec()].concat(), &["gzip"]);
+    let zeros = npz(&[("x", npy(1, "|u1", false, "(8000, 8000)", &vec![0; 64_000_000]))]);
+    assert_eq!(pca_ops::Operator::shape(&read_as::<f64>(&pca_ops::io::Reader::new(), zeros).unwrap()), (8000, 8000));
+    refused(gzip(&[&b"data.csv"[..], &[0; 249], b"ustar", &[0; 250], b"1,7\n"].concat()), &["tar archive"]);
     refused(gzip(&b"1,".repeat(1 << 19)).repeat(40), &["line 1", "32 MiB"]);
 }
 
@@ -82,4 +84,19 @@ fn other_formats_are_named() {
     refused(b"\x89HDF\r\n\x1a\n", &["HDF5"]);
     refused(b"", &["empty"]);
     refused(b"\x7fELF\x02\x01\x01\0\0\0\0\0\0\0\0\0", &["not text"]);
+}
+
+#[test]
+fn scipys_blocks_and_pairs_of_coordinates_are_read() {
+    let with = |format: &str, outer: &[i32], inner: &[i32], name: &'static str, member: Vec<u8>| {
+        let mut members = scipy(format, outer, inner, &[5.0, 7.0]);
+        members.retain(|(other, _)| ![name, "row", "col"].contains(other));
+        members.push((name, member));
+        npz(&members)
+    };
+    let blocks = |shape| with("bsr", &[0, 2], &[2, 0], "data", doubles(shape, &[1.0, 2.0, 3.0, 4.0]));
+    assert_eq!(matrix(blocks("(2, 2, 1)")), array![[3.0, 0.0, 1.0], [4.0, 0.0, 2.0]]);
+    refused(blocks("(2, 1, 2)"), &["tile"]);
+    let pairs = npy(1, "|u1", false, "(2, 2)", &[0, 1, 2, 0]);
+    assert_eq!(matrix(with("coo", &[], &[], "coords", pairs)), array![[0.0, 0.0, 5.0], [7.0, 0.0, 0.0]]);
 }

@@ -6,6 +6,11 @@ use pca_ops::io::Reader;
 
 use super::support::*;
 
+#[test]
+fn float_is_another_word_for_real() {
+    assert_eq!(matrix("%%MatrixMarket matrix coordinate float general\n1 1 1\n1 1 2.5\n")[[0, 0]], 2.5);
+}
+
 fn file(kind: &str, body: &str) -> String {
     format!("%%MatrixMarket matrix {kind}\n% a comment\n{body}")
 }

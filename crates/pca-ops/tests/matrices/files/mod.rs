@@ -2,6 +2,7 @@
 
 mod binary;
 mod market;
+mod misreading;
 mod streaming;
 mod support;
 mod tables;

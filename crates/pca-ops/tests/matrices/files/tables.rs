@@ -103,7 +103,8 @@ fn a_bad_or_missing_cell_is_an_error_with_its_line_and_column() {
     refused(format!("1,2\n{BODY}"), &["line 1", "2 cells"]);
     refused(format!("a,b,c\n{BODY}1,2,3,4\n"), &["line 6", "4 cells"]);
     refused(format!("a,b,c\nmg,kg,m\n{BODY}"), &["line 2", "second header"]);
-    refused(format!("a,b,c\n{BODY}Source: a survey\n"), &["line 6", "footer"]);
+    refused(format!("a,b,c\n{BODY}Second half\n{BODY}"), &["line 6", "pass 4 to Reader::max_rows"]);
+    refused(format!("a,b,c\n{BODY}x,y,z\n"), &["line 6", "\"x\""]);
     refused("a,b\n1,NA\n2,NA\n", &["line 2", "\"b\""]);
     refused(format!("a,b,c\n{}1,x,2\n", BODY.repeat(60_000)), &["line 240002", "\"b\""]);
     refused("a,b\n", &["no row"]);

@@ -1,43 +1,71 @@
 //! The files that go beside a saved model.
 
 mod plots;
+mod rows;
 mod scores;
 mod sheet;
 
 use std::path::Path;
 
-use pca_core::{PcaModel, Result, Scalar};
+use pca_core::{Operator, PcaModel, Result, Scalar};
 
-pub use scores::{Place, Put, Scores};
+use plots::Components;
+pub use rows::{Kept, Place, Put};
+pub use scores::Scores;
 use sheet::Sheet;
+pub use sheet::components;
 
 use crate::interrupt;
 
 /// Gives a file's bytes.
 type Contents<'a> = &'a dyn Fn(Put<'_>) -> Result<()>;
 
+pub struct Wishes {
+    /// A column of labels.
+    pub color_by: Option<usize>,
+    /// The components on the two axes.
+    pub drawn: [usize; 2],
+    pub completed: bool,
+}
+
 /// The first process writes; the others go through the same steps to hand it their rows.
 pub fn save<T: Scalar>(
     folder: &Path,
     model: &PcaModel<T>,
+    matrix: &dyn Operator<Scalar = T>,
     scores: Scores<'_, T>,
-    color_by: Option<usize>,
+    Wishes { color_by, drawn, completed }: Wishes,
 ) -> Result<()> {
+    let (outliers, kept) = (model.outlier_statistics(matrix)?, scores.kept);
+    let outliers = Scores { values: outliers.view(), labels: scores.labels, kept };
+    let completed = completed.then(|| model.complete(matrix)).transpose()?;
+    let (points, axes) = (scores.sample(drawn, color_by)?, Components::of(model, drawn));
+    let legend = color_by.map(|column| scores.labels.names()[column].as_str());
     let files = |write: &mut dyn FnMut(&str, Contents<'_>) -> Result<()>| {
         write("scores.npy", &|put| scores.write_npy(put))?;
+        write("outliers.npy", &|put| outliers.write_npy(put))?;
+        if kept.are_numbered() {
+            write("rows.npy", &|put| kept.write_npy(put))?;
+        }
+        if let Some(completed) = &completed {
+            write("completed.npy", &|put| kept.data.write_npy(completed.view(), put))?;
+        }
         if model.column_names().is_some() || !scores.labels.names().is_empty() {
-            write("scores.csv", &|put| scores.write_csv(put))?;
+            write("scores.csv", &|put| scores.write_csv(&components(model.rank()), put))?;
+            write("outliers.csv", &|put| outliers.write_csv(&["T2".into(), "squared_distance".into()], put))?;
             write("loadings.csv", &|put| put(&loadings(model)))?;
         }
-        let ratios = model.explained_variance_ratio().to_vec();
-        write("scree.svg", &|put| put(plots::scree(&ratios)?.as_bytes()))?;
-        write("scores.svg", &|put| {
-            let points = scores.sample(color_by)?;
-            let legend = color_by.map(|column| scores.labels.names()[column].as_str());
-            put(plots::scatter(&points, &ratios, scores.place.rows, legend, T::TYPE.is_complex())?.as_bytes())
-        })
+        write("scree.svg", &|put| put(plots::scree(&model.explained_variance_ratio().to_vec())?.as_bytes()))?;
+        write("scores.svg", &|put| put(plots::scatter(&points, kept.scores.rows, &axes, legend, false)?.as_bytes()))?;
+        if model.rank() > 1 {
+            write(
+                "biplot.svg",
+                &|put| put(plots::scatter(&points, kept.scores.rows, &axes, legend, true)?.as_bytes()),
+            )?;
+        }
+        write("loadings.svg", &|put| put(plots::loadings(&axes)?.as_bytes()))
     };
-    if scores.place.processes.rank() > 0 {
+    if kept.data.processes.rank() > 0 {
         return files(&mut |_, contents| contents(&mut |_| Ok(())));
     }
     interrupt::writing(|| {
@@ -52,7 +80,7 @@ pub fn save<T: Scalar>(
 /// A line for each column of the data, with its entry in each component.
 fn loadings<T: Scalar>(model: &PcaModel<T>) -> Vec<u8> {
     let mut sheet = Sheet::new();
-    sheet.header::<T>(&["column".into()], model.rank());
+    sheet.header::<T>(&["column".into()], &components(model.rank()));
     for (j, entries) in model.components().columns().into_iter().enumerate() {
         sheet.row(&[model.column_names().map_or((j + 1).to_string(), |names| names[j].clone())], entries);
     }

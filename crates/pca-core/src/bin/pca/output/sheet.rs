@@ -23,15 +23,20 @@ fn as_text(name: &str) -> String {
     if formula { format!("'{name}") } else { name }
 }
 
+/// The names of so many components.
+pub fn components(rank: usize) -> Vec<String> {
+    (1..=rank).map(|j| format!("PC{j}")).collect()
+}
+
 impl Sheet {
     pub fn new() -> Self {
         Self { writer: csv::Writer::from_writer(Vec::new()), number: String::new() }
     }
 
-    /// A complex component takes two columns.
-    pub fn header<T: Scalar>(&mut self, labels: &[String], rank: usize) {
+    /// A complex figure takes two columns.
+    pub fn header<T: Scalar>(&mut self, labels: &[String], figures: &[String]) {
         let parts = if T::TYPE.is_complex() { &["_re", "_im"][..] } else { &[""] };
-        let components = (1..=rank).flat_map(|j| parts.iter().map(move |part| format!("PC{j}{part}")));
+        let components = figures.iter().flat_map(|name| parts.iter().map(move |part| format!("{name}{part}")));
         self.writer.write_record(labels.iter().map(|name| as_text(name)).chain(components)).expect(IN_MEMORY);
     }
 

@@ -1,0 +1,225 @@
+//! Regularized iterative PCA (Josse and Husson, "Handling missing values in exploratory multivariate data
+//! analysis methods", 2012).
+//!
+//! The missing cells are predicted from k components, each shrunk by the share of its variance that is
+//! noise, and the components are found again. It departs from them in taking only one step of subspace
+//! iteration for each new filling, from the vectors of the last.
+
+use std::sync::Arc;
+
+use ndarray::{Array2, ArrayView2, s};
+use pca_ops::internal::{
+    Completed, Element, Prediction, Prepared, Survey, add_product, inner_products, memory, norm, normalizer, product,
+    split,
+};
+use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
+
+use super::columns::{Standardization, divisors, units};
+use super::pca::{Fitted, Pca};
+use crate::accuracy::Imputation;
+use crate::dense::{adjoint, column_norms, leading_eigenpairs};
+use crate::matrix::{Frame, Matrix, Passes};
+use crate::solvers::{Budget, Method, Request};
+
+/// Vectors beyond k. The first gives the next singular value, and all speed the subspace up.
+const EXTRA_VECTORS: usize = 4;
+/// The tolerance of the fit that gives the first vectors.
+const FIRST_TOLERANCE: f64 = 1e-2;
+/// The most that is assumed of the ratio between one change and the last, in telling how much is to come.
+const SLOWEST_RATE: f64 = 0.9;
+/// The passes that are kept for the final fit, if the limit allows twice as many.
+const FINAL_PASSES: usize = 100;
+
+/// The share of a component that is signal, beside noise that would give a singular value of `noise_level`.
+pub fn shrinkage(value: f64, noise_level: f64) -> f64 {
+    if value > noise_level { 1.0 - (noise_level / value).powi(2) } else { 0.0 }
+}
+
+pub fn fit<T: Scalar>(
+    pca: &Pca,
+    data: &dyn Operator<Scalar = T>,
+    frame: Frame<'_>,
+    survey: &Survey,
+    passes: &Passes,
+    with_scores: bool,
+) -> Result<Fitted<T>> {
+    let columns = pca
+        .column_weights
+        .as_ref()
+        .map_or(frame.columns.dimension, |all| all.iter().filter(|&&weight| weight > 0.0).count());
+    let most = columns.min(frame.rows.dimension - usize::from(pca.center));
+    let rank = match pca.request {
+        Request::Rank(rank) if rank < most => rank,
+        // All components would predict each cell as whatever it was filled with.
+        _ => {
+            return Err(Error::Parameter(format!(
+                "Missing::Iterate needs a number of components, and fewer than the matrix's {most}"
+            )));
+        }
+    };
+    let width = (rank + EXTRA_VECTORS).min(most);
+    Budget::new::<T::Double>(frame, pca.settings.memory)?.check(4 * width, 8 * width)?;
+    let reserve = FINAL_PASSES.min(passes.left() / 2);
+    let vectors = first_vectors(pca, data, frame, survey, passes, width)?;
+    let prediction = Prediction::constant(survey.filled.mean(), frame.rows.length);
+    let mut state = State::<T::Double> { prediction, vectors, last: None, noise_level: 0.0 };
+
+    passes.enter("imputation");
+    let mut report = Imputation { iterations: 0, change: 1.0, converged: false };
+    while !report.converged && (report.iterations == 0 || passes.left() > reserve + 3) {
+        let Change { size, round_off } = state.step(pca, data, (rank, columns), passes)?;
+        let to_come = size / (1.0 - (size / report.change).min(SLOWEST_RATE));
+        let converged = size <= round_off || to_come <= pca.settings.tolerance;
+        report = Imputation { iterations: report.iterations + 1, change: size, converged };
+    }
+
+    let (completed, mut last) = (Completed::<T, _>::new(data, &state.prediction)?, pca.clone());
+    last.settings.start = pca.settings.method.is_adaptive().then(|| Arc::new(state.vectors.mapv(Element::widen)));
+    let (mut model, scores, mut delivery) =
+        last.solve_complete(&completed, Frame::of(&completed)?, passes, None, with_scores)?;
+    if !report.converged {
+        let Imputation { iterations, change, .. } = report;
+        delivery = delivery.or(format!(
+            "after {iterations} iterations the predictions of the missing cells still change by {change:.2e}, and the \
+             tolerance is {:e}; allow more passes, or ask for fewer components",
+            pca.settings.tolerance
+        ));
+        model.description.report.converged = Some(false);
+    }
+    model.description.noise_level = state.noise_level;
+    model.description.report.imputation = Some(report);
+    Ok((model, scores, delivery))
+}
+
+/// Rough components of the matrix filled with means.
+fn first_vectors<T: Scalar>(
+    pca: &Pca,
+    data: &dyn Operator<Scalar = T>,
+    frame: Frame<'_>,
+    survey: &Survey,
+    passes: &Passes,
+    width: usize,
+) -> Result<Array2<T::Double>> {
+    let mut rough = Pca { request: Request::Rank(width), ..pca.clone() };
+    rough.settings.tolerance = FIRST_TOLERANCE;
+    if !rough.settings.method.is_adaptive() {
+        rough.settings.method = Method::Auto;
+    }
+    let (model, ..) = passes.keeping(passes.left() / 2, || match pca.center {
+        true => rough.solve_complete(data, frame, passes, Some(&survey.filled), false),
+        false => rough.solve_filled_without_centring(data, survey, passes, false),
+    })?;
+    Ok(frame.columns.qr(memory::converted(adjoint(model.components())?.view())?)?.0)
+}
+
+struct State<D> {
+    prediction: Prediction<D>,
+    /// Orthonormal, for the next step.
+    vectors: Array2<D>,
+    /// The k vectors that the prediction was made with.
+    last: Option<Array2<D>>,
+    noise_level: f64,
+}
+
+/// Of the standardized prediction in one step, over the norm of the matrix.
+struct Change {
+    size: f64,
+    round_off: f64,
+}
+
+impl<D: Scalar> State<D> {
+    /// Standardizes the matrix as it is filled now, and predicts it anew from `rank` components of so many `columns`.
+    fn step<T: Scalar<Double = D>>(
+        &mut self,
+        pca: &Pca,
+        data: &dyn Operator<Scalar = T>,
+        (rank, columns): (usize, usize),
+        passes: &Passes,
+    ) -> Result<Change> {
+        let completed = Completed::<D, D>::new(data, &self.prediction)?;
+        let frame = Frame::of(&completed)?;
+        let counts = pca.weights.as_ref().map(|weights| weights.counts(&frame)).transpose()?;
+        let weights = counts.as_ref().map(|(counts, _)| &**counts);
+        let statistics = ColumnStatistics::measure(&completed, weights)?;
+        passes.count_one()?;
+        let (rows, column_weights) = (statistics.rows(), pca.column_weights.as_ref().map(|weights| weights.as_slice()));
+        let degrees_of_freedom = statistics.degrees_of_freedom();
+        let standardization = Standardization {
+            center: pca.center,
+            scale: pca.scale,
+            rows,
+            degrees_of_freedom,
+            precision: frame.layout.precision,
+        };
+        let standard = standardization.of::<D>(statistics.moments(), column_weights, &frame)?;
+        let (whole, divisors) = (standard.size.norm, divisors(&standard.scale, column_weights));
+        let factor = normalizer(whole);
+        let operator = Prepared::new(&completed, standard.preparation.magnify(factor, divisors.len()));
+        let (images, normals) = multiply(Matrix::new(&operator, frame, passes), self.vectors.view(), weights)?;
+
+        let projection = inner_products(self.vectors.view(), normals.view())?;
+        let ritz = leading_eigenpairs(projection.view(), projection.ncols())?.agreed(frame.processes())?;
+        let noise = noise(&ritz.values, rank, (whole * factor).powi(2), rows, columns as f64, pca.center);
+        let leading = ritz.vectors.slice(s![.., ..rank]);
+        let (mut scores, vectors) = (product(images.view(), leading)?, product(self.vectors.view(), leading)?);
+        let kept: Vec<f64> =
+            ritz.values.iter().map(|square| shrinkage(square.max(0.0).sqrt(), noise.sqrt()) / factor).collect();
+        split::map(scores.view_mut(), |_, j, score| score.times(kept[j]));
+
+        let offset: Vec<D> = standard.mean.iter().map(|mean| mean.convert()).collect();
+        let over_all_rows =
+            |row: &dyn Fn(usize) -> D| norm((0..offset.len()).map(|j| row(j).times(divisors[j].recip()))) * rows.sqrt();
+        let moved = self
+            .distance(scores.view(), vectors.view(), &frame)?
+            .hypot(over_all_rows(&|j| offset[j] - self.prediction.offset[j]));
+        let share = |size: f64| if whole > 0.0 { (size / whole).min(1.0) } else { 0.0 };
+        let mut figures = [share(moved), share(50.0 * f64::EPSILON * (whole + over_all_rows(&|j| offset[j])))];
+        frame.processes().agree(&mut figures)?;
+
+        let next = frame.columns.qr(product(normals.view(), ritz.vectors.view())?)?.0;
+        let (mut basis, units) = (memory::copy(vectors.view())?, units(&divisors));
+        split::map(basis.view_mut(), |column, _, entry| entry.conjugate().times(units[column]));
+        let prediction = Prediction { offset, scores, basis };
+        *self = Self { prediction, vectors: next, last: Some(vectors), noise_level: noise.sqrt() / factor };
+        Ok(Change { size: figures[0], round_off: figures[1] })
+    }
+
+    /// `‖S Vᴴ − S₀ V₀ᴴ‖_F`, from its parts within `V` and outside it, so that nothing cancels.
+    fn distance(&self, scores: ArrayView2<'_, D>, vectors: ArrayView2<'_, D>, frame: &Frame<'_>) -> Result<f64> {
+        let Some(last) = &self.last else { return frame.rows.norm(scores) };
+        let less_overlap = inner_products(vectors, last.view())?.mapv(|entry| -entry);
+        let (mut within, mut outside) = (memory::copy(scores)?, memory::copy(last.view())?);
+        add_product(self.prediction.scores.view(), adjoint(less_overlap.view())?.view(), within.view_mut())?;
+        add_product(vectors, less_overlap.view(), outside.view_mut())?;
+        let lengths = column_norms(outside.view());
+        let mut weighted = memory::copy(self.prediction.scores.view())?;
+        split::map(weighted.view_mut(), |_, j, score| score.times(lengths[j]));
+        Ok(frame.rows.norm(within.view())?.hypot(frame.rows.norm(weighted.view())?))
+    }
+}
+
+/// `A V` and `Aᴴ W A V`. A row without weight still needs its scores.
+fn multiply<D: Scalar>(
+    a: Matrix<'_, D>,
+    vectors: ArrayView2<'_, D>,
+    weights: Option<&[f64]>,
+) -> Result<(Array2<D>, Array2<D>)> {
+    if !a.frame.processes().gather(usize::from(weights.is_some()))?.contains(&1) {
+        let mut images = memory::block(a.range().length, vectors.ncols())?;
+        let normals = a.normal(vectors, Some(&mut images))?;
+        return Ok((images, normals));
+    }
+    let images = a.forward(vectors)?;
+    let mut weighted = memory::copy(images.view())?;
+    split::map(weighted.view_mut(), |row, _, image| image.times(weights.map_or(1.0, |weights| weights[row])));
+    Ok((images, a.backward(weighted.view())?))
+}
+
+/// The squared singular value that noise alone would give: the residual sum of squares over its degrees of
+/// freedom, times the longer side. As in missMDA, it is at most the first square that is left out.
+fn noise(squares: &[f64], rank: usize, total: f64, rows: f64, columns: f64, center: bool) -> f64 {
+    let (free_rows, k) = (rows - f64::from(u8::from(center)), rank as f64);
+    let residual = (total - squares[..rank].iter().sum::<f64>()).max(0.0);
+    let variance = residual / ((free_rows - k) * (columns - k)).max(1.0);
+    (variance * rows * columns / columns.min(free_rows)).min(squares[rank]).max(0.0)
+}

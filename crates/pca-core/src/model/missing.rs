@@ -1,0 +1,152 @@
+//! What is done about missing values, and fitting a matrix that has them.
+
+use std::sync::Arc;
+
+use ndarray::{Array2, Axis};
+use pca_ops::internal::{Completed, Prediction, Survey, for_rows_with_gaps};
+use pca_ops::{Error, Operator, Result, Scalar};
+use serde::{Deserialize, Serialize};
+
+use super::imputation;
+use super::pca::{Fitted, Pca};
+use super::weights::Weights;
+use crate::accuracy::Warning;
+use crate::matrix::{Frame, Passes};
+
+/// What to do about missing cells, which a matrix marks by NaN. In a sparse matrix, a cell that is not
+/// stored is zero. An infinity is always an error, and a column with no value at all gets zero loadings.
+///
+/// ```
+/// use pca_core::{Missing, Pca};
+///
+/// let data = ndarray::array![[1.0, 2.0], [2.0, f64::NAN], [3.0, 6.0]];
+/// let model = Pca::new(1).missing(Missing::Mean).fit(&data)?;
+/// assert_eq!((model.report().missing_cells(), model.complete(&data)?[[1, 1]]), (1, 4.0));
+/// # Ok::<(), pca_core::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Missing {
+    /// A missing cell is [`Error::NotFinite`].
+    #[default]
+    Error,
+    /// Rows that lack a cell are left out, and get no scores: see [`PcaModel::scored_rows`](crate::PcaModel::scored_rows).
+    DropRows,
+    /// Columns that lack a cell get zero loadings.
+    DropColumns,
+    /// A missing cell is its column's mean.
+    Mean,
+    /// Missing cells are predicted from k components, by the regularized iterative PCA of Josse and Husson.
+    /// It needs a number of components that is below the matrix's short side.
+    Iterate,
+}
+
+/// Whether each of this process's rows has all its cells in the columns that `count`.
+pub fn whole_rows<T: Scalar>(data: &dyn Operator<Scalar = T>, count: &[bool]) -> Result<Vec<bool>> {
+    let mut lacks = Array2::<T>::zeros((data.shape().0, 1));
+    for_rows_with_gaps(data, count, lacks.view_mut(), &|_, mut mark| {
+        mark.fill(T::one());
+        Ok(())
+    })?;
+    Ok(lacks.iter().map(T::is_zero).collect())
+}
+
+pub fn select_rows<P: Clone>(rows: Array2<P>, kept: &[bool]) -> Array2<P> {
+    if kept.contains(&false) {
+        rows.select(Axis(0), &Vec::from_iter((0..kept.len()).filter(|&row| kept[row])))
+    } else {
+        rows
+    }
+}
+
+impl Pca {
+    pub(super) fn solve_with_gaps<T: Scalar>(
+        &self,
+        data: &dyn Operator<Scalar = T>,
+        frame: Frame<'_>,
+        passes: &Passes,
+        with_scores: bool,
+    ) -> Result<Fitted<T>> {
+        if self.statistics.is_some() {
+            return Err(Error::Parameter("Pca::statistics cannot be given along with Pca::missing".into()));
+        }
+        passes.enter("statistics");
+        let mut survey = self.survey(data, &frame, passes)?;
+        let (missing_cells, mut plain, mut warnings) = (survey.missing.iter().sum(), self.clone(), Vec::new());
+        let columns = 0..frame.columns.dimension;
+        let left_out: Vec<usize> = match self.missing {
+            Missing::DropColumns => columns.clone().filter(|&column| survey.missing[column] > 0).collect(),
+            _ => survey.empty.iter().copied().filter(|&column| survey.missing[column] > 0).collect(),
+        };
+        if let Some(&column) = left_out.first() {
+            plain.leave_out_columns(&left_out, columns.len())?;
+            warnings.push(Warning::DroppedColumns { column, count: left_out.len() });
+        }
+        let mut kept = Vec::new();
+        if self.missing == Missing::DropRows && missing_cells > 0 {
+            let counts = |column: usize| plain.column_weights.as_ref().is_none_or(|weights| weights[column] > 0.0);
+            kept = whole_rows(data, &Vec::from_iter(columns.map(counts)))?;
+            passes.count_one()?;
+            warnings.extend(plain.leave_out_rows(&kept, &frame)?);
+            survey = plain.survey(data, &frame, passes)?;
+        }
+        let (mut model, scores, delivery) = match self.missing {
+            Missing::Iterate => imputation::fit(&plain, data, frame, &survey, passes, with_scores)?,
+            Missing::Mean if !self.center => plain.solve_filled_without_centring(data, &survey, passes, with_scores)?,
+            _ => plain.solve_complete(data, frame, passes, Some(&survey.filled), with_scores)?,
+        };
+        model.description.missing = self.missing;
+        model.description.report.missing_cells = missing_cells;
+        model.description.report.warnings.extend(warnings);
+        Ok((model, if with_scores { select_rows(scores, &kept) } else { scores }, delivery))
+    }
+
+    fn survey<T: Scalar>(&self, data: &dyn Operator<Scalar = T>, frame: &Frame<'_>, passes: &Passes) -> Result<Survey> {
+        let counts = self.weights.as_ref().map(|weights| weights.counts(frame)).transpose()?;
+        let survey = Survey::of(data, counts.as_ref().map(|(counts, _)| &**counts))?;
+        passes.count_one().map(|()| survey)
+    }
+
+    fn leave_out_columns(&mut self, left_out: &[usize], columns: usize) -> Result<()> {
+        let weights = Arc::make_mut(self.column_weights.get_or_insert_with(|| vec![1.0; columns].into()));
+        left_out.iter().for_each(|&column| weights[column] = 0.0);
+        if weights.iter().any(|&weight| weight > 0.0) {
+            return Ok(());
+        }
+        let advice = if self.missing == Missing::DropColumns { ": use Missing::Mean or Missing::Iterate" } else { "" };
+        Err(Error::Data(format!("no column is left, as each lacks values{advice}")))
+    }
+
+    fn leave_out_rows(&mut self, kept: &[bool], frame: &Frame<'_>) -> Result<Option<Warning>> {
+        let ours = (0..kept.len()).filter(|&row| !kept[row]);
+        let count: usize = frame.processes().gather(ours.clone().count())?.into_iter().sum();
+        let first = frame.processes().gather(ours.clone().next().map_or(usize::MAX, |row| frame.rows.first + row))?;
+        if frame.rows.dimension - count < 1 + usize::from(self.center) {
+            return Err(Error::Data(format!(
+                "too few rows are left, as {count} of {} lack values: use Missing::Mean or Missing::Iterate",
+                frame.rows.dimension
+            )));
+        }
+        let Some(row) = first.into_iter().min().filter(|_| count > 0) else { return Ok(None) };
+        let weights =
+            self.weights.get_or_insert_with(|| Weights { values: vec![1.0; kept.len()].into(), relative: false });
+        ours.for_each(|row| Arc::make_mut(&mut weights.values)[row] = 0.0);
+        Ok(Some(Warning::DroppedRows { row, count }))
+    }
+
+    /// Centring would make a filled cell zero, which the kernels can do as they read. This must fill blocks.
+    pub(super) fn solve_filled_without_centring<T: Scalar>(
+        &self,
+        data: &dyn Operator<Scalar = T>,
+        survey: &Survey,
+        passes: &Passes,
+        with_scores: bool,
+    ) -> Result<Fitted<T>> {
+        let means = Prediction::<T::Double>::constant(survey.filled.mean(), data.shape().0);
+        let filled = Completed::<T, _>::new(data, &means)?;
+        let mut fitted = self.solve_complete(&filled, Frame::of(&filled)?, passes, None, with_scores)?;
+        fitted.0.fill = Some(means.offset.into());
+        Ok(fitted)
+    }
+}

@@ -1,0 +1,215 @@
+//! What a model does with data: scores, reconstructions and distances.
+
+use ndarray::{Array1, Array2, ArrayView2, Axis};
+use pca_ops::internal::{
+    Alone, Completed, Element, Prediction, Preparation, Prepared, Survey, add_product, layout_of, memory, normalizer,
+    row_distances, split,
+};
+use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
+
+use super::columns::{divisors, units};
+use super::fitted::PcaModel;
+use super::missing::{Missing, select_rows};
+use super::record::Description;
+use crate::dense::{adjoint, column_norms};
+
+/// Scores up to this cannot overflow in any precision.
+const SAFE_SCORE: f64 = 1e37;
+
+impl<T: Scalar> PcaModel<T> {
+    /// The scores, rows × k, of data of rows × columns, in one pass. Of a distributed matrix, each
+    /// process gets those of its own rows. Missing cells are treated as in the fit. With [`Missing::Iterate`]
+    /// that is least squares on the cells that a row has, regularized as the fit was.
+    ///
+    /// # Errors
+    /// [`Error::Shape`] for another number of columns, [`Error::NotFinite`], and [`Error::Data`] for
+    /// scores that overflow.
+    pub fn transform(&self, data: &(impl Operator<Scalar = T> + ?Sized)) -> Result<Array2<T>> {
+        data.processes().settle(self.scores_of(&data))
+    }
+
+    fn scores_of(&self, data: &dyn Operator<Scalar = T>) -> Result<Array2<T>> {
+        let (scores, kept) = self.project(data)?;
+        self.whitened(select_rows(scores, &kept))
+    }
+
+    fn whitened(&self, mut scores: Array2<T>) -> Result<Array2<T>> {
+        if self.description.whiten {
+            let factors = self.whitening();
+            split::map(scores.view_mut(), |_, j, value| value.times(factors[j]));
+            check_range(&scores)?;
+        }
+        Ok(scores)
+    }
+
+    /// The scores of the rows that the model was fitted to. Unless `unbounded`, none exceeds the model's norm.
+    pub(super) fn scores_of_fitted_rows(&self, data: &dyn Operator<Scalar = T>, unbounded: bool) -> Result<Array2<T>> {
+        if unbounded || self.description.norm > SAFE_SCORE {
+            return self.scores_of(data);
+        }
+        self.whitened(self.product(data)?)
+    }
+
+    /// The same from the left singular vectors.
+    pub(super) fn scores_from(&self, mut u: Array2<T>) -> Result<Array2<T>> {
+        let factors: Vec<f64> = self.whitening().iter().zip(self.singular_values()).map(|(a, b)| a * b).collect();
+        split::map(u.view_mut(), |_, j, value| value.times(factors[j]));
+        if factors[0] > SAFE_SCORE {
+            check_range(&u)?;
+        }
+        Ok(u)
+    }
+
+    fn product(&self, data: &dyn Operator<Scalar = T>) -> Result<Array2<T>> {
+        let mut scores = memory::block(data.shape().0, self.rank())?;
+        let vectors = adjoint(self.components())?;
+        let mut multiply = |rows: &dyn Operator<Scalar = T>| {
+            Prepared::once(rows, self.preparation()).apply(vectors.view(), scores.view_mut())
+        };
+        match &self.fill {
+            Some(fill) => {
+                multiply(&Completed::<T, _>::new(data, &Prediction::constant(fill.to_vec(), data.shape().0))?)?
+            }
+            None => multiply(data)?,
+        }
+        Ok(scores)
+    }
+
+    /// What the fit did to the columns.
+    fn preparation(&self) -> Preparation {
+        let mut preparation = Preparation::default();
+        if self.description.center {
+            preparation = preparation.center(&self.mean.to_vec());
+        }
+        if self.description.scale || self.column_weights.is_some() {
+            preparation = preparation.scale(&self.divisors());
+        }
+        if self.description.missing != Missing::Error { preparation.fill_gaps(self.mean.len()) } else { preparation }
+    }
+
+    pub(super) fn divisors(&self) -> Vec<f64> {
+        divisors(&self.scale.to_vec(), self.column_weights.as_ref().and_then(|weights| weights.as_slice()))
+    }
+
+    pub(super) fn check_columns(&self, data: &dyn Operator<Scalar = T>) -> Result<()> {
+        let (columns, wanted) = (data.shape().1, self.mean.len());
+        if columns != wanted {
+            return Err(Error::Shape(format!("the data has {columns} columns, but the model was fitted to {wanted}")));
+        }
+        Ok(())
+    }
+
+    /// The scores of every row before whitening, and whether each row is kept. All are if that is empty.
+    pub(super) fn project(&self, data: &dyn Operator<Scalar = T>) -> Result<(Array2<T>, Vec<bool>)> {
+        self.check_columns(data)?;
+        let mut scores = self.product(data)?;
+        // A NaN reaches its row's scores, so the data is searched only when there is one to find.
+        check_range(&scores).or_else(|overflow| match layout_of(data).entries {
+            Some(_) if self.description.missing != Missing::Error => Survey::of(&Alone(data), None).and(Err(overflow)),
+            Some(_) => ColumnStatistics::measure(&Alone(data), None).and(Err(overflow)),
+            None => Err(Error::Operator("a product holds NaN or infinity".into())),
+        })?;
+        let kept = self.allow_for_gaps(data, &mut scores)?;
+        Ok((scores, kept))
+    }
+
+    /// What each score is multiplied by.
+    fn whitening(&self) -> Vec<f64> {
+        if self.description.whiten { self.unit_variance() } else { vec![1.0; self.rank()] }
+    }
+
+    /// The factors that give the scores unit variance. A null component's is zero.
+    fn unit_variance(&self) -> Vec<f64> {
+        let Description { round_off, degrees_of_freedom, .. } = self.description;
+        let factor =
+            |&value: &f64| if value > round_off { (degrees_of_freedom.sqrt() / value).min(f64::MAX) } else { 0.0 };
+        self.description.singular_values.iter().map(factor).collect()
+    }
+
+    /// The rows, of rows × columns, that scores of rows × k stand for. It undoes whitening, scaling
+    /// and centring.
+    ///
+    /// # Errors
+    /// [`Error::Shape`] unless there are k columns of scores, and [`Error::NotFinite`].
+    pub fn inverse_transform(&self, scores: ArrayView2<'_, T>) -> Result<Array2<T>> {
+        if scores.ncols() != self.rank() {
+            return Err(Error::Shape(format!(
+                "the scores have {} columns, but the model has {} components",
+                scores.ncols(),
+                self.rank()
+            )));
+        }
+        if let Some(((row, column), _)) = scores.indexed_iter().find(|(_, value)| !value.finite()) {
+            return Err(Error::NotFinite { row, column });
+        }
+        let (mut plain, factors) = (memory::copy(scores)?, self.whitening());
+        split::map(plain.view_mut(), |_, j, value| {
+            value.times(if factors[j] > 0.0 { factors[j].recip() } else { 0.0 })
+        });
+        let mut rows = memory::row_major(scores.nrows(), self.mean.len())?;
+        add_product(plain.view(), self.components(), rows.view_mut())?;
+        let units = units(&self.divisors());
+        split::map(rows.view_mut(), |_, j, value| {
+            (value.convert::<T::Double>().times(units[j]) + self.mean[j]).convert()
+        });
+        check_range(&rows).map(|()| rows)
+    }
+
+    /// The Euclidean distance of each row from its reconstruction by the k components, in the
+    /// data's own units. It takes two passes, and a sparse matrix stays sparse.
+    ///
+    /// # Errors
+    /// As for [`transform`](Self::transform).
+    pub fn reconstruction_errors(&self, data: &(impl Operator<Scalar = T> + ?Sized)) -> Result<Array1<f64>> {
+        let distances = self.distances(&data, &vec![1.0; self.mean.len()]);
+        data.processes().settle(distances.map(|(_, distances)| distances.index_axis_move(Axis(1), 0)))
+    }
+
+    /// Two figures for each row, in rows × 2, by which to find outliers. Hotelling's T² is its squared
+    /// distance from the centre within the model, with each component in units of its deviation. The
+    /// other is its squared distance from the model, in standardized units and over the cells that it has.
+    ///
+    /// # Errors
+    /// As for [`transform`](Self::transform).
+    pub fn outlier_statistics(&self, data: &(impl Operator<Scalar = T> + ?Sized)) -> Result<Array2<f64>> {
+        let factors: Vec<f64> = self.divisors().iter().map(|divisor| divisor.recip()).collect();
+        let (scores, distances) = data.processes().settle(self.distances(&data, &factors))?;
+        let whitening = self.unit_variance();
+        let figure = |(row, which): (usize, usize)| match which {
+            0 => {
+                scores.row(row).iter().zip(&whitening).map(|(score, factor)| (score.magnitude() * factor).powi(2)).sum()
+            }
+            _ => distances[[row, 0]].powi(2),
+        };
+        Ok(Array2::from_shape_fn((scores.nrows(), 2), figure))
+    }
+
+    /// The scores before whitening, and a column of distances with these factors on the data's columns.
+    fn distances(&self, data: &dyn Operator<Scalar = T>, factors: &[f64]) -> Result<(Array2<T>, Array2<f64>)> {
+        let (scores, kept) = self.project(data)?;
+        let prediction = self.prediction(scores.view(), &vec![1.0; self.rank()])?;
+        let distances = match self.description.missing {
+            Missing::Error => row_distances(data, &prediction, factors)?,
+            _ => row_distances(&Completed::<T, _>::new(data, &prediction)?, &prediction, factors)?,
+        };
+        Ok((select_rows(scores, &kept), select_rows(distances.insert_axis(Axis(1)), &kept)))
+    }
+
+    /// The rows that these scores stand for, with a share of each component.
+    pub(super) fn prediction(&self, scores: ArrayView2<'_, T>, shares: &[f64]) -> Result<Prediction<T::Double>> {
+        let mut scores = memory::converted::<T, T::Double>(scores)?;
+        let mut basis = memory::converted::<T, T::Double>(self.components.t())?;
+        let units = units(&self.divisors());
+        let unit = normalizer(units.iter().copied().fold(0.0, f64::max));
+        split::map(basis.view_mut(), |i, _, value| value.times(units[i] * unit));
+        split::map(scores.view_mut(), |_, j, value| value.times(shares[j] / unit));
+        Ok(Prediction { offset: self.mean.to_vec(), scores, basis })
+    }
+}
+
+fn check_range<T: Scalar>(block: &Array2<T>) -> Result<()> {
+    if column_norms(block.view()).iter().all(|norm| norm.is_finite()) || block.iter().all(|value| value.finite()) {
+        return Ok(());
+    }
+    Err(Error::Data(format!("the result overflows {:?}: rescale the data, or use double precision", T::TYPE)))
+}
