@@ -143,6 +143,16 @@ fn a_row_or_a_column_without_any_value_does_no_harm() {
 }
 
 #[test]
+fn a_land_mask_has_zero_loadings_when_few_of_many_components_are_wanted() {
+    let mut a = with_spectrum::<f64>(700, 500, &Vec::from_iter((0..30).map(|j| 0.8_f64.powi(j))), 0);
+    a.slice_mut(s![.., 100..160]).fill(f64::NAN);
+    for method in ADAPTIVE {
+        let model = Pca::new(3).method(method).missing(Missing::Mean).fit(&a).unwrap();
+        assert!(model.components().slice(s![.., 100..160]).iter().all(|&loading| loading == 0.0));
+    }
+}
+
+#[test]
 fn what_cannot_be_done_is_refused() {
     let mut a = holed(&gaussian::<f64>(3000, 9, 0), 0.5, 0);
     let message = |pca: Pca, a: &dyn Operator<Scalar = f64>| pca.fit(a).unwrap_err().to_string();

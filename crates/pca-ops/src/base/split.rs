@@ -124,13 +124,13 @@ pub fn update_here<T: Scalar, U: Scalar>(
     }
 }
 
-/// For a target that lies by rows and a source by columns: in tiles, each of whole cache lines.
+/// For a target that lies by rows and a source by columns: in small tiles.
 fn update_across<T: Scalar, U: Scalar>(
     mut target: ArrayViewMut2<'_, U>,
     source: ArrayView2<'_, T>,
     function: &impl Fn(U, T) -> U,
 ) {
-    const TILE: usize = 8;
+    const TILE: usize = 4;
     let ((rows, columns), to_stride, from_stride) = (target.dim(), target.strides()[0], source.strides()[1]);
     assert!(source.dim() == (rows, columns) && target.strides()[1] == 1 && source.strides()[0] == 1);
     let (to, from) = (target.as_mut_ptr(), source.as_ptr());
@@ -140,11 +140,17 @@ fn update_across<T: Scalar, U: Scalar>(
         *to = function(*to, *from.offset(j as isize * from_stride).add(i));
     };
     for (top, left) in (0..rows).step_by(TILE).flat_map(|top| (0..columns).step_by(TILE).map(move |left| (top, left))) {
-        for i in top..rows.min(top + TILE) {
-            if left + TILE <= columns {
-                (0..TILE).for_each(|j| entry(i, left + j));
-            } else {
-                (left..columns).for_each(|j| entry(i, j));
+        if top + TILE > rows || left + TILE > columns {
+            (top..rows.min(top + TILE)).for_each(|i| (left..columns.min(left + TILE)).for_each(|j| entry(i, j)));
+            continue;
+        }
+        // SAFETY: the whole tile lies within both arrays. Reading it all first lets the compiler turn it in registers.
+        unsafe {
+            let column = |j: usize| from.offset((left + j) as isize * from_stride).add(top).cast::<[T; TILE]>().read();
+            let tile: [[T; TILE]; TILE] = std::array::from_fn(column);
+            for i in 0..TILE {
+                let row = &mut *to.offset((top + i) as isize * to_stride).add(left).cast::<[U; TILE]>();
+                row.iter_mut().zip(&tile).for_each(|(to, column)| *to = function(*to, column[i]));
             }
         }
     }

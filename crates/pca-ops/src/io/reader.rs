@@ -139,7 +139,7 @@ impl Reader {
     }
 
     /// Whether a table's missing cells are read as NaN, for `Pca::missing`. By default they are errors. They are the
-    /// empty cells, and those such as `NA`, `NaN`, `#N/A`, `null`, `?` and `.`. Other formats may always hold NaN.
+    /// empty cells, and those such as `NA`, `NaN`, `#N/A`, `null`, `?` and `.`. In Matrix Market it is `nan`, and NumPy's files may always hold NaN.
     #[must_use]
     pub fn allow_missing(mut self, allow: bool) -> Self {
         self.table.allow_missing = allow;
@@ -268,7 +268,7 @@ impl Source {
         match self.format {
             Format::Npy(file) => file.read::<T>(plan, listener).map(Data::unnamed),
             Format::Npz(file) => file.read::<T>(plan, listener).map(Data::unnamed),
-            Format::Market(file) => file.read::<T>(plan).map(Data::unnamed),
+            Format::Market(file) => file.read::<T>(plan, options.allow_missing).map(Data::unnamed),
             Format::Table(text) => {
                 let again =
                     || Text::new(Input::open(&self.path, &self.name, None)?, &self.name, options.encoding.as_deref());

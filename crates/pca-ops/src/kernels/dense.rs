@@ -30,6 +30,8 @@ pub const PATTERN: usize = 16;
 const PLAIN: u8 = 0;
 const ALONG: u8 = 1;
 const PER_LINE: u8 = 2;
+const ALONG_WITH_GAPS: u8 = 3;
+const PER_LINE_WITH_GAPS: u8 = 4;
 
 /// The lines to fetch for the next call, a little with each step of this one. Each line that is
 /// read fetches its own successor, as several streams get twice the bandwidth of one.
@@ -65,6 +67,8 @@ pub struct Dots<'a, R> {
     pub lines: ArrayView2<'a, R>,
     /// What to subtract from it.
     pub shift: Shift<'a, R>,
+    /// Whether a NaN is taken to equal its shift, if there is one.
+    pub gaps: bool,
     /// The vectors, one to a row.
     pub x: ArrayView2<'a, R>,
     /// The products, lines × vectors by rows.
@@ -79,6 +83,8 @@ pub struct Sums<'a, R> {
     pub lines: ArrayView2<'a, R>,
     /// What to subtract from it.
     pub shift: Shift<'a, R>,
+    /// Whether a NaN is taken to equal its shift, if there is one.
+    pub gaps: bool,
     /// The coefficients, lines × vectors by rows.
     pub y: &'a [R],
     /// The sums, one to a row.
@@ -108,14 +114,16 @@ struct Operands<R> {
 
 impl<R: Real> Operands<R> {
     #[inline(always)]
-    fn new(lines: ArrayView2<R>, shift: Shift<R>, long: ArrayView2<R>, short: *mut [R]) -> (Self, u8) {
+    fn new(lines: ArrayView2<R>, (shift, gaps): (Shift<R>, bool), long: ArrayView2<R>, short: *mut [R]) -> (Self, u8) {
         let ((count, length), width) = (lines.dim(), long.nrows());
         assert!(length <= 1 || count == 0 || width == 0 || (lines.strides()[1] == 1 && long.strides()[1] == 1));
         assert!(long.ncols() == length && short.len() == count * width);
         let (mode, shift) = match shift {
             Shift::None => (PLAIN, lines.as_ptr()),
-            Shift::Along(line) => (ALONG, line[..length].as_ptr()),
-            Shift::PerLine(patterns) => (PER_LINE, patterns[..count].as_ptr().cast()),
+            Shift::Along(line) => (if gaps { ALONG_WITH_GAPS } else { ALONG }, line[..length].as_ptr()),
+            Shift::PerLine(patterns) => {
+                (if gaps { PER_LINE_WITH_GAPS } else { PER_LINE }, patterns[..count].as_ptr().cast())
+            }
         };
         let operands = Self {
             lines: lines.as_ptr(),
@@ -140,14 +148,17 @@ impl<R: Real> Operands<R> {
         // SAFETY: the caller keeps `r` and `j` in range, and `new` checked the shift's length.
         unsafe {
             let entries = load(simd, self.lines.offset(r as isize * self.stride).add(j), n);
-            match MODE {
-                ALONG => R::difference(simd, entries, load(simd, self.shift.add(j), n)),
-                PER_LINE if lanes::<S, R>() == 1 => {
+            let differences = match MODE {
+                ALONG | ALONG_WITH_GAPS => R::difference(simd, entries, load(simd, self.shift.add(j), n)),
+                PER_LINE | PER_LINE_WITH_GAPS if lanes::<S, R>() == 1 => {
                     R::difference(simd, entries, load(simd, self.shift.add(r * PATTERN + j % 2), n))
                 }
-                PER_LINE => R::difference(simd, entries, load(simd, self.shift.add(r * PATTERN), n)),
+                PER_LINE | PER_LINE_WITH_GAPS => {
+                    R::difference(simd, entries, load(simd, self.shift.add(r * PATTERN), n))
+                }
                 _ => entries,
-            }
+            };
+            if MODE >= ALONG_WITH_GAPS { R::or_zeros(simd, differences) } else { differences }
         }
     }
 
@@ -201,6 +212,8 @@ macro_rules! tile {
         match $mode {
             ALONG => tile!(@ $tile, $size, $width, ALONG, $arguments),
             PER_LINE => tile!(@ $tile, $size, $width, PER_LINE, $arguments),
+            ALONG_WITH_GAPS => tile!(@ $tile, $size, $width, ALONG_WITH_GAPS, $arguments),
+            PER_LINE_WITH_GAPS => tile!(@ $tile, $size, $width, PER_LINE_WITH_GAPS, $arguments),
             _ => tile!(@ $tile, $size, $width, PLAIN, $arguments),
         }
     };
@@ -219,7 +232,7 @@ impl<R: Real> WithSimd for Dots<'_, R> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let (on, mode) = Operands::new(self.lines, self.shift, self.x, self.out);
+        let (on, mode) = Operands::new(self.lines, (self.shift, self.gaps), self.x, self.out);
         for first in (0..on.width).step_by(GROUP) {
             if S::REGISTER_COUNT >= 32 {
                 tile!(dots, 6, on.width - first, mode, (simd, on, first, self.ahead));
@@ -287,7 +300,7 @@ impl<R: Real> WithSimd for Sums<'_, R> {
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
         let y = std::ptr::from_ref(self.y).cast_mut();
-        let (mut on, mode) = Operands::new(self.lines, self.shift, self.z.view(), y);
+        let (mut on, mode) = Operands::new(self.lines, (self.shift, self.gaps), self.z.view(), y);
         on.long = self.z.as_mut_ptr();
         for first in (0..on.width).step_by(GROUP) {
             if S::REGISTER_COUNT >= 32 {

@@ -16,12 +16,14 @@ pub trait Real: Scalar {
     fn total<S: Simd>(simd: S, a: Self::Vector<S>) -> Self;
     fn load_part<S: Simd>(simd: S, values: &[Self]) -> Self::Vector<S>;
     fn store_part<S: Simd>(simd: S, values: &mut [Self], a: Self::Vector<S>);
+    /// Zero in each lane that is NaN.
+    fn or_zeros<S: Simd>(simd: S, a: Self::Vector<S>) -> Self::Vector<S>;
     /// `a b + c`, in one instruction where `S` has it.
     fn fused<S: Simd>(a: Self, b: Self, c: Self) -> Self;
 }
 
 macro_rules! real {
-    ($type:ty, $vector:ident, $splat:ident, $sub:ident, $fma:ident, $sum:ident, $load:ident, $store:ident) => {
+    ($type:ty, $vector:ident, $splat:ident, $sub:ident, $fma:ident, $sum:ident, $load:ident, $store:ident, $equal:ident, $select:ident) => {
         impl Real for $type {
             type Vector<S: Simd> = S::$vector;
 
@@ -50,6 +52,10 @@ macro_rules! real {
                 simd.$store(values, a)
             }
             #[inline(always)]
+            fn or_zeros<S: Simd>(simd: S, a: S::$vector) -> S::$vector {
+                simd.$select(simd.$equal(a, a), a, simd.$splat(0.0))
+            }
+            #[inline(always)]
             fn fused<S: Simd>(a: Self, b: Self, c: Self) -> Self {
                 if S::F64_LANES > 1 { a.mul_add(b, c) } else { a * b + c }
             }
@@ -57,8 +63,30 @@ macro_rules! real {
     };
 }
 
-real!(f32, f32s, splat_f32s, sub_f32s, mul_add_e_f32s, reduce_sum_f32s, partial_load_f32s, partial_store_f32s);
-real!(f64, f64s, splat_f64s, sub_f64s, mul_add_e_f64s, reduce_sum_f64s, partial_load_f64s, partial_store_f64s);
+real!(
+    f32,
+    f32s,
+    splat_f32s,
+    sub_f32s,
+    mul_add_e_f32s,
+    reduce_sum_f32s,
+    partial_load_f32s,
+    partial_store_f32s,
+    equal_f32s,
+    select_f32s
+);
+real!(
+    f64,
+    f64s,
+    splat_f64s,
+    sub_f64s,
+    mul_add_e_f64s,
+    reduce_sum_f64s,
+    partial_load_f64s,
+    partial_store_f64s,
+    equal_f64s,
+    select_f64s
+);
 
 /// Defines `$name`, which runs a kernel's `$job` of either real type. It calls code that is compiled
 /// once, in this crate, and not again in each caller's.

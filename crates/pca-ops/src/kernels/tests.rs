@@ -32,15 +32,18 @@ fn dense<R: Real>() {
             let patterns: Vec<[R; PATTERN]> =
                 (0..count).map(|r| std::array::from_fn(|j| R::real((r + 5 * (j % 2)) as f64))).collect();
             let per_line = Array2::from_shape_fn((count, length), |(r, j)| patterns[r][j % 2]);
-            for (shift, shifted) in [
-                (Shift::None, lines.to_owned()),
-                (Shift::Along(along.as_slice().unwrap()), &lines - &along),
-                (Shift::PerLine(&patterns), &lines - &per_line),
+            let holed = lines.mapv(|entry| if entry == R::one() { R::real(f64::NAN) } else { entry });
+            for (lines, shift, gaps, shifted) in [
+                (lines, Shift::None, false, lines.to_owned()),
+                (lines, Shift::Along(along.as_slice().unwrap()), false, &lines - &along),
+                (lines, Shift::PerLine(&patterns), false, &lines - &per_line),
+                (holed.view(), Shift::Along(along.as_slice().unwrap()), true, (&holed - &along).mapv(R::or_zero)),
+                (holed.view(), Shift::PerLine(&patterns), true, (&holed - &per_line).mapv(R::or_zero)),
             ] {
                 let (x, y) = (whole::<R>(width, length, 2), whole::<R>(count, width, 3));
                 let (mut out, mut z, ahead) = (y.clone(), x.clone(), Ahead::all(4096));
-                add_dots(arch, Dots { lines, shift, x: x.view(), out: out.as_slice_mut().unwrap(), ahead });
-                add_sums(arch, Sums { lines, shift, y: y.as_slice().unwrap(), z: z.view_mut(), ahead });
+                add_dots(arch, Dots { lines, shift, gaps, x: x.view(), out: out.as_slice_mut().unwrap(), ahead });
+                add_sums(arch, Sums { lines, shift, gaps, y: y.as_slice().unwrap(), z: z.view_mut(), ahead });
                 assert_eq!(out, &y + plain_product(&shifted, &x.t().to_owned()), "{name}");
                 assert_eq!(z, &x + plain_product(&y.t().to_owned(), &shifted), "{name}");
             }

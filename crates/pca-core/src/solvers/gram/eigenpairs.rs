@@ -1,7 +1,7 @@
 //! The leading eigenpairs of a Gram matrix: by LAPACK, or by Lanczos when few of a large one are wanted.
 
-use ndarray::{Array2, ArrayView2, Axis};
-use pca_ops::internal::{Random, memory};
+use ndarray::{Array2, ArrayView2};
+use pca_ops::internal::{Random, memory, split};
 use pca_ops::{Result, Scalar};
 
 use crate::accuracy::{Goal, Wanted};
@@ -26,27 +26,8 @@ pub struct Pairs<D> {
 
 /// The first process's pairs. LAPACK takes a `rounded` matrix in single precision.
 pub fn leading<D: Scalar>(facts: &Facts<'_>, goal: &Goal, gram: ArrayView2<'_, D>, rounded: bool) -> Result<Pairs<D>> {
-    let side = gram.nrows();
-    let count = goal.count().map_or(goal.most, |rank| rank + 1).min(side);
-    let direct = cost::direct_eigenpairs(side, count, rounded, D::PARTS == 2);
-    let tolerance = SHARE_OF_TOLERANCE * goal.tolerance;
-    let iterates = goal.count().is_some() && cost::iterated_eigenpairs(side, count, tolerance, D::PARTS == 2) < direct;
-    // The noise of a rounded matrix hides the last value's bound, unless the gap after it is known.
-    let search = Search {
-        rank: if rounded { count } else { count - 1 },
-        tolerance,
-        seed: facts.settings.seed,
-        allowed_work: direct,
-    };
-    // Lanczos in single precision would stop at the round-off of the greatest eigenvalue.
-    let mut pairs = match if iterates && count < side { search.run(gram)? } else { None } {
-        Some(pairs) => pairs,
-        None if rounded => {
-            let Pairs { values, vectors, rest } = by_lapack(memory::converted::<D, D::Single>(gram)?.view(), count)?;
-            Pairs { values, vectors: memory::converted(vectors.view())?, rest }
-        }
-        None => by_lapack(gram, count)?,
-    };
+    let count = goal.count().map_or(goal.most, |rank| rank + 1).min(gram.nrows());
+    let mut pairs = apart_from_constants(gram, count, |gram, count| solve(facts, goal, gram, count, rounded))?;
     // The processes may have come by their pairs in different ways.
     let (processes, wanted) = (facts.frame.processes(), goal.count().unwrap_or(count));
     let mut rest = [pairs.values.get(wanted).map_or(0.0, |next| next.max(0.0)).max(pairs.rest)];
@@ -57,22 +38,56 @@ pub fn leading<D: Scalar>(facts: &Facts<'_>, goal: &Goal, gram: ArrayView2<'_, D
     Ok(Pairs { values: pairs.values, vectors, rest: rest[0] })
 }
 
-/// A constant column's pair is known exactly, and is kept from LAPACK's round-off.
-fn by_lapack<U: Scalar>(gram: ArrayView2<'_, U>, count: usize) -> Result<Pairs<U>> {
+fn solve<D: Scalar>(
+    facts: &Facts<'_>,
+    goal: &Goal,
+    gram: ArrayView2<'_, D>,
+    count: usize,
+    rounded: bool,
+) -> Result<Pairs<D>> {
+    let (side, tolerance) = (gram.nrows(), SHARE_OF_TOLERANCE * goal.tolerance);
+    let direct = cost::direct_eigenpairs(side, count, rounded, D::PARTS == 2);
+    let iterates = goal.count().is_some() && cost::iterated_eigenpairs(side, count, tolerance, D::PARTS == 2) < direct;
+    // The noise of a rounded matrix hides the last value's bound, unless the gap after it is known.
+    let rank = if rounded { count } else { count - 1 };
+    let search = Search { rank, tolerance, seed: facts.settings.seed, allowed_work: direct };
+    // Lanczos in single precision would stop at the round-off of the greatest eigenvalue.
+    match if iterates && count < side { search.run(gram)? } else { None } {
+        Some(pairs) => Ok(pairs),
+        None if rounded => {
+            let found = leading_eigenpairs(memory::converted::<D, D::Single>(gram)?.view(), count)?;
+            Ok(Pairs { values: found.values, vectors: memory::converted(found.vectors.view())?, rest: 0.0 })
+        }
+        None => leading_eigenpairs(gram, count).map(|found| Pairs {
+            values: found.values,
+            vectors: found.vectors,
+            rest: 0.0,
+        }),
+    }
+}
+
+/// A constant column's pair is known exactly, and is kept from the solver's errors.
+fn apart_from_constants<D: Scalar>(
+    gram: ArrayView2<'_, D>,
+    count: usize,
+    solve: impl Fn(ArrayView2<'_, D>, usize) -> Result<Pairs<D>>,
+) -> Result<Pairs<D>> {
     let (varying, constant): (Vec<usize>, Vec<usize>) = (0..gram.nrows()).partition(|&j| !gram[[j, j]].is_zero());
     if constant.is_empty() {
-        let found = leading_eigenpairs(gram, count)?;
-        return Ok(Pairs { values: found.values, vectors: found.vectors, rest: 0.0 });
+        return solve(gram, count);
     }
     let mut pairs = Pairs { values: Vec::new(), vectors: memory::block(gram.nrows(), count)?, rest: 0.0 };
     if !varying.is_empty() {
-        let part = gram.select(Axis(1), &varying).select(Axis(0), &varying);
-        let found = leading_eigenpairs(part.view(), count.min(varying.len()))?;
+        let mut part = memory::block(varying.len(), varying.len())?;
+        split::map(part.view_mut(), |i, j, _| gram[[varying[i], varying[j]]]);
+        let found = solve(part.view(), count.min(varying.len()))?;
         found.vectors.indexed_iter().for_each(|((i, j), &entry)| pairs.vectors[[varying[i], j]] = entry);
-        pairs.values = found.values;
+        (pairs.values, pairs.rest) = (found.values, found.rest);
     }
-    constant.into_iter().zip(pairs.values.len()..count).for_each(|place| pairs.vectors[place] = U::one());
-    pairs.values.resize(count, 0.0);
+    if varying.len() < count {
+        constant.into_iter().zip(varying.len()..count).for_each(|place| pairs.vectors[place] = D::one());
+        pairs.values.resize(count, 0.0);
+    }
     Ok(pairs)
 }
 

@@ -37,9 +37,9 @@ impl<'a, T: Scalar> Shifted<'a, T> {
         Self::new(Dense::new(entries), None)
     }
 
-    /// Whether the kernels can read the entries without widening or filling them.
+    /// Whether the kernels can read the entries as they are. They cannot tell that half of a complex one is missing.
     pub fn is_native(self) -> bool {
-        self.entries.stored() == T::STORED && !self.gaps
+        self.entries.stored() == T::STORED && !(self.gaps && T::PARTS == 2)
     }
 
     /// Writes the differences, on this thread.

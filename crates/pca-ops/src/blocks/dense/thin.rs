@@ -69,10 +69,10 @@ impl<'a, T: Scalar> Multiplier<'a, T> {
 
     /// Adds `L X` to `out`, which lies by rows.
     pub fn add_products(&self, lines: Shifted<'_, T>, out: &mut [T], ahead: Ahead) {
-        let x = as_reals(self.0.view());
+        let (x, gaps) = (as_reals(self.0.view()), lines.gaps);
         in_segments(lines, |range, lines, shift| {
             let x = x.slice(s![.., range]);
-            add_dots(arch(), Dots { lines, shift, x, out: cast_slice_mut(out), ahead });
+            add_dots(arch(), Dots { lines, shift, gaps, x, out: cast_slice_mut(out), ahead });
         });
     }
 }
@@ -87,12 +87,12 @@ impl<T: Scalar> Accumulator<T> {
 
     /// Adds `Lᵀ Y`, for `y` that lies by rows.
     pub fn add_products(&mut self, lines: Shifted<'_, T>, y: &[T], ahead: Ahead) {
-        let shape = (self.0.nrows(), self.0.ncols() * T::PARTS);
+        let (shape, gaps) = ((self.0.nrows(), self.0.ncols() * T::PARTS), lines.gaps);
         let reals = cast_slice_mut(self.0.as_slice_mut().expect("the sums lie by rows"));
         let mut z = ArrayViewMut2::from_shape(shape, reals).expect("the shape counts the reals");
         in_segments(lines, |range, lines, shift| {
             let z = z.slice_mut(s![.., range]);
-            add_sums(arch(), Sums { lines, shift, y: cast_slice(y), z, ahead });
+            add_sums(arch(), Sums { lines, shift, gaps, y: cast_slice(y), z, ahead });
         });
     }
 

@@ -68,21 +68,22 @@ impl Lines<'_> {
         }
         with_stored!(self.values.stored, S => copy(&cast_slice::<u8, S>(self.values.bytes)[span.clone()], values, S::to));
         let Some(fill) = self.fill else { return };
-        const GROUP: usize = 64;
+        const GROUP: usize = 256;
         let count = span.len().min(values.len());
         for (first, values) in span.step_by(GROUP).zip(values[..count].chunks_mut(GROUP)) {
-            // A mask spares a branch on each entry, which would often be mispredicted.
-            let mut missing = vectorized(
-                #[inline(always)]
-                || values.iter().enumerate().fold(0, |mask, (at, value)| mask | u64::from(value.is_missing()) << at),
-            );
-            while missing != 0 {
-                let at = missing.trailing_zeros() as usize;
-                values[at] = T::narrow(match fill {
-                    Fill::PerLine(fill) => fill[self.line_of(first + at)],
-                    Fill::PerPlace(fill) => fill[self.pattern.indices.at(first + at)],
-                });
-                missing &= missing - 1;
+            // Marks that are searched a word at a time spare a branch on each entry.
+            let mut marks = [0; GROUP];
+            copy(values, &mut marks, |value| u8::from(value.is_missing()));
+            for (start, word) in (0..).step_by(16).zip(marks.as_chunks().0) {
+                let mut missing = u128::from_le_bytes(*word);
+                while missing != 0 {
+                    let at = start + missing.trailing_zeros() as usize / 8;
+                    values[at] = T::narrow(match fill {
+                        Fill::PerLine(fill) => fill[self.line_of(first + at)],
+                        Fill::PerPlace(fill) => fill[self.pattern.indices.at(first + at)],
+                    });
+                    missing &= missing - 1;
+                }
             }
         }
     }

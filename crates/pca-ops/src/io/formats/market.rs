@@ -115,20 +115,20 @@ impl Market {
         ScalarType::new(self.field == Field::Complex, false)
     }
 
-    pub fn read<T: Scalar>(mut self, plan: Plan) -> Result<Held> {
+    pub fn read<T: Scalar>(mut self, plan: Plan, allow_missing: bool) -> Result<Held> {
         let Self { field, symmetry, shape, listed, .. } = self;
         let (rows, columns) = plan.oriented(shape);
         check_sides(&self.text.name, plan.rows(rows).len(), columns)?;
         if !self.coordinate && symmetry == Symmetry::General {
             let mut sink = DenseSink::<T>::new(plan, true, shape.0, Some(shape.1));
-            self.parse(plan, |chunk| array_values::<T>(chunk, field), |values| sink.push(&values))?;
+            self.parse(plan, |chunk| array_values::<T>(chunk, (field, allow_missing)), |values| sink.push(&values))?;
             return sink.finish();
         }
         let mut sink =
             SparseSink::<T>::new(plan, shape, listed.saturating_mul(if symmetry == Symmetry::General { 1 } else { 2 }));
         if self.coordinate {
             let (mut sides, name) = (0, self.text.name.clone());
-            self.parse(plan, |chunk| coordinate_entries(chunk, field, symmetry, shape), |(entries, found)| {
+            self.parse(plan, |chunk| coordinate_entries(chunk, (field, allow_missing), symmetry, shape), |(entries, found)| {
                 sides |= found;
                 if sides == BELOW | ABOVE && symmetry != Symmetry::General {
                     let cause = "it declares a symmetry but lists entries on both sides of the diagonal: list one triangle, or declare it general";
@@ -143,7 +143,7 @@ impl Market {
                 (0..rows as u32).flat_map(|column| (column + gap..rows as u32).map(move |row| (row, column)));
             self.parse(
                 plan,
-                |chunk| array_values::<T>(chunk, field),
+                |chunk| array_values::<T>(chunk, (field, allow_missing)),
                 |values| {
                     let mut entries = Entries::with_room(2 * values.len());
                     values
@@ -225,7 +225,7 @@ fn parse_banner(line: &str) -> Result<(bool, Field, Symmetry), String> {
     ))
 }
 
-fn array_values<T: Scalar>(chunk: &[u8], field: Field) -> Result<(Vec<T>, usize), Fault> {
+fn array_values<T: Scalar>(chunk: &[u8], field: (Field, bool)) -> Result<(Vec<T>, usize), Fault> {
     let mut values = Vec::with_capacity(chunk.len() / 8);
     let count = Line::for_each(chunk, |line| line.value(field).map(|value| values.push(value)))?;
     Ok((values, count))
@@ -239,7 +239,7 @@ type Listed<T> = (Entries<T>, u8);
 
 fn coordinate_entries<T: Scalar>(
     chunk: &[u8],
-    field: Field,
+    field: (Field, bool),
     symmetry: Symmetry,
     shape: (usize, usize),
 ) -> Result<(Listed<T>, usize), Fault> {

@@ -85,29 +85,32 @@ impl Line<'_> {
     }
 
     #[inline(always)]
-    fn number(&mut self) -> Result<f64, String> {
+    fn number(&mut self, allow_missing: bool) -> Result<f64, String> {
         self.skip_blanks();
         match leading_number(self.0) {
             Some((number, length)) if self.take(length) => Ok(number),
-            _ => self.fortran_number(),
+            _ => self.fortran_number(allow_missing),
         }
     }
 
     /// Fortran writes double precision as `1.5D+03`.
     #[cold]
-    fn fortran_number(&mut self) -> Result<f64, String> {
+    fn fortran_number(&mut self, allow_missing: bool) -> Result<f64, String> {
         let word = decode(self.word()).replace(['D', 'd'], "e");
         match word.parse::<f64>() {
-            Ok(number) if number.is_finite() && self.take(word.len()) => Ok(number),
+            Ok(number) if number.is_nan() && !allow_missing => {
+                Err(self.complaint("value", "a finite number: if it marks a missing value, use Reader::allow_missing"))
+            }
+            Ok(number) if !number.is_infinite() && self.take(word.len()) => Ok(number),
             _ => Err(self.complaint("value", "a finite number")),
         }
     }
 
     #[inline(always)]
-    pub fn value<T: Scalar>(&mut self, field: Field) -> Result<T, String> {
+    pub fn value<T: Scalar>(&mut self, (field, allow_missing): (Field, bool)) -> Result<T, String> {
         Ok(match field {
-            Field::Real => T::real(self.number()?),
-            Field::Complex => T::narrow(Complex64::new(self.number()?, self.number()?)),
+            Field::Real => T::real(self.number(allow_missing)?),
+            Field::Complex => T::narrow(Complex64::new(self.number(allow_missing)?, self.number(allow_missing)?)),
             Field::Pattern => T::one(),
         })
     }

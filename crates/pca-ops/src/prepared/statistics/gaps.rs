@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ndarray::{Array1, ArrayView1, ArrayView2, Axis};
+use ndarray::{Array1, ArrayView1, ArrayView2, Axis, s};
 
 use super::dense::{Sums, careful};
 use super::moments::Moments;
@@ -43,7 +43,7 @@ pub(super) fn of_dense<D: Scalar>(a: Dense<'_>, weights: Option<&[f64]>) -> Resu
 
 /// Running sums for each column.
 struct Totals<D> {
-    /// The first value that is there, which the sums are taken about.
+    /// What the sums are taken about.
     origin: Vec<D>,
     first: Vec<D>,
     second: Vec<f64>,
@@ -53,9 +53,29 @@ struct Totals<D> {
 }
 
 impl<D: Scalar> Totals<D> {
-    fn new(count: usize) -> Self {
-        let [second, size, weight, present] = std::array::from_fn(|_| vec![0.0; count]);
-        Self { origin: vec![D::real(f64::NAN); count], first: vec![D::zero(); count], second, size, weight, present }
+    /// Where `origin` is missing, the column's first value takes its place.
+    fn of(a: Dense<'_>, weights: &[f64], origin: Vec<D>) -> Result<Self> {
+        let [second, size, weight, present] = std::array::from_fn(|_| vec![0.0; a.ncols()]);
+        let mut this = Self { origin, first: vec![D::zero(); a.ncols()], second, size, weight, present };
+        let native = a.native::<D>().filter(|_| a.rows_are_lines());
+        let height = if a.lies_by_rows() && native.is_none() { LINES } else { a.nrows() };
+        let mut panel = memory::row_major::<D>(if native.is_some() { 0 } else { height }, a.ncols())?;
+        for rows in split::ranges(a.nrows(), height) {
+            if native.is_none() {
+                Shifted::new(a.part(Axis(0), rows.clone()), None).write(panel.slice_mut(s![..rows.len(), ..]));
+            }
+            let widened = native.map_or_else(|| panel.slice(s![..rows.len(), ..]), |native| native.reborrow());
+            for (lines, weights) in widened.axis_chunks_iter(Axis(0), LINES).zip(weights[rows].chunks(LINES)) {
+                this.add(lines, weights);
+            }
+        }
+        Ok(this)
+    }
+
+    /// `None` if they need more care.
+    fn moments(&self, j: usize) -> Option<Moments> {
+        let sums = Sums { first: self.first[j], second: self.second[j], size: self.size[j] };
+        sums.moments(self.origin[j].widen(), self.weight[j]).filter(|_| self.origin[j].or_zero().finite())
     }
 
     /// Adds up to `LINES` rows.
@@ -111,28 +131,16 @@ fn of_tile<D: Scalar>(a: Dense<'_>, weights: &[f64]) -> Result<Vec<Observed>> {
     let width = if a.lies_by_rows() { a.ncols() } else { 32 };
     let mut found = Vec::with_capacity(a.ncols());
     for columns in split::ranges(a.ncols(), width) {
-        let (part, mut totals) = (a.part(Axis(1), columns.clone()), Totals::<D>::new(columns.len()));
-        let native = part.native::<D>().filter(|_| part.rows_are_lines());
-        let height = if a.lies_by_rows() { LINES } else { a.nrows() };
-        let mut panel = memory::row_major::<D>(if native.is_some() { 0 } else { height }, columns.len())?;
-        for rows in split::ranges(a.nrows(), height) {
-            let widened = match native {
-                Some(native) => native.slice_move(ndarray::s![rows.clone(), ..]),
-                None => {
-                    Shifted::new(part.part(Axis(0), rows.clone()), None)
-                        .write(panel.slice_mut(ndarray::s![..rows.len(), ..]));
-                    panel.slice(ndarray::s![..rows.len(), ..])
-                }
-            };
-            for (lines, weights) in widened.axis_chunks_iter(Axis(0), LINES).zip(weights[rows].chunks(LINES)) {
-                totals.add(lines, weights);
-            }
+        let part = a.part(Axis(1), columns.clone());
+        let mut totals = Totals::<D>::of(part, weights, vec![D::real(f64::NAN); columns.len()])?;
+        // An outlying first row makes many columns cancel at once. They are summed again, about their means.
+        if 16 * (0..columns.len()).filter(|&j| totals.moments(j).is_none()).count() > columns.len() {
+            let mean = |j: usize| totals.origin[j] + totals.first[j].times(totals.weight[j].recip()).or_zero();
+            totals = Totals::of(part, weights, (0..columns.len()).map(mean).collect())?;
         }
         for (j, column) in columns.enumerate() {
-            let (origin, missing) = (totals.origin[j], a.nrows() as f64 - totals.present[j]);
-            let sums = Sums { first: totals.first[j], second: totals.second[j], size: totals.size[j] };
-            let quick = sums.moments(origin.widen(), totals.weight[j]).filter(|_| origin.or_zero().finite());
-            let moments = match quick {
+            let missing = a.nrows() as f64 - totals.present[j];
+            let moments = match totals.moments(j) {
                 Some(moments) => moments,
                 None => of_column::<D>(a.part(Axis(1), column..column + 1), weights)
                     .map_err(|error| error.moved_by(0, column))?,

@@ -59,3 +59,11 @@ fn a_fault_is_named_with_its_line() {
     refused(file("coordinate decimal general", "2 2 0\n"), &["line 1", "decimal"]);
     refused(file("coordinate real general", &format!("9 9 200001\n{}x", "1 2 3\n".repeat(200_000))), &["line 200004"]);
 }
+
+#[test]
+fn nan_is_a_missing_value_when_allowed() {
+    let (reader, top) =
+        (pca_ops::io::Reader::new().allow_missing(true), "%%MatrixMarket matrix array real general\n1 1\n");
+    assert!(entries(&read_as::<f64>(&reader, format!("{top}nan\n")).unwrap())[[0, 0]].is_nan());
+    assert!(read_as::<f64>(&reader, format!("{top}inf\n")).is_err());
+}

@@ -63,6 +63,10 @@ pub fn shortened(name: &str, longest: usize) -> String {
     match name.chars().count() {
         0 => "(none)".into(),
         length if length <= longest => name,
-        _ => name.chars().take(longest - 1).chain(['…']).collect(),
+        // Long names often differ only at their ends.
+        length => {
+            let (start, end) = (name.chars().take(longest - 1 - longest / 3), name.chars().skip(length - longest / 3));
+            start.chain(['…']).chain(end).collect()
+        }
     }
 }

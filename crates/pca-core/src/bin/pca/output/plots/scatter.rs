@@ -15,6 +15,8 @@ pub const MOST_POINTS: usize = 12_000;
 /// With more rows than this, names would hide the points.
 pub const MOST_NAMES: usize = 60;
 const MOST_ARROWS: usize = 15;
+/// The least distance between the tips of two arrows, over the length of the longest.
+const APART: f64 = 0.15;
 const ARROW: RGBColor = RGBColor(0xb0, 0x20, 0x10);
 const NAME: RGBColor = RGBColor(0x40, 0x40, 0x40);
 
@@ -87,8 +89,18 @@ fn arrows(points: &[Point], components: &Components<'_>) -> Vec<(usize, [f64; 2]
         [0, 1].map(|axis| components.drawn[axis].loadings[column] * components.drawn[axis].share.sqrt())
     };
     let length = |[x, y]: [f64; 2]| x.hypot(y);
-    let mut columns = components.largest_columns(MOST_ARROWS, |column| length(tip(column)));
-    columns.retain(|&column| length(tip(column)) > 0.0);
+    let mut by_length: Vec<usize> = (0..components.columns()).filter(|&column| length(tip(column)) > 0.0).collect();
+    by_length.sort_by(|&i, &j| length(tip(j)).total_cmp(&length(tip(i))));
+    // Of many columns, one whose arrow would lie on another's gives way, as neighbours in a spectrum would.
+    let least_distance = if by_length.len() > MOST_ARROWS { APART * length(tip(by_length[0])) } else { 0.0 };
+    let mut columns: Vec<usize> = Vec::new();
+    for column in by_length {
+        let is_apart =
+            |&other: &usize| length([0, 1].map(|axis| tip(column)[axis] - tip(other)[axis])) >= least_distance;
+        if columns.len() < MOST_ARROWS && length(tip(column)) >= least_distance && columns.iter().all(is_apart) {
+            columns.push(column);
+        }
+    }
     let room = |axis: usize| {
         let reach = points.iter().map(|point| [point.x, point.y][axis].abs()).fold(0.0, f64::max);
         reach / columns.iter().map(|&column| tip(column)[axis].abs()).fold(0.0, f64::max)
