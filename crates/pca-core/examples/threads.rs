@@ -33,7 +33,8 @@ fn check<T: Scalar>(a: &Array2<T>, method: Method, held: bool) -> Result<(), Fai
         let svd = pool.install(|| TruncatedSvd::new(RANK).method(method).fit(a))?;
         println!("{:?}, {method}, {threads} threads: {:.2} s", T::TYPE, started.elapsed().as_secs_f64());
         let errors = (0..).zip(svd.singular_values()).map(|(j, value)| (value / 0.9_f64.powi(j) - 1.0).abs());
-        if !errors.into_iter().all(|error| error < 1e-2) {
+        // A fixed number of iterations leaves the last values rough.
+        if !errors.take(RANK - 20).all(|error| error < 1e-6) {
             return Err("the values are wrong".into());
         }
         if held && first.get_or_insert_with(|| svd.clone()).u() != svd.u() {

@@ -14,11 +14,11 @@ pub const THIN: f64 = 1.5;
 pub const SPARSE: f64 = 5.0;
 /// Widening or centring an entry into a panel, and doing so for a panel of integers.
 pub const PANEL_ENTRY: f64 = 10.0;
-pub const INTEGER_ENTRY: f64 = 100.0;
+pub const INTEGER_ENTRY: f64 = 45.0;
 /// An entry's share of the statistics.
 pub const STATISTICS_ENTRY: f64 = 20.0;
 /// An operation on 16-bit integers, and on tiny ones.
-pub const SMALL_INTEGERS: f64 = 0.35;
+pub const SMALL_INTEGERS: f64 = 0.33;
 pub const TINY_INTEGERS: f64 = 0.17;
 /// All eigenpairs of a matrix, and a few, over the cube of its side; and what small ones add, over its square.
 pub const ALL_EIGENPAIRS: f64 = 7.0;

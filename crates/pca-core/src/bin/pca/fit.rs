@@ -19,11 +19,19 @@ const USUAL_RANK: usize = 50;
 pub fn run(options: &Fit, cluster: Cluster<'_>) -> Result<Outcome> {
     let method = cluster.processes().settle(method(options))?;
     let mut files = std::iter::once(&options.file).chain(&options.weights).chain(&options.column_weights);
-    match attempt(options, method, cluster, false) {
+    let result = match attempt(options, method, cluster, false) {
         // The matrix fitted in memory, but the vectors did not fit beside it.
         Err(Error::Memory { .. }) if files.all(|path| path.is_file()) => attempt(options, method, cluster, true),
         result => result,
-    }
+    };
+    result.map_err(|error| match error {
+        Error::Memory { budget, needed } if options.input.memory.is_none() => Error::TooLarge(format!(
+            "the fit needs {} MiB of memory, but the machine and this process's limits leave {} MiB",
+            needed.div_ceil(1 << 20),
+            budget >> 20
+        )),
+        other => other,
+    })
 }
 
 fn method(options: &Fit) -> Result<Method> {
