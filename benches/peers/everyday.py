@@ -134,7 +134,7 @@ def peer(a: Matrix, size: float) -> tuple[str, Callable[[], object]]:
     if a.shape[0] < a.shape[1]:
         return "numpy-gram", lambda: rows_gram(a, int(size))
     model = PCA(size, svd_solver="covariance_eigh")
-    if sp.issparse(a):
+    if not isinstance(a, np.ndarray):
         return "sklearn-densified", lambda: model.fit_transform(a.toarray())
     if a.dtype.kind == "u" or a.dtype == np.float16:
         return "sklearn-as-f32", lambda: model.fit_transform(a.astype(np.float32))
