@@ -48,16 +48,17 @@ def items(page: Path) -> Iterator[str]:
     yield from filter(KEPT_TRAITS.match, map(plain, re.findall(r'<h3 class="code-header">(.*?)</h3>', automatic, re.S)))
 
 
-def library() -> Iterator[str]:
+def library(promised: set[str]) -> Iterator[str]:
     output("cargo", "doc", "--quiet", "--locked", "--no-deps", "--lib", "-p", "pca-ops", "-p", "pca-core", *FEATURES)
     for crate in ("pca_ops", "pca_core"):
         folder = TARGET / "doc" / crate
         for link in re.findall(r'<li><a href="([\w/]+\.\w+\.html)">', (folder / "all.html").read_text()):
             name = f"{crate}::" + re.sub(r"\w+\.(\w+)\.html", r"\1", link).replace("/", "::")
             yield name
-            # What pca-core re-exports is listed once, under pca-ops.
-            if crate == "pca_ops" or not (TARGET / "doc/pca_ops" / link).exists():
-                yield from (f"{name}: {line}" for line in items(folder / link))
+            # What pca-core re-exports is listed once, under pca-ops, unless it was promised under pca-core.
+            re_exported = crate == "pca_core" and (TARGET / "doc/pca_ops" / link).exists()
+            lines = (f"{name}: {line}" for line in items(folder / link))
+            yield from (line for line in lines if not re_exported or line in promised)
     for package in json.loads(output("cargo", "metadata", "--no-deps", "--format-version=1"))["packages"]:
         yield from (f"feature {package['name']}/{feature}" for feature in package["features"])
 
@@ -97,8 +98,8 @@ def formats() -> Iterator[str]:
 
 
 def main() -> None:
-    present = {*library(), *flags("pca"), *flags("pca-bench"), *formats()}
     promised = set(LISTING.read_text().splitlines())
+    present = {*library(promised), *flags("pca"), *flags("pca-bench"), *formats()}
     if gone := sorted(promised - present):
         sys.exit("These promises are broken:\n" + "\n".join(gone))
     if "--update" in sys.argv:
