@@ -8,6 +8,7 @@ mod library;
 mod turns;
 
 use library::library;
+#[cfg(feature = "io")]
 pub(crate) use turns::BUFFER;
 #[doc(hidden)]
 pub use turns::{Turn, prepare};
