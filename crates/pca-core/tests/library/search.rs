@@ -173,11 +173,12 @@ impl Trial {
     }
 }
 
-fn search(usual_trials: u64, kinds: [fn(&mut Trial); 4]) -> BTreeSet<String> {
+/// Runs a range of seeds, and some that are known to draw `hard` problems.
+fn search(usual_trials: u64, hard: &[u64], kinds: [fn(&mut Trial); 4]) -> BTreeSet<String> {
     let setting = |name: &str, usual| std::env::var(name).map_or(usual, |text| text.parse().unwrap());
     let first = setting("PCA_SEARCH_FIRST", 0);
     let (mut ran, mut wrong) = (BTreeSet::new(), Vec::new());
-    for seed in first..first + setting("PCA_SEARCH_TRIALS", usual_trials) {
+    for seed in (first..first + setting("PCA_SEARCH_TRIALS", usual_trials)).chain(hard.iter().copied()) {
         let attempt = std::panic::catch_unwind(|| {
             let mut dice = Dice::new(seed);
             let (kind, tolerance) =
@@ -208,6 +209,8 @@ fn assert_all_ran(ran: &BTreeSet<String>, stages: &[&str]) {
 fn no_value_is_skipped_in_clustered_spectra() {
     let ran = search(
         400,
+        // A cluster wider than the block lies within the tolerance above the last value.
+        &[3247],
         [
             Trial::clustered::<f32>,
             Trial::clustered::<f64>,
@@ -222,6 +225,7 @@ fn no_value_is_skipped_in_clustered_spectra() {
 fn graded_columns_give_right_later_components() {
     let ran = search(
         120,
+        &[],
         [Trial::graded::<f32>, Trial::graded::<f64>, Trial::graded::<Complex32>, Trial::graded::<Complex64>],
     );
     assert_all_ran(&ran, &["whole-qr", "deflated-lanczos", "double-precision"]);

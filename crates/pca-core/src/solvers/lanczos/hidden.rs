@@ -140,14 +140,30 @@ impl Evidence {
         if undecided || self.may_hide_at(self.edge)? {
             return Ok(Finding::Undecided);
         }
+        Ok(Finding::NothingAbove(self.lowest_clear_level()?))
+    }
+
+    /// A level with nothing hidden between it and the edge. The lower it is, the tighter the error bounds are.
+    fn lowest_clear_level(&self) -> Result<f64> {
         // The measured bulk speaks for the edge alone.
         for share in LEVELS.into_iter().filter(|_| self.bulk.is_none()) {
             let level = self.eigenvalues[self.rank - 1] * (1.0 - share) + self.edge * share;
             if !self.may_hide_at(level)? {
-                return Ok(Finding::NothingAbove(level));
+                return self.above_hidden_twins(level);
             }
         }
-        Ok(Finding::NothingAbove(self.edge))
+        Ok(self.edge)
+    }
+
+    /// `level`, raised past the Ritz values between it and the edge that may have a hidden twin.
+    fn above_hidden_twins(&self, level: f64) -> Result<f64> {
+        let is_between = |&j: &usize| level < self.eigenvalues[j] && self.eigenvalues[j] <= self.edge;
+        for j in (0..self.rank).filter(is_between) {
+            if self.may_hide_beside(j)? {
+                return Ok((self.eigenvalues[j] + self.blur(j)).min(self.edge));
+            }
+        }
+        Ok(level)
     }
 
     /// How near to Ritz value `j` another value can be without being told from it.
