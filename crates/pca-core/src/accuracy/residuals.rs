@@ -88,7 +88,7 @@ impl Residuals {
 }
 
 /// Whether `Aᴴu` may be taken from `Aᴴ(A v) / σ`, whose round-off is up to `σ₁/σ` times that of a product.
-fn fused_is_accurate<T: Scalar>(values: &[f64]) -> bool {
+pub fn fused_is_accurate<T: Scalar>(values: &[f64]) -> bool {
     let (Some(greatest), Some(&least)) = (values.first(), values.last()) else { return true };
     // The squares must be in range too.
     (1e-15..1e15).contains(greatest) && greatest / least <= if T::TYPE.is_single() { 30.0 } else { 1000.0 }

@@ -6,11 +6,13 @@ use pca_ops::{Result, Scalar};
 
 use super::estimate::{Estimate, Rest};
 use super::problem::Problem;
-use crate::accuracy::{Goal, Tiers, Triplets, measure, norm_left_out, rise, singular_value_bounds};
+use crate::accuracy::{Goal, Tiers, Triplets, fused_is_accurate, measure, norm_left_out, rise, singular_value_bounds};
 
 /// The norm of a Gram matrix's error, over its product with one of the last eigenvectors. It is 2 for
 /// independent errors.
 const GRAM_ERROR_OVER_RESIDUAL: f64 = 4.0;
+/// The error, in `ε`, that LAPACK's SVD may leave in a vector. A fused product magnifies it by `σ₁² / σ`.
+const SMALL_SVD_ERROR: f64 = 100.0;
 
 /// Measured triplets, and how good they are.
 pub struct Assessed<T> {
@@ -67,8 +69,24 @@ pub fn assess<T: Scalar>(problem: &Problem<'_, T>, estimate: Estimate<T>) -> Res
     problem.facts.budget.check_result(values.len())?;
     problem.facts.passes.enter("measure");
     let mut triplets = measure(&problem.matrix(), vectors, &values, products, deflated > 0)?;
+    if fused_round_off_may_fail(&problem.goal, &triplets) && problem.facts.passes.left() > 0 {
+        triplets.measure_residuals(&problem.matrix(), deflated > 0)?;
+    }
     clear_rows(&mut triplets.v, &ignored, T::ROUNDING.sqrt());
     judge::<T, T>(problem, triplets, rest, deflated)
+}
+
+/// Whether some residuals are too large, and all those by no more than the fused product that measured them
+/// can explain. In single precision a later stage, in double, settles that.
+fn fused_round_off_may_fail<T: Scalar>(goal: &Goal, triplets: &Triplets<T>) -> bool {
+    let (values, residuals) = (&triplets.values, &triplets.residuals);
+    if T::TYPE.is_single() || !fused_is_accurate::<T>(values) {
+        return false;
+    }
+    let is_too_large = |&j: &usize| residuals[j] > goal.allowed_residual::<T>(values[j], values[0]);
+    let is_explained = |j: usize| residuals[j] * values[j] <= SMALL_SVD_ERROR * T::ROUNDING * values[0] * values[0];
+    let mut too_large = (0..values.len()).filter(is_too_large).peekable();
+    too_large.peek().is_some() && too_large.all(is_explained)
 }
 
 /// Sets these rows to zero in each vector that has at most this `share` of its norm in them.

@@ -225,7 +225,8 @@ fn no_value_is_skipped_in_clustered_spectra() {
 fn graded_columns_give_right_later_components() {
     let ran = search(
         120,
-        &[],
+        // A tolerance of zero, and values far enough apart for a fused product's round-off to exceed it.
+        &[1030, 1280, 2134, 3162],
         [Trial::graded::<f32>, Trial::graded::<f64>, Trial::graded::<Complex32>, Trial::graded::<Complex64>],
     );
     assert_all_ran(&ran, &["whole-qr", "deflated-lanczos", "double-precision"]);
