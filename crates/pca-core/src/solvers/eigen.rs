@@ -112,16 +112,20 @@ impl<T: Scalar> Found<T> {
     }
 }
 
-/// Searches, and if the measured result falls short, once more from there.
+/// The most searches in one fit. Each starts from measured vectors, and so sheds the drift of the last one's restarts.
+const SEARCHES: usize = 4;
+
+/// Searches, and if the measured result falls short, again from there.
 fn search<T: Scalar>(problem: &Problem<'_, T>, mut start: Option<Array2<T>>) -> Result<(Found<T>, Obstacle)> {
     let (a, goal, passes) = (problem.matrix(), problem.goal, problem.facts.passes);
     let lanczos = Lanczos { a, form: Form::Hermitian, goal, budget: problem.facts.budget, allowance: None };
     let mut random = Random::new(problem.facts.settings.seed);
-    let mut is_the_first = true;
+    let mut searches = 0;
     loop {
+        searches += 1;
         passes.enter("lanczos");
         let (Outcome::Finished(estimate) | Outcome::OutOfPasses(estimate)) =
-            lanczos.run(Start::new(start.as_ref(), is_the_first), &mut random)?
+            lanczos.run(Start::new(start.as_ref(), searches == 1), &mut random)?
         else {
             unreachable!("nothing is squared, and there is no other route");
         };
@@ -139,7 +143,7 @@ fn search<T: Scalar>(problem: &Problem<'_, T>, mut start: Option<Array2<T>>) -> 
             .for_each(|(bound, &value)| *bound += Goal::value_round_off::<T>(value, values[0]));
         let shortfall = Shortfall::find::<T>(&goal, &values, &residuals, &bounds);
         let obstacle = if passes.left() < 2 { Obstacle::Passes } else { Obstacle::Noise };
-        if shortfall.is_none() || passes.left() < 2 || !std::mem::take(&mut is_the_first) {
+        if shortfall.is_none() || passes.left() < 2 || searches == SEARCHES {
             return Ok((Found { values, vectors, residuals, bounds, shortfall }, obstacle));
         }
         start = Some(vectors);
