@@ -209,8 +209,8 @@ fn assert_all_ran(ran: &BTreeSet<String>, stages: &[&str]) {
 fn no_value_is_skipped_in_clustered_spectra() {
     let ran = search(
         400,
-        // A cluster wider than the block lies within the tolerance above the last value.
-        &[3247],
+        // A cluster with unseen members lies within the tolerance above the last value.
+        &[3247, 7780],
         [
             Trial::clustered::<f32>,
             Trial::clustered::<f64>,

@@ -159,6 +159,10 @@ impl Evidence {
     fn above_hidden_twins(&self, level: f64) -> Result<f64> {
         let is_between = |&j: &usize| level < self.eigenvalues[j] && self.eigenvalues[j] <= self.edge;
         for j in (0..self.rank).filter(is_between) {
+            // Values that are not told apart yet may share their cluster with an unwanted Ritz vector.
+            if self.eigenvalues[j] - self.eigenvalues[j + 1] <= self.blur(j) + self.blur(j + 1) {
+                return Ok(self.edge);
+            }
             if self.may_hide_beside(j)? {
                 return Ok((self.eigenvalues[j] + self.blur(j)).min(self.edge));
             }
