@@ -15,7 +15,7 @@ pub use bound::ErrorBound;
 pub use goal::{Goal, Wanted};
 pub use power::estimate_norm;
 pub use report::{Imputation, Report};
-pub use residuals::{Products, Triplets, fix_signs, fused_is_accurate, measure};
+pub use residuals::{Products, Triplets, fix_signs, measure};
 pub use round_off::{ColumnSizes, Tiers};
 pub use value_bounds::{eigenvalue_bounds, norm_left_out, rise, singular_value_bounds};
 pub use warning::Warning;

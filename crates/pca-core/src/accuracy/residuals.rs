@@ -20,11 +20,13 @@ pub struct Triplets<T> {
     /// For graded columns, each residual without its part along the larger components. That part
     /// is their round-off, and does not move the value. Otherwise the same as `residuals`.
     pub own_residuals: Vec<f64>,
+    /// Whether the residuals come from a fused product, and so carry its round-off.
+    pub fused: bool,
 }
 
 impl<T: Scalar> Triplets<T> {
     pub fn unmeasured(u: Array2<T>, values: Vec<f64>, v: Array2<T>) -> Self {
-        Self { u: Some(u), values, v, residuals: Vec::new(), own_residuals: Vec::new() }
+        Self { u: Some(u), values, v, residuals: Vec::new(), own_residuals: Vec::new(), fused: false }
     }
 
     pub fn truncated(mut self, rank: usize) -> Self {
@@ -51,6 +53,7 @@ impl<T: Scalar> Triplets<T> {
     pub fn measure_residuals(&mut self, a: &Matrix<'_, T>, graded: bool) -> Result<()> {
         let mut residuals = Residuals::default();
         a.backward_in_parts(self.left(), |images| residuals.add(self, images, graded))?;
+        self.fused = false;
         self.record(a, residuals)
     }
 
@@ -88,7 +91,7 @@ impl Residuals {
 }
 
 /// Whether `Aᴴu` may be taken from `Aᴴ(A v) / σ`, whose round-off is up to `σ₁/σ` times that of a product.
-pub fn fused_is_accurate<T: Scalar>(values: &[f64]) -> bool {
+fn fused_is_accurate<T: Scalar>(values: &[f64]) -> bool {
     let (Some(greatest), Some(&least)) = (values.first(), values.last()) else { return true };
     // The squares must be in range too.
     (1e-15..1e15).contains(greatest) && greatest / least <= if T::TYPE.is_single() { 30.0 } else { 1000.0 }
@@ -156,6 +159,7 @@ pub fn measure<T: Scalar>(
         }
         residuals.own.clone_from(&residuals.whole);
     }
+    triplets.fused = true;
     triplets.record(a, residuals).map(|()| triplets)
 }
 

@@ -6,7 +6,7 @@ use pca_ops::{Result, Scalar};
 
 use super::estimate::{Estimate, Rest};
 use super::problem::Problem;
-use crate::accuracy::{Goal, Tiers, Triplets, fused_is_accurate, measure, norm_left_out, rise, singular_value_bounds};
+use crate::accuracy::{Goal, Tiers, Triplets, measure, norm_left_out, rise, singular_value_bounds};
 
 /// The norm of a Gram matrix's error, over its product with one of the last eigenvectors. It is 2 for
 /// independent errors.
@@ -80,7 +80,7 @@ pub fn assess<T: Scalar>(problem: &Problem<'_, T>, estimate: Estimate<T>) -> Res
 /// can explain. In single precision a later stage, in double, settles that.
 fn fused_round_off_may_fail<T: Scalar>(goal: &Goal, triplets: &Triplets<T>) -> bool {
     let (values, residuals) = (&triplets.values, &triplets.residuals);
-    if T::TYPE.is_single() || !fused_is_accurate::<T>(values) {
+    if T::TYPE.is_single() || !triplets.fused {
         return false;
     }
     let is_too_large = |&j: &usize| residuals[j] > goal.allowed_residual::<T>(values[j], values[0]);

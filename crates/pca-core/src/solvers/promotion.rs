@@ -47,7 +47,7 @@ pub fn rounded<T: Scalar>(promoted: &Problem<'_, T::Double>, found: Assessed<T::
     } else {
         triplets.allow_for_rounding();
     }
-    let Triplets { u, values, residuals, own_residuals, .. } = triplets;
+    let Triplets { u, values, residuals, own_residuals, fused, .. } = triplets;
     let u = u.map(|u| memory::converted(u.view())).transpose()?;
-    Ok(Assessed { triplets: Triplets { u, values, v, residuals, own_residuals }, accuracy })
+    Ok(Assessed { triplets: Triplets { u, values, v, residuals, own_residuals, fused }, accuracy })
 }

@@ -62,7 +62,14 @@ pub fn certify<T: Scalar>(
         to.zip_mut_with(&vectors.column(from), |to, from| *to = from.convert());
     }
     fix_signs(v.view_mut());
-    let triplets = Triplets { u: None, values, v: agreed(processes, v)?, own_residuals: residuals.clone(), residuals };
+    let triplets = Triplets {
+        u: None,
+        values,
+        v: agreed(processes, v)?,
+        own_residuals: residuals.clone(),
+        residuals,
+        fused: false,
+    };
     let mut assessed = judge::<T, T::Double>(problem, triplets, Rest::OfGram(rest), 0)?;
     if T::TYPE.is_single() {
         assessed.triplets.allow_for_rounding();
