@@ -53,6 +53,15 @@ pub enum Warning {
         /// How many there are.
         count: usize,
     },
+    /// Variants have one allele in all founders, and so no deviation to scale by, yet vary in their kin.
+    /// Their loadings are zero.
+    #[non_exhaustive]
+    FixedInFounders {
+        /// The first of them.
+        column: usize,
+        /// How many there are.
+        count: usize,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -89,6 +98,11 @@ impl fmt::Display for Warning {
             Self::DroppedColumns { column, count } => {
                 write!(f, "{count} columns lack values and have zero loadings: column {} is the first", column + 1)
             }
+            Self::FixedInFounders { column, count } => write!(
+                f,
+                "variants that vary only in samples other than the founders have zero loadings: column {} is the first of {count}",
+                column + 1
+            ),
             Self::FewRows { rows } => write!(
                 f,
                 "the weights amount to {rows:.4} rows, and variances divide by one less than that: if they are \

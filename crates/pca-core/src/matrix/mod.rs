@@ -42,6 +42,7 @@ impl<'a> Frame<'a> {
         let layout = Layout {
             entries: Some(most(ours.entries.unwrap_or(usize::MAX))?).filter(|&entries| entries < usize::MAX),
             dense: most(usize::from(!ours.dense))? == 0,
+            packed: most(usize::from(!ours.packed))? == 0,
             streamed: any(ours.streamed)?,
             in_blocks: any(ours.in_blocks)?,
             weighted: any(ours.weighted)?,

@@ -1,7 +1,7 @@
 //! How the columns are centred and scaled, from their statistics.
 
 use pca_ops::internal::{Element, Moments, Preparation, norm};
-use pca_ops::{Result, Scalar};
+use pca_ops::{Error, Result, Scalar};
 
 use crate::accuracy::{ColumnSizes, Warning};
 use crate::matrix::Frame;
@@ -15,11 +15,21 @@ const CONSTANT: f64 = 3.0;
 /// A mean in double precision is right to this many `ε`.
 const MEAN_ROUND_OFF: f64 = 2.0;
 
+/// What each column is divided by.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Scaling {
+    None,
+    /// Its standard deviation.
+    Deviation,
+    /// `√(2p(1 − p))`, where the allele's frequency `p` is half the mean.
+    Binomial,
+}
+
 /// What is asked for, and what the statistics are of.
 #[derive(Clone, Copy)]
 pub struct Standardization {
     pub center: bool,
-    pub scale: bool,
+    pub scaling: Scaling,
     /// The number of rows, or the sum of their weights.
     pub rows: f64,
     pub degrees_of_freedom: f64,
@@ -49,6 +59,7 @@ impl Standardization {
         weights: Option<&[f64]>,
         frame: &Frame<'_>,
     ) -> Result<Columns<T::Double>> {
+        self.check(moments)?;
         let root = self.rows.sqrt();
         let mut scale: Vec<f64> = moments.iter().map(|column| self.scale_of(column)).collect();
         frame.processes().agree(&mut scale)?;
@@ -84,20 +95,39 @@ impl Standardization {
         if self.center {
             preparation = preparation.center(&mean);
         }
-        if self.scale || weights.is_some() {
+        if self.scaling != Scaling::None || weights.is_some() {
             preparation = preparation.scale(&divisors).ignore(&ignored);
         }
-        let warning = ignored.first().map(|&column| Warning::ConstantColumns { column, count: ignored.len() });
+        let count = ignored.len();
+        let warning = ignored.first().map(|&column| match self.scaling {
+            Scaling::Binomial => Warning::FixedInFounders { column, count },
+            _ => Warning::ConstantColumns { column, count },
+        });
         Ok(Columns { mean, scale, preparation, warning, size })
     }
 
+    fn check(self, moments: &[Moments]) -> Result<()> {
+        let is_a_count = |column: &Moments| (0.0..=2.0).contains(&column.mean.re) && column.mean.im == 0.0;
+        match moments.iter().position(|column| self.scaling == Scaling::Binomial && !is_a_count(column)) {
+            Some(column) => Err(Error::Data(format!(
+                "Pca::binomial_scale needs counts of an allele, from 0 to 2, but the mean of column {} is {}",
+                column + 1,
+                moments[column].mean.re
+            ))),
+            None => Ok(()),
+        }
+    }
+
     fn is_constant(self, column: &Moments) -> bool {
-        column.spread <= CONSTANT * self.precision * column.mean.norm()
+        match self.scaling {
+            Scaling::Binomial => binomial_deviation(column) == 0.0,
+            _ => column.spread <= CONSTANT * self.precision * column.mean.norm(),
+        }
     }
 
     /// Whether scaling would turn its round-off into a component.
     fn ignores(self, column: &Moments) -> bool {
-        self.center && self.scale && column.spread > 0.0 && self.is_constant(column)
+        self.center && self.scaling != Scaling::None && column.spread > 0.0 && self.is_constant(column)
     }
 
     fn spread_of(self, column: &Moments) -> f64 {
@@ -105,11 +135,19 @@ impl Standardization {
     }
 
     fn scale_of(self, column: &Moments) -> f64 {
-        if !self.scale || self.is_constant(column) {
-            return 1.0;
-        }
-        (self.spread_of(column) * (self.rows / self.degrees_of_freedom).sqrt()).max(f64::MIN_POSITIVE)
+        let deviation = match self.scaling {
+            _ if self.is_constant(column) => 1.0,
+            Scaling::None => 1.0,
+            Scaling::Deviation => self.spread_of(column) * (self.rows / self.degrees_of_freedom).sqrt(),
+            Scaling::Binomial => binomial_deviation(column),
+        };
+        deviation.max(f64::MIN_POSITIVE)
     }
+}
+
+fn binomial_deviation(column: &Moments) -> f64 {
+    let frequency = column.mean.re / 2.0;
+    (2.0 * frequency * (1.0 - frequency)).sqrt()
 }
 
 /// What takes each standardized column back to the data's units. A column without weight comes back as its mean.

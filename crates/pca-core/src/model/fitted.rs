@@ -59,6 +59,16 @@ impl<T: Scalar> PcaModel<T> {
         self.column_weights.as_ref().map(|weights| weights.view())
     }
 
+    /// The total that each row is first scaled to, by [`Pca::normalize_rows`](crate::Pca::normalize_rows).
+    pub fn row_total(&self) -> Option<f64> {
+        self.description.normalize_rows
+    }
+
+    /// Whether each entry `x` then becomes `ln(1 + x)`.
+    pub fn is_log1p(&self) -> bool {
+        self.description.log1p
+    }
+
     /// Whether the mean is subtracted.
     pub fn is_centered(&self) -> bool {
         self.description.center
@@ -140,6 +150,25 @@ impl<T: Scalar> PcaModel<T> {
             return Err(Error::Shape(format!("there are {} names for {} columns", names.len(), self.mean.len())));
         }
         self.description.column_names = Some(names);
+        Ok(self)
+    }
+
+    /// For a model of genotypes, a line for each column: the allele that is counted, a space, and the other.
+    pub fn alleles(&self) -> Option<&str> {
+        self.description.alleles.as_deref()
+    }
+
+    /// Attaches the [`alleles`](Self::alleles) of a `.bed` file. They are saved with the model.
+    ///
+    /// # Errors
+    /// [`Error::Shape`] unless there is one line per column.
+    pub fn with_alleles(mut self, alleles: impl Into<String>) -> Result<Self> {
+        let alleles = alleles.into();
+        let (lines, columns) = (alleles.lines().count(), self.mean.len());
+        if lines != columns {
+            return Err(Error::Shape(format!("there are alleles of {lines} variants for {columns} columns")));
+        }
+        self.description.alleles = Some(alleles);
         Ok(self)
     }
 }

@@ -36,8 +36,8 @@ impl<T: Scalar> PcaModel<T> {
     /// # Errors
     /// As for [`transform`](Self::transform), and [`Error::TooLarge`].
     pub fn complete(&self, data: &(impl Operator<Scalar = T> + ?Sized)) -> Result<Array2<T>> {
-        let completed = || {
-            let scores = self.project(&data)?.0;
+        self.on_normalized(&data, |data| {
+            let scores = self.project(data)?.0;
             let mut prediction = match self.missing() {
                 Missing::Iterate => self.prediction(scores.view(), &self.signal_shares())?,
                 _ => Prediction::constant(self.fill.as_ref().unwrap_or(&self.mean).to_vec(), scores.nrows()),
@@ -45,9 +45,8 @@ impl<T: Scalar> PcaModel<T> {
             for (offset, _) in prediction.offset.iter_mut().zip(self.used_columns()).filter(|(_, used)| !used) {
                 *offset = Element::real(f64::NAN);
             }
-            to_dense(&Completed::<T, _>::new(&data, &prediction)?, (scores.nrows(), self.mean.len()))
-        };
-        data.processes().settle(completed())
+            to_dense(&Completed::<T, _>::new(data, &prediction)?, (scores.nrows(), self.mean.len()))
+        })
     }
 
     fn used_columns(&self) -> Vec<bool> {

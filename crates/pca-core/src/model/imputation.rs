@@ -146,7 +146,7 @@ impl<D: Scalar> State<D> {
         let degrees_of_freedom = statistics.degrees_of_freedom();
         let standardization = Standardization {
             center: pca.center,
-            scale: pca.scale,
+            scaling: pca.scaling,
             rows,
             degrees_of_freedom,
             precision: frame.layout.precision,

@@ -7,6 +7,7 @@ use pca_ops::internal::{Completed, Prediction, Survey, for_rows_with_gaps};
 use pca_ops::{Error, Operator, Result, Scalar};
 use serde::{Deserialize, Serialize};
 
+use super::columns::Scaling;
 use super::imputation;
 use super::pca::{Fitted, Pca};
 use super::weights::Weights;
@@ -104,8 +105,14 @@ impl Pca {
 
     fn survey<T: Scalar>(&self, data: &dyn Operator<Scalar = T>, frame: &Frame<'_>, passes: &Passes) -> Result<Survey> {
         let counts = self.weights.as_ref().map(|weights| weights.counts(frame)).transpose()?;
-        let survey = Survey::of(data, counts.as_ref().map(|(counts, _)| &**counts))?;
-        passes.count_one().map(|()| survey)
+        let weights = counts.as_ref().map(|(counts, _)| &**counts);
+        let mut survey = Survey::of(data, weights)?;
+        passes.count_one()?;
+        let is_as_plink = self.scaling == Scaling::Binomial && self.missing == Missing::Mean && self.center;
+        if is_as_plink && survey.centre_on_founders(data, weights)? {
+            passes.count_one()?;
+        }
+        Ok(survey)
     }
 
     fn leave_out_columns(&mut self, left_out: &[usize], columns: usize) -> Result<()> {

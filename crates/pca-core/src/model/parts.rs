@@ -118,6 +118,9 @@ impl<T: Scalar> PcaModel<T> {
             column_names: None,
             missing: Default::default(),
             noise_level: 0.0,
+            normalize_rows: None,
+            log1p: false,
+            alleles: None,
             report: Report::unmeasured(rank),
         };
         let mean = parts.mean.unwrap_or_else(|| Array1::zeros(columns));

@@ -4,9 +4,10 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView2};
+use pca_ops::internal::{Masked, Normalization, Normalized};
 use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
 
-use super::columns::Standardization;
+use super::columns::{Scaling, Standardization};
 use super::fitted::PcaModel;
 use super::missing::Missing;
 use super::record::Description;
@@ -39,8 +40,9 @@ pub(super) type Fitted<T> = (PcaModel<T>, Array2<T>, Delivery);
 #[derive(Clone, Debug)]
 pub struct Pca {
     pub(super) request: Request,
+    pub(super) normalization: Normalization,
     pub(super) center: bool,
-    pub(super) scale: bool,
+    pub(super) scaling: Scaling,
     pub(super) whiten: bool,
     pub(super) weights: Option<Weights>,
     pub(super) column_weights: Option<Arc<Vec<f64>>>,
@@ -55,8 +57,9 @@ impl Pca {
         let settings = Settings::default();
         Self {
             request: Request::Rank(rank),
+            normalization: Normalization::default(),
             center: true,
-            scale: false,
+            scaling: Scaling::None,
             whiten: false,
             weights: None,
             column_weights: None,
@@ -71,6 +74,31 @@ impl Pca {
         Self { request: Request::Fraction(fraction), ..Self::new(0) }
     }
 
+    /// Scales each row of raw counts so that it adds up to `total`, before all else. A row of zeros stays so,
+    /// and missing cells do not count. The model does the same to new rows, and its means and
+    /// reconstructions are in the new units.
+    #[must_use]
+    pub fn normalize_rows(mut self, total: f64) -> Self {
+        self.normalization.total = Some(total);
+        self
+    }
+
+    /// Whether each entry `x` becomes `ln(1 + x)`, after [`normalize_rows`](Self::normalize_rows) and
+    /// before all else; the default is false. A sparse matrix stays sparse, and is not copied.
+    ///
+    /// ```
+    /// // The rows become (0, 4) and (2, 2).
+    /// let counts = ndarray::array![[0.0, 10.0], [3.0, 3.0]];
+    /// let model = pca_core::Pca::new(1).normalize_rows(4.0).log1p(true).fit(&counts)?;
+    /// assert!((model.mean()[0] - 3_f64.ln() / 2.0).abs() < 1e-15);
+    /// # Ok::<(), pca_core::Error>(())
+    /// ```
+    #[must_use]
+    pub fn log1p(mut self, log1p: bool) -> Self {
+        self.normalization.log1p = log1p;
+        self
+    }
+
     /// Whether to subtract each column's mean; the default is true.
     #[must_use]
     pub fn center(self, center: bool) -> Self {
@@ -82,7 +110,15 @@ impl Pca {
     /// of its own entries, is left unscaled.
     #[must_use]
     pub fn scale(self, scale: bool) -> Self {
-        Self { scale, ..self }
+        Self { scaling: if scale { Scaling::Deviation } else { Scaling::None }, ..self }
+    }
+
+    /// In place of [`scale`](Self::scale), divides each column of allele counts by `√(2p(1 − p))`, where
+    /// `p` is half its mean. With [`Missing::Mean`] that is PLINK's standardization, and as there, the
+    /// means of a `.bed` file are then those of its founders.
+    #[must_use]
+    pub fn binomial_scale(self) -> Self {
+        Self { scaling: Scaling::Binomial, ..self }
     }
 
     /// Whether the scores get unit variance; the default is false. A null component's are zero.
@@ -171,16 +207,28 @@ impl Pca {
         let frame = Frame::of(data)?;
         let relative = self.weights.as_ref().is_some_and(|weights| weights.relative);
         let own =
-            (self.request, self.center, self.scale, self.whiten, self.statistics.is_some(), relative, with_scores);
-        self.settings.check_alike(&frame, format_args!("{own:?}{:?}{:?}", self.missing, self.column_weights))?;
+            (self.request, self.center, self.scaling, self.whiten, self.statistics.is_some(), relative, with_scores);
+        let preparation = (self.normalization, self.missing, &self.column_weights);
+        self.settings.check_alike(&frame, format_args!("{own:?}{preparation:?}"))?;
+        self.normalization.check()?;
         self.column_weights.iter().try_for_each(|weights| check_column_weights(weights, frame.columns.dimension))?;
         let rank = self.least_rank()?;
         check_rank(frame.shape(), Some(rank))?;
         let passes = self.settings.begin(&frame)?;
-        match self.missing {
+        let solve = |data: &dyn Operator<Scalar = T>, frame: Frame<'_>| match self.missing {
             Missing::Error => self.solve_complete(data, frame, &passes, None, with_scores),
             _ => self.solve_with_gaps(data, frame, &passes, with_scores),
+        };
+        if self.normalization.is_none() {
+            return solve(data, frame);
         }
+        passes.enter("row-totals");
+        let normalized = Normalized::new(data, self.normalization)?;
+        passes.count_one()?;
+        let mut fitted = solve(&normalized, Frame::of(&normalized)?)?;
+        fitted.0.description.normalize_rows = self.normalization.total;
+        fitted.0.description.log1p = self.normalization.log1p;
+        Ok(fitted)
     }
 
     /// For a matrix without missing cells, or for one with the statistics that it has once they are `filled` by means.
@@ -200,23 +248,24 @@ impl Pca {
         // A weighted row's score is not its entry of `U Σ`, and takes another pass. All processes must keep it back alike.
         let weighted = frame.processes().gather(usize::from(weights.is_some()))?.contains(&1);
         let scores_apart = with_scores && weighted;
-        let scaled = self.scale || column_weights.is_some();
+        let scale = self.scaling != Scaling::None;
+        let scaled = scale || column_weights.is_some();
         // Factors along the side that a Gram matrix sums over leave no whole numbers.
         frame
             .layout
             .integer_range
             .take_if(|_| weighted || filled.is_some() || (scaled && frame.rows.dimension < frame.columns.dimension));
         let row_side = if with_scores && !scores_apart { RowSide::Scores } else { RowSide::Nothing };
-        let facts = Facts::new::<T>((frame, passes, &self.settings), self.request, row_side)?;
+        let mut facts = Facts::new::<T>((frame, passes, &self.settings), self.request, row_side)?;
         let (statistics, head) = match filled {
             Some(statistics) => (Cow::Borrowed(statistics), None),
             None => self.column_statistics(&facts, data, weights)?,
         };
         let rows = counts.as_ref().and_then(|(_, effective)| *effective).unwrap_or(statistics.rows());
         let (degrees_of_freedom, few_rows) = degrees_of_freedom(rows, self.weights.as_ref(), self.center)?;
-        let (center, scale, whiten) = (self.center, self.scale, self.whiten);
+        let (center, scaling, whiten) = (self.center, self.scaling, self.whiten);
         let standardization =
-            Standardization { center, scale, rows, degrees_of_freedom, precision: frame.layout.precision };
+            Standardization { center, scaling, rows, degrees_of_freedom, precision: frame.layout.precision };
         let columns = standardization.of::<T>(statistics.moments(), column_weights, &frame)?;
         let norm = columns.size.norm;
 
@@ -227,6 +276,13 @@ impl Pca {
         if filled.is_some() {
             preparation = preparation.fill_gaps(frame.columns.dimension);
         }
+        let room = facts.budget.room_for_a_copy();
+        let masked = column_weights.map(|weights| Masked::new(data, weights, room)).transpose()?.flatten();
+        if column_weights.is_some() {
+            let copies = frame.processes().gather(masked.as_ref().map_or(0, Masked::bytes))?;
+            facts.budget = facts.budget.beside(copies.into_iter().max().unwrap_or(0));
+        }
+        let data = masked.as_ref().map_or(data, |masked| masked);
         let mut problem = Problem::new(facts, data, preparation, columns.size, head)?;
         // A caller's statistics may be rough, and what is left of their norm then proves nothing.
         problem.goal.norm.take_if(|_| self.statistics.is_some());
@@ -245,6 +301,9 @@ impl Pca {
             column_names: None,
             missing: if filled.is_some() { Missing::Mean } else { Missing::Error },
             noise_level: 0.0,
+            normalize_rows: None,
+            log1p: false,
+            alleles: None,
             report,
         };
         let mut components = triplets.v.reversed_axes();

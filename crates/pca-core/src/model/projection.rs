@@ -2,8 +2,8 @@
 
 use ndarray::{Array1, Array2, ArrayView2, Axis};
 use pca_ops::internal::{
-    Alone, Completed, Element, Prediction, Preparation, Prepared, Survey, add_product, layout_of, memory, normalizer,
-    row_distances, split,
+    Alone, Completed, Element, Normalized, Prediction, Preparation, Prepared, Survey, add_product, genotype_distances,
+    layout_of, memory, normalizer, row_distances, split,
 };
 use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
 
@@ -25,7 +25,22 @@ impl<T: Scalar> PcaModel<T> {
     /// [`Error::Shape`] for another number of columns, [`Error::NotFinite`], and [`Error::Data`] for
     /// scores that overflow.
     pub fn transform(&self, data: &(impl Operator<Scalar = T> + ?Sized)) -> Result<Array2<T>> {
-        data.processes().settle(self.scores_of(&data))
+        self.on_normalized(&data, |data| self.scores_of(data))
+    }
+
+    /// Gives `work` the data with its rows normalized as in the fit, and all processes its error.
+    pub(super) fn on_normalized<R>(
+        &self,
+        data: &dyn Operator<Scalar = T>,
+        work: impl FnOnce(&dyn Operator<Scalar = T>) -> Result<R>,
+    ) -> Result<R> {
+        let steps = self.description.normalization();
+        let checked = self.check_columns(data);
+        data.processes().settle(match checked {
+            Ok(()) if steps.is_none() => work(data),
+            Ok(()) => Normalized::new(data, steps).and_then(|normalized| work(&normalized)),
+            Err(error) => Err(error),
+        })
     }
 
     fn scores_of(&self, data: &dyn Operator<Scalar = T>) -> Result<Array2<T>> {
@@ -101,7 +116,6 @@ impl<T: Scalar> PcaModel<T> {
 
     /// The scores of every row before whitening, and whether each row is kept. All are if that is empty.
     pub(super) fn project(&self, data: &dyn Operator<Scalar = T>) -> Result<(Array2<T>, Vec<bool>)> {
-        self.check_columns(data)?;
         let mut scores = self.product(data)?;
         // A NaN reaches its row's scores, so the data is searched only when there is one to find.
         check_range(&scores).or_else(|overflow| match layout_of(data).entries {
@@ -127,7 +141,7 @@ impl<T: Scalar> PcaModel<T> {
     }
 
     /// The rows, of rows × columns, that scores of rows × k stand for. It undoes whitening, scaling
-    /// and centring.
+    /// and centring, but not the normalization of rows or the logarithm.
     ///
     /// # Errors
     /// [`Error::Shape`] unless there are k columns of scores, and [`Error::NotFinite`].
@@ -161,8 +175,8 @@ impl<T: Scalar> PcaModel<T> {
     /// # Errors
     /// As for [`transform`](Self::transform).
     pub fn reconstruction_errors(&self, data: &(impl Operator<Scalar = T> + ?Sized)) -> Result<Array1<f64>> {
-        let distances = self.distances(&data, &vec![1.0; self.mean.len()]);
-        data.processes().settle(distances.map(|(_, distances)| distances.index_axis_move(Axis(1), 0)))
+        let (_, distances) = self.on_normalized(&data, |data| self.distances(data, &vec![1.0; self.mean.len()]))?;
+        Ok(distances.index_axis_move(Axis(1), 0))
     }
 
     /// Two figures for each row, in rows × 2, by which to find outliers. Hotelling's T² is its squared
@@ -173,7 +187,7 @@ impl<T: Scalar> PcaModel<T> {
     /// As for [`transform`](Self::transform).
     pub fn outlier_statistics(&self, data: &(impl Operator<Scalar = T> + ?Sized)) -> Result<Array2<f64>> {
         let factors: Vec<f64> = self.divisors().iter().map(|divisor| divisor.recip()).collect();
-        let (scores, distances) = data.processes().settle(self.distances(&data, &factors))?;
+        let (scores, distances) = self.on_normalized(&data, |data| self.distances(data, &factors))?;
         let whitening = self.unit_variance();
         let figure = |(row, which): (usize, usize)| match which {
             0 => {
@@ -188,9 +202,10 @@ impl<T: Scalar> PcaModel<T> {
     fn distances(&self, data: &dyn Operator<Scalar = T>, factors: &[f64]) -> Result<(Array2<T>, Array2<f64>)> {
         let (scores, kept) = self.project(data)?;
         let prediction = self.prediction(scores.view(), &vec![1.0; self.rank()])?;
-        let distances = match self.description.missing {
-            Missing::Error => row_distances(data, &prediction, factors)?,
-            _ => row_distances(&Completed::<T, _>::new(data, &prediction)?, &prediction, factors)?,
+        let distances = match (genotype_distances(data, &prediction, factors)?, self.description.missing) {
+            (Some(distances), _) => distances,
+            (None, Missing::Error) => row_distances(data, &prediction, factors)?,
+            (None, _) => row_distances(&Completed::<T, _>::new(data, &prediction)?, &prediction, factors)?,
         };
         Ok((select_rows(scores, &kept), select_rows(distances.insert_axis(Axis(1)), &kept)))
     }

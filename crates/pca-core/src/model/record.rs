@@ -1,6 +1,6 @@
 //! A model as data: its fields, their checks, and the migration from format version 1.
 
-use pca_ops::internal::{Element, norm};
+use pca_ops::internal::{Element, Normalization, norm};
 use pca_ops::{Scalar, ScalarType};
 use serde::{Deserialize, Serialize};
 
@@ -8,7 +8,8 @@ use super::fitted::PcaModel;
 use super::missing::Missing;
 use crate::accuracy::{Report, rise};
 
-/// Version 2 adds the report's error bounds, stages and warnings, the columns' weights, and the handling of missing values.
+/// Version 2 adds the report's error bounds, stages and warnings, the columns' weights, the handling of
+/// missing values, the normalization of rows, and alleles.
 pub const FORMAT_VERSION: u32 = 2;
 
 /// NumPy's names.
@@ -58,6 +59,14 @@ pub struct Description {
     /// The singular value that noise alone would give, by which predictions of missing cells are shrunk.
     #[serde(default)]
     pub noise_level: f64,
+    /// What each row is scaled to add up to, before all else.
+    #[serde(default)]
+    pub normalize_rows: Option<f64>,
+    #[serde(default)]
+    pub log1p: bool,
+    /// A line for each column.
+    #[serde(default)]
+    pub alleles: Option<String>,
 }
 
 /// The same in format version 1, for formats that keep fields by their order.
@@ -97,6 +106,9 @@ impl From<FirstDescription> for Description {
             report: Report { method, passes, converged, residuals, ..Report::unmeasured(0) },
             missing: Missing::Error,
             noise_level: 0.0,
+            normalize_rows: None,
+            log1p: false,
+            alleles: None,
         }
     }
 }
@@ -117,7 +129,16 @@ impl Description {
             hasher.update(&[self.missing as u8]);
             hasher.update(&self.noise_level.to_le_bytes());
         }
+        if !self.normalization().is_none() {
+            hasher.update(&[u8::from(self.log1p)]);
+            hasher.update(&self.normalize_rows.unwrap_or(0.0).to_le_bytes());
+        }
+        self.alleles.iter().for_each(|alleles| hasher.update(alleles.as_bytes()));
         hasher.finalize()
+    }
+
+    pub fn normalization(&self) -> Normalization {
+        Normalization { total: self.normalize_rows, log1p: self.log1p }
     }
 
     /// Gives a version 1 model the only error bounds that hold for it, as its fit may have missed a
@@ -169,6 +190,11 @@ impl<T: Scalar> PcaModel<T> {
                 fill.as_ref().is_none_or(|fill| fill.len() == columns && fill.iter().all(|value| value.finite())),
                 "the values for missing cells do not fit the components",
             ),
+            (
+                description.alleles.as_ref().is_none_or(|alleles| alleles.lines().count() == columns),
+                "the alleles do not fit the components",
+            ),
+            (description.normalization().check().is_ok(), "the rows' total is not positive"),
             (mean.iter().all(|value| value.finite()), "the mean is not finite"),
             (scale.iter().all(|value| size(value) && *value >= f64::MIN_POSITIVE), "a scale is not positive"),
             (

@@ -244,7 +244,8 @@ fn lanczos<T: Scalar, U: Scalar>(
 ) -> Result<Outcome<U>> {
     let (rows, columns) = problem.facts.frame.shape();
     // The shorter side has less to orthogonalize, but beside dense products that is little, and transposing costs passes.
-    let cheap_columns = problem.facts.frame.layout.dense && rows > 20 * problem.goal.count().unwrap_or(50);
+    let layout = problem.facts.frame.layout;
+    let cheap_columns = layout.dense && !layout.packed && rows > 20 * problem.goal.count().unwrap_or(50);
     let is_wide = 5 * rows < 4 * columns && !cheap_columns;
     let may_transpose = problem.facts.frame.can_transpose() && problem.facts.passes.left() > 3;
     let transposed = is_wide && may_transpose && !matches!(start, Start::Refined(_)) && form == Form::Normal;

@@ -11,6 +11,7 @@ use crate::matrix::Frame;
 pub struct Costs {
     entries: f64,
     dense: bool,
+    packed: bool,
     /// Reading all entries once.
     reading: f64,
     fused: bool,
@@ -42,7 +43,8 @@ impl Costs {
         Self {
             entries,
             dense: layout.dense,
-            reading: bytes * per_byte,
+            packed: layout.packed,
+            reading: bytes * per_byte / if layout.packed { 4.0 } else { 1.0 },
             fused: layout.fused,
             unit: unit(scalar.is_single(), scalar.is_complex()),
             widened: layout.entry_bytes != scalar_bytes,
@@ -55,6 +57,10 @@ impl Costs {
     pub fn pass(&self, products: f64, width: f64) -> f64 {
         let operations = 2.0 * products * width * self.unit;
         let reading = self.reading * if self.fused { 1.0 } else { products };
+        if self.packed {
+            let sweeps = products * (width * self.unit / 4.0).ceil();
+            return reading.hypot(sweeps * PACKED_CALL * (self.rows + PACKED_TABLE) * self.columns);
+        }
         if !self.dense {
             return reading + self.entries * operations * SPARSE;
         }

@@ -119,7 +119,8 @@ fn iterative_stages(facts: &Facts<'_>) -> Vec<Stage> {
 
 /// Whether passes in single precision are cheaper, and may do.
 fn starts_in_single(facts: &Facts<'_>) -> bool {
-    let cheaper = !facts.scalar.is_single() && !facts.promoted && facts.frame.is_sparse();
+    let cheaper =
+        !facts.scalar.is_single() && !facts.promoted && (facts.frame.is_sparse() || facts.frame.layout.packed);
     cheaper && facts.settings.tolerance >= SINGLE_TOLERANCE && facts.rank().is_some()
 }
 

@@ -9,6 +9,8 @@ use crate::matrix::Frame;
 const DENSE_BLOCK: usize = 4;
 /// The bytes of a row of a sparse kernel's block: one cache line.
 const SPARSE_ROW_BYTES: usize = 64;
+/// The same for the kernels on genotypes.
+const PACKED_ROW_BYTES: usize = 32;
 /// The fewest vectors per pass over a sparse file, whose entries take as long to read as to multiply by fewer.
 const SPARSE_STREAMED_BLOCK: usize = 16;
 
@@ -16,7 +18,9 @@ const SPARSE_STREAMED_BLOCK: usize = 16;
 pub fn block_width(frame: &Frame<'_>, scalar: ScalarType, rank: usize) -> usize {
     let layout = frame.layout;
     let part_bytes = if scalar.is_single() { 4 } else { 8 };
-    let width = if layout.streamed {
+    let width = if layout.packed {
+        PACKED_ROW_BYTES / part_bytes
+    } else if layout.streamed {
         // As many vectors as can be multiplied, there and back, in the time that an entry takes to read.
         let hidden = (STREAMED_BYTE * layout.entry_bytes as f64 / 4.0) as usize * 8 / part_bytes;
         let hidden = hidden.clamp(if layout.dense { DENSE_BLOCK } else { SPARSE_STREAMED_BLOCK }, 32);
@@ -77,6 +81,16 @@ impl Budget {
         // A stream's buffers take an eighth of whatever the budget is.
         let needed = vectors.saturating_add(if self.streamed { vectors.div_ceil(7) } else { self.resident });
         if needed <= budget { Ok(()) } else { Err(Error::Memory { budget, needed }) }
+    }
+
+    /// What a working copy may take: half of what the matrix leaves.
+    pub fn room_for_a_copy(&self) -> usize {
+        self.total.map_or(usize::MAX, |total| total.saturating_sub(self.resident) / 2)
+    }
+
+    /// The budget once so many more bytes are in use.
+    pub fn beside(self, bytes: usize) -> Self {
+        Self { resident: self.resident + bytes, ..self }
     }
 
     /// Checks that the measuring pass fits.

@@ -6,7 +6,9 @@
 pub(crate) mod blas;
 pub(crate) mod dense;
 pub(crate) mod integer;
+pub(crate) mod logarithm;
 pub(crate) mod outer;
+pub(crate) mod packed;
 mod processor;
 mod real;
 pub(crate) mod sparse;

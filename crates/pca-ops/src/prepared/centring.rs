@@ -7,6 +7,7 @@
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, CowArray, Ix2, aview1};
 use num_complex::Complex64;
 
+use super::genotypes::CentredCalls;
 use crate::base::scalar::Element;
 use crate::base::{Result, Scalar, memory, split};
 use crate::blocks::Entries;
@@ -77,6 +78,16 @@ impl<T: Scalar> Centring<T> {
         Centred { source: Source::Opaque(a), shape: a.shape(), centring: self, factors }
     }
 
+    /// The products of genotypes, whose tables hold the mean. This must have been prepared without one.
+    pub fn of_calls<'a>(
+        &'a self,
+        calls: CentredCalls<'a>,
+        shape: (usize, usize),
+        factors: RowFactors<'a>,
+    ) -> Centred<'a, T> {
+        Centred { source: Source::Calls(calls), shape, centring: self, factors }
+    }
+
     pub fn mirrored<'a>(&'a self, a: Sparse<'a>) -> Sparse<'a> {
         a.filled(self.fill.as_deref()).with_mirror(self.mirror.as_ref().map(OwnedLines::view))
     }
@@ -110,6 +121,7 @@ fn far_columns<T: Scalar>(a: Sparse<'_>, mean: &[Complex64]) -> Vec<usize> {
 enum Source<'a, T: Scalar> {
     Dense(Shifted<'a, T>),
     Sparse(Sparse<'a>),
+    Calls(CentredCalls<'a>),
     Opaque(&'a dyn Operator<Scalar = T>),
 }
 
@@ -138,6 +150,7 @@ impl<'a, T: Scalar> Centred<'a, T> {
         check_blocks(self.shape, x.dim(), y.dim())?;
         match (self.source, &self.centring.far) {
             (Source::Dense(a), _) => dense::shifted_product(a, x, y.view_mut())?,
+            (Source::Calls(a), _) => a.product(x, y.view_mut())?,
             (Source::Opaque(a), _) => a.apply(x, y.view_mut())?,
             (Source::Sparse(a), None) => a.product(x, y.view_mut())?,
             (Source::Sparse(a), Some((columns, entries))) => {
@@ -164,6 +177,7 @@ impl<'a, T: Scalar> Centred<'a, T> {
         match self.source {
             Source::Dense(a) => dense::adjoint_product(a, y.view(), z.view_mut())?,
             Source::Sparse(a) => a.adjoint_product(y.view(), z.view_mut())?,
+            Source::Calls(a) => a.adjoint_product(y.view(), z.view_mut())?,
             Source::Opaque(a) => a.apply_adjoint(y.view(), z.view_mut())?,
         }
         if let Some((columns, entries)) = &self.centring.far {

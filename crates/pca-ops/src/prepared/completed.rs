@@ -112,7 +112,8 @@ impl<T: Scalar, D: Scalar> RowSource for Completed<'_, T, D> {
     fn layout(&self) -> Layout {
         let (stored, (rows, columns)) = (self.origin.layout::<T>(), RowSource::shape(self));
         let buffer = self.dense_rows().min(rows) * columns * size_of::<D>();
-        Layout { in_blocks: true, fused: true, integer_range: None, resident: stored.resident + buffer, ..stored }
+        let resident = stored.resident + buffer;
+        Layout { in_blocks: true, fused: true, packed: false, integer_range: None, resident, ..stored }
     }
 
     fn for_each_block(&self, visit: &mut dyn FnMut(Block<'_>) -> Result<()>) -> Result<()> {

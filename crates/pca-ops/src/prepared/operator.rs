@@ -7,8 +7,9 @@ use std::sync::{Arc, OnceLock};
 use ndarray::{ArrayView2, ArrayViewMut2, Axis, CowArray, Ix2, s};
 
 use super::centring::{Centred, Centring};
+use super::genotypes::CentredCalls;
 use crate::base::scalar::Element;
-use crate::base::{Processes, Result, Scalar, memory, split};
+use crate::base::{Error, Processes, Result, Scalar, memory, split};
 use crate::blocks::Entries;
 use crate::traits::operator::check_blocks;
 use crate::traits::{Operator, Origin, Preparation, Storage};
@@ -80,15 +81,28 @@ impl<'a, T: Scalar> Prepared<'a, T> {
 
     /// The same matrix for blocks in single precision, where that makes a pass cheaper and nothing is copied.
     pub fn single(&self) -> Result<Option<Prepared<'_, T::Single>>> {
-        let (Target::Stored(Origin::Whole(Entries::Sparse(a))), Some(kept)) = (self.target, &self.kept) else {
-            return Ok(None);
-        };
-        let centring = self.centring(kept)?;
         let is_moderate = |factor: &f64| *factor == 0.0 || (1e-12..1e12).contains(factor);
         let in_range = self.preparation.row_factors().gain == 1.0
             && self.preparation.column_factors.iter().flatten().all(is_moderate);
-        let origin = Origin::Whole(Entries::Sparse(centring.mirrored(a)));
-        Ok((in_range && !centring.has_far_columns()).then(|| self.retyped(origin)))
+        let origin = match (self.target, &self.kept) {
+            (Target::Stored(Origin::Whole(Entries::Sparse(a))), Some(kept)) => {
+                let centring = self.centring(kept)?;
+                (!centring.has_far_columns()).then(|| Origin::Whole(Entries::Sparse(centring.mirrored(a))))
+            }
+            (Target::Stored(origin), _) => origin.genotypes::<T>().map(|_| origin),
+            (Target::Opaque(_), _) => None,
+        };
+        Ok(origin.filter(|_| in_range).map(|origin| self.retyped(origin)))
+    }
+
+    /// The entries, if they are genotypes that the kernels can read at two bits each.
+    pub(super) fn calls(&self) -> Result<Option<CentredCalls<'_>>> {
+        let Target::Stored(origin) = self.target else { return Ok(None) };
+        let Some(source) = origin.genotypes::<T>() else { return Ok(None) };
+        match source.missing_call().filter(|_| !self.preparation.gaps) {
+            Some((row, column)) => Err(Error::NotFinite { row, column }),
+            None => Ok(Some(CentredCalls { source, mean: self.preparation.mean.as_deref() })),
+        }
     }
 
     fn retyped<'b, U: Scalar>(&'b self, origin: Origin<'b>) -> Prepared<'b, U> {
@@ -117,6 +131,10 @@ impl<'a, T: Scalar> Prepared<'a, T> {
     /// Visits each block of rows, centred and weighted.
     fn for_each_block(&self, mut visit: impl FnMut(Range<usize>, Centred<'_, T>) -> Result<()>) -> Result<()> {
         let factors = self.preparation.row_factors();
+        if let Some(calls) = self.calls()? {
+            let uncentred = Centring::new(None, &Preparation::default(), false)?;
+            return visit(0..self.shape.0, uncentred.of_calls(calls, self.shape, factors));
+        }
         let origin = match self.target {
             Target::Stored(origin) => origin,
             Target::Opaque(a) => return visit(0..self.shape.0, self.new_centring(None, false)?.of_opaque(a, factors)),

@@ -22,6 +22,9 @@ pub struct Layout {
     /// Whether every entry is stored.
     #[doc(hidden)]
     pub dense: bool,
+    /// Whether the entries are genotypes at two bits a call.
+    #[doc(hidden)]
+    pub packed: bool,
     /// Whether a pass reads a file.
     #[doc(hidden)]
     pub streamed: bool,
@@ -64,6 +67,7 @@ impl Layout {
             precision: stored.precision(),
             integer_range: (stored.size() == 1).then_some(255.0),
             dense,
+            packed: false,
             streamed: false,
             in_blocks: true,
             weighted: false,
@@ -82,6 +86,11 @@ impl Layout {
                 ..Self::new(block.stored(), a.entries(), false)
             },
         };
+        let is_computed = matches!(block, Entries::Sparse(a) if a.lines().0.scaling.is_some());
+        if is_computed {
+            let rounding = if scalar_bytes == size_of::<f32>() { f32::EPSILON.into() } else { f64::EPSILON };
+            return Self { in_blocks: false, integer_range: None, precision: layout.precision.max(rounding), ..layout };
+        }
         Self { in_blocks: false, ..layout }
     }
 }

@@ -5,6 +5,7 @@ use std::ops::Deref;
 use ndarray::{ArrayBase, Data, Ix2};
 use sprs::{CsMatBase, SpIndex};
 
+use super::genotypes::Genotypes;
 use super::layout::Layout;
 use crate::base::Result;
 use crate::base::stored::{Stored, Word};
@@ -58,6 +59,12 @@ pub trait RowSource {
     fn as_block(&self) -> Option<Block<'_>> {
         None
     }
+
+    /// The same entries at two bits each, if they are kept so.
+    #[doc(hidden)]
+    fn genotypes(&self) -> Option<&dyn Genotypes> {
+        None
+    }
 }
 
 impl<R: RowSource + ?Sized> RowSource for &R {
@@ -75,6 +82,10 @@ impl<R: RowSource + ?Sized> RowSource for &R {
 
     fn as_block(&self) -> Option<Block<'_>> {
         (**self).as_block()
+    }
+
+    fn genotypes(&self) -> Option<&dyn Genotypes> {
+        (**self).genotypes()
     }
 }
 

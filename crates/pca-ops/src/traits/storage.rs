@@ -1,5 +1,6 @@
 //! The entries behind an operator, for the work that needs more than products.
 
+use super::genotypes::Genotypes;
 use super::layout::Layout;
 use super::preparation::Preparation;
 use super::source::RowSource;
@@ -27,7 +28,15 @@ pub enum Origin<'a> {
     Blocks(&'a dyn RowSource),
 }
 
-impl Origin<'_> {
+impl<'a> Origin<'a> {
+    /// The entries at two bits each, if they are kept so and the arithmetic is real.
+    pub fn genotypes<T: Scalar>(self) -> Option<&'a dyn Genotypes> {
+        match self {
+            Self::Blocks(source) if !T::TYPE.is_complex() => source.genotypes(),
+            _ => None,
+        }
+    }
+
     pub fn shape(self) -> (usize, usize) {
         match self {
             Self::Whole(block) => block.shape(),

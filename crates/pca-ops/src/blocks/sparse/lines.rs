@@ -6,7 +6,8 @@ use bytemuck::cast_slice;
 use num_complex::Complex64;
 
 use crate::base::stored::{Stored, StoredType, Word, with_stored};
-use crate::base::{Scalar, split};
+use crate::base::{Result, Scalar, split};
+use crate::blocks::counts::RowScaling;
 use crate::kernels::sparse::{Indices, Pattern};
 use crate::kernels::vectorized;
 
@@ -33,6 +34,8 @@ pub struct Lines<'a> {
     pub values: Values<'a>,
     pub count: usize,
     pub length: usize,
+    /// What is done to the stored values first, and whether the rows that it counts are the lines.
+    pub scaling: Option<(RowScaling<'a>, bool)>,
     pub fill: Option<Fill<'a>>,
 }
 
@@ -43,13 +46,23 @@ pub enum Fill<'a> {
     PerPlace(&'a [Complex64]),
 }
 
-impl Lines<'_> {
+impl<'a> Lines<'a> {
+    pub fn new(pattern: Pattern<'a>, values: Values<'a>, count: usize, length: usize) -> Self {
+        Self { pattern, values, count, length, scaling: None, fill: None }
+    }
+
+    /// Whether the values are to be read as they are stored.
+    pub fn is_plain(&self) -> bool {
+        self.scaling.is_none() && self.fill.is_none()
+    }
+
     pub fn entries(&self) -> usize {
         self.pattern.span(0..self.count).len()
     }
 
-    /// Writes the places and the values of the entries at these positions. Each side has at most 2³² places.
-    pub fn widen<T: Scalar>(&self, span: Range<usize>, places: &mut [u32], values: &mut [T]) {
+    /// Writes the places and the values of the entries at these positions, which begin in the line `first`.
+    /// Each side has at most 2³² places.
+    pub fn widen<T: Scalar>(&self, first: usize, span: Range<usize>, places: &mut [u32], values: &mut [T]) {
         #[inline(always)]
         fn copy<A: Copy, B>(from: &[A], to: &mut [B], convert: impl Fn(A) -> B) {
             vectorized(
@@ -67,6 +80,9 @@ impl Lines<'_> {
             Indices::Wide(indices) => copy(&indices[span.clone()], places, |index| index as u32),
         }
         with_stored!(self.values.stored, S => copy(&cast_slice::<u8, S>(self.values.bytes)[span.clone()], values, S::to));
+        if T::PARTS == 1 {
+            self.scale(first, span.clone(), values);
+        }
         let Some(fill) = self.fill else { return };
         const GROUP: usize = 256;
         let count = span.len().min(values.len());
@@ -85,6 +101,22 @@ impl Lines<'_> {
                     missing &= missing - 1;
                 }
             }
+        }
+    }
+
+    fn scale<T: Scalar>(&self, first: usize, span: Range<usize>, values: &mut [T]) {
+        let Some((scaling, lines_are_rows)) = self.scaling else { return };
+        let mut values = &mut values[..span.len()];
+        if !lines_are_rows {
+            return scaling.apply_across(span.map(|position| self.pattern.indices.at(position)), values);
+        }
+        let mut line = first;
+        while !values.is_empty() {
+            let done = span.end - values.len();
+            let own;
+            (own, values) = values.split_at_mut(self.pattern.span(line..line + 1).end.min(span.end) - done);
+            scaling.apply(line, own);
+            line += 1;
         }
     }
 
@@ -108,7 +140,7 @@ impl Lines<'_> {
         const BATCH: usize = 64;
         let span = self.pattern.span(line..line + 1);
         if let (Indices::Narrow(indices), true) =
-            (self.pattern.indices, self.values.stored == T::STORED && self.fill.is_none())
+            (self.pattern.indices, self.values.stored == T::STORED && self.is_plain())
         {
             let values = &cast_slice::<_, T>(self.values.bytes)[span.clone()];
             for (&index, &value) in indices[span].iter().zip(values) {
@@ -119,7 +151,7 @@ impl Lines<'_> {
         let mut values = [T::zero(); BATCH];
         for part in split::ranges(span.len(), BATCH) {
             let positions = span.start + part.start..span.start + part.end;
-            self.widen(positions.clone(), &mut [], &mut values);
+            self.widen(line, positions.clone(), &mut [], &mut values);
             for (position, &value) in positions.zip(&values) {
                 visit(self.pattern.indices.at(position), value);
             }
@@ -129,19 +161,48 @@ impl Lines<'_> {
     /// As [`for_each`](Self::for_each), with repeated places added up. `seen` is scratch for one thread.
     #[inline(always)]
     pub fn for_each_once<T: Scalar>(&self, line: usize, seen: &mut Vec<u8>, visit: impl FnMut(usize, T)) {
+        if self.repeats_in(line, seen) { self.for_each_sorted(line, visit) } else { self.for_each(line, visit) }
+    }
+
+    /// Whether a line has a place twice.
+    #[inline(always)]
+    fn repeats_in(&self, line: usize, seen: &mut Vec<u8>) -> bool {
         if self.is_increasing(line) {
-            return self.for_each(line, visit);
+            return false;
         }
         // Unsorted lines are common and repeats are rare, and this costs much less than sorting.
         seen.resize(self.length.div_ceil(8), 0);
+        let places = self.pattern.span(line..line + 1).map(|position| self.pattern.indices.at(position));
         let mut repeats = false;
-        self.for_each(line, |place, _: T| {
+        for place in places.clone() {
             let (byte, bit) = (&mut seen[place / 8], 1 << (place % 8));
             repeats |= *byte & bit != 0;
             *byte |= bit;
-        });
-        self.for_each(line, |place, _: T| seen[place / 8] = 0);
-        if repeats { self.for_each_sorted(line, visit) } else { self.for_each(line, visit) }
+        }
+        places.for_each(|place| seen[place / 8] = 0);
+        repeats
+    }
+
+    /// Whether any line has a place twice.
+    pub fn has_repeats(&self) -> Result<bool> {
+        let leaf = |mut lines: Range<usize>| {
+            let mut seen = Vec::new();
+            Ok(lines.any(|line| self.repeats_in(line, &mut seen)))
+        };
+        split::reduce(self.count, self.count.div_ceil(split::PIECES), &leaf, &|left, right| left || right)
+    }
+
+    /// A copy whose lines are in order, with repeated places added up.
+    pub fn merged<T: Scalar>(&self) -> OwnedLines<T> {
+        let mut copy = OwnedLines { starts: vec![0], indices: Vec::new(), values: Vec::new(), length: self.length };
+        for line in 0..self.count {
+            self.for_each_merged(line, |place, value| {
+                copy.indices.push(place as u32);
+                copy.values.push(value);
+            });
+            copy.starts.push(copy.values.len() as u64);
+        }
+        copy
     }
 
     /// As [`for_each_once`](Self::for_each_once), in order.
@@ -187,12 +248,6 @@ pub struct OwnedLines<T> {
 impl<T: Stored> OwnedLines<T> {
     pub fn view(&self) -> Lines<'_> {
         let pattern = Pattern { starts: Indices::Wide(&self.starts), indices: Indices::Narrow(&self.indices) };
-        Lines {
-            pattern,
-            values: Values::new(&self.values),
-            count: self.starts.len() - 1,
-            length: self.length,
-            fill: None,
-        }
+        Lines::new(pattern, Values::new(&self.values), self.starts.len() - 1, self.length)
     }
 }

@@ -7,6 +7,7 @@ use sprs::{CsMatViewI, SpIndex};
 use super::lines::{Fill, LEAST_PIECE, Lines, Values};
 use crate::base::stored::Stored;
 use crate::base::{Result, Scalar, memory};
+use crate::blocks::counts::RowScaling;
 use crate::kernels::sparse::{Indices, Pattern};
 
 /// Below this many entries per place, scattering cannot be split over threads without buffers that
@@ -33,7 +34,7 @@ impl<'a> Sparse<'a> {
         let (by_rows, count, length) = (a.is_csr(), a.outer_dims(), a.inner_dims());
         let (starts, indices, values) = a.into_raw_storage();
         let pattern = Pattern { starts: unsigned(starts)?, indices: unsigned(indices)? };
-        Some(Self::new(Lines { pattern, values: Values::new(values), count, length, fill: None }, by_rows))
+        Some(Self::new(Lines::new(pattern, Values::new(values), count, length), by_rows))
     }
 
     pub fn shape(&self) -> (usize, usize) {
@@ -46,9 +47,10 @@ impl<'a> Sparse<'a> {
 
     /// The memory of the matrix, and of the mirror that products with scalars of so many bytes will make.
     pub fn bytes(&self, scalar_bytes: usize) -> usize {
-        let with_values_of = |bytes: usize| self.entries() * (bytes + 4) + 8 * self.lines.count;
-        with_values_of(self.lines.values.stored.size())
-            + if self.wants_mirror() { with_values_of(scalar_bytes) } else { 0 }
+        let with_entries_of = |bytes: usize| self.entries() * bytes + 8 * self.lines.count;
+        let index_bytes = if let Indices::Short(_) = self.lines.pattern.indices { 2 } else { 4 };
+        with_entries_of(self.lines.values.stored.size() + index_bytes)
+            + if self.wants_mirror() { with_entries_of(scalar_bytes + 4) } else { 0 }
     }
 
     pub fn transposed(self) -> Self {
@@ -81,6 +83,12 @@ impl<'a> Sparse<'a> {
 
     pub fn with_mirror(self, mirror: Option<Lines<'a>>) -> Self {
         Self { mirror: mirror.or(self.mirror), ..self }
+    }
+
+    /// With its rows scaled as they are read. No cell may be stored twice.
+    pub fn scaled(mut self, scaling: RowScaling<'a>) -> Self {
+        self.lines.scaling = Some((scaling, self.by_rows));
+        Self { mirror: None, ..self }
     }
 
     /// With each missing value read as its column's `fill`. A mirror must have been made of the filled matrix.

@@ -5,6 +5,8 @@ mod matrix;
 mod product;
 mod sort;
 
+#[cfg(feature = "io")]
+pub use lines::Values;
 pub use lines::{Lines, OwnedLines};
 pub use matrix::Sparse;
 pub use product::normal;

@@ -87,7 +87,7 @@ impl Group {
             let span = a.pattern.span(first..first + count);
             places.resize(span.len().max(places.len()), 0);
             values.resize(places.len(), T::zero());
-            a.widen(span.clone(), &mut places, &mut values);
+            a.widen(first, span.clone(), &mut places, &mut values);
             let mut renumbered =
                 |line: usize, row: &mut [T::Part]| between.iter_mut().for_each(|between| between(first + line, row));
             let job = Sweep {
@@ -110,7 +110,7 @@ impl Group {
 /// The values, if the kernel can read the lines as they are stored.
 fn as_stored<T: Scalar>(a: Lines<'_>) -> Option<Values<'_, T::Part>> {
     match a.values.stored {
-        _ if matches!(a.pattern.indices, Indices::Short(_)) || a.fill.is_some() => None,
+        _ if matches!(a.pattern.indices, Indices::Short(_)) || !a.is_plain() => None,
         stored if stored == T::STORED => Some(Values::Same(cast_slice(a.values.bytes))),
         stored if stored == T::Double::STORED => Some(Values::Double(cast_slice(a.values.bytes))),
         _ => None,

@@ -2,6 +2,7 @@
 
 mod dense;
 mod gaps;
+mod genotypes;
 mod moments;
 mod sparse;
 mod survey;

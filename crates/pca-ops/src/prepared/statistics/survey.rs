@@ -2,11 +2,11 @@
 
 use super::gaps::{Observed, merge, of_dense};
 use super::moments::Moments;
-use super::{ColumnStatistics, check_weights, sparse};
+use super::{ColumnStatistics, check_weights, genotypes, sparse};
 use crate::base::{Result, Scalar};
 use crate::blocks::Entries;
 use crate::prepared::gaps::stored_entries;
-use crate::traits::Operator;
+use crate::traits::{Genotypes, Operator, Origin};
 
 /// What a matrix has and lacks, over all processes.
 pub struct Survey {
@@ -16,6 +16,8 @@ pub struct Survey {
     pub missing: Vec<usize>,
     /// The columns without a value in any row of positive weight.
     pub empty: Vec<usize>,
+    /// The share of each column's weight that is not missing.
+    shares: Vec<f64>,
 }
 
 impl Survey {
@@ -24,30 +26,62 @@ impl Survey {
         let ((rows, columns), processes) = (a.shape(), a.processes());
         let above: usize = processes.gather(rows)?[..processes.rank()].iter().sum();
         weights.map(|weights| check_weights(weights, rows, above)).transpose()?;
-        let mut ours = vec![Observed::default(); columns];
-        stored_entries(a)?.visit::<T>((rows, columns), |first, block| {
-            let weights = weights.map(|weights| &weights[first..first + block.shape().0]);
-            let found = match block {
-                Entries::Dense(block) => of_dense::<T::Double>(block, weights),
-                Entries::Sparse(block) => sparse::observed::<T::Double>(block, weights),
-            };
-            ours = merge(std::mem::take(&mut ours), found.map_err(|error| error.moved_by(above + first, 0))?);
-            Ok(())
-        })?;
+        let ours = observed::<T>(stored_entries(a)?, (rows, columns), weights);
+        let ours = ours.map_err(|error| error.moved_by(above, 0))?;
         let mut counts: Vec<f64> = ours.iter().map(|column| column.missing).collect();
         counts.push(weights.map_or(rows as f64, |weights| weights.iter().sum()));
         processes.sum(&mut counts)?;
         processes.agree(&mut counts)?;
         let weight = counts[columns];
         let observed = ColumnStatistics::of_all(ours.into_iter().map(|column| column.moments).collect(), processes)?.0;
-        let filled = |column: &Moments| {
-            let share = if column.weight > 0.0 { (column.weight / weight).min(1.0) } else { 0.0 };
-            Moments { weight, mean: column.mean, spread: column.spread * share.sqrt() }
-        };
+        let share = |column: &Moments| if column.weight > 0.0 { (column.weight / weight).min(1.0) } else { 0.0 };
+        let filled =
+            |column: &Moments| Moments { weight, mean: column.mean, spread: column.spread * share(column).sqrt() };
         Ok(Self {
             filled: ColumnStatistics(observed.iter().map(filled).collect()),
             missing: counts[..columns].iter().map(|&count| count as usize).collect(),
             empty: (0..columns).filter(|&column| observed[column].weight == 0.0).collect(),
+            shares: observed.iter().map(share).collect(),
         })
     }
+
+    /// If `a` is the genotypes of founders and their kin, moves each mean to that of the founders, and
+    /// takes the spread about it. Returns whether it was, and so took a pass.
+    pub fn centre_on_founders<T: Scalar>(
+        &mut self,
+        a: &dyn Operator<Scalar = T>,
+        weights: Option<&[f64]>,
+    ) -> Result<bool> {
+        let Some(founders) = stored_entries(a)?.genotypes::<T>().and_then(Genotypes::founders) else {
+            return Ok(false);
+        };
+        let weight = |row: usize| f64::from(founders[row]) * weights.map_or(1.0, |weights| weights[row]);
+        let of_founders = Self::of(a, Some(&Vec::from_iter((0..founders.len()).map(weight))))?;
+        for (column, moments) in self.filled.0.iter_mut().enumerate() {
+            if of_founders.shares[column] > 0.0 {
+                let mean = of_founders.filled.0[column].mean;
+                let spread = moments.spread.hypot((moments.mean - mean).norm() * self.shares[column].sqrt());
+                *moments = Moments { mean, spread, ..*moments };
+            }
+        }
+        Ok(true)
+    }
+}
+
+/// Of this process's rows.
+fn observed<T: Scalar>(origin: Origin<'_>, shape: (usize, usize), weights: Option<&[f64]>) -> Result<Vec<Observed>> {
+    if let Some(source) = origin.genotypes::<T>() {
+        return genotypes::observed(source, shape, weights);
+    }
+    let mut all = vec![Observed::default(); shape.1];
+    origin.visit::<T>(shape, |first, block| {
+        let weights = weights.map(|weights| &weights[first..first + block.shape().0]);
+        let found = match block {
+            Entries::Dense(block) => of_dense::<T::Double>(block, weights),
+            Entries::Sparse(block) => sparse::observed::<T::Double>(block, weights),
+        };
+        all = merge(std::mem::take(&mut all), found.map_err(|error| error.moved_by(first, 0))?);
+        Ok(())
+    })?;
+    Ok(all)
 }
