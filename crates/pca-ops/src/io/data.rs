@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use ndarray::{Array2, ArrayView2};
 
-use super::held::Held;
+use super::contents::Contents;
 use super::labels::Labels;
 use crate::base::{Scalar, memory};
 use crate::blocks::Entries;
@@ -15,13 +15,9 @@ use crate::traits::{Operator, Storage};
 
 /// A file's matrix, with its names. It is an [`Operator`], whether dense or sparse, in memory or streamed.
 pub struct Data<T: Scalar> {
-    pub(super) held: Held,
+    contents: Contents,
     /// The entries as `T`, once they have been asked for, if they are kept in a narrower type.
     widened: OnceLock<Option<Array2<T>>>,
-    pub(super) column_names: Option<Vec<String>>,
-    pub(super) labels: Labels,
-    pub(super) notes: Vec<String>,
-    pub(super) warnings: Vec<String>,
 }
 
 impl<T: Scalar> std::fmt::Debug for Data<T> {
@@ -34,21 +30,14 @@ impl<T: Scalar> std::fmt::Debug for Data<T> {
 }
 
 impl<T: Scalar> Data<T> {
-    pub(super) fn unnamed(held: Held) -> Self {
-        Self {
-            held,
-            widened: OnceLock::new(),
-            column_names: None,
-            labels: Labels::default(),
-            notes: Vec::new(),
-            warnings: Vec::new(),
-        }
+    pub(super) fn new(contents: Contents) -> Self {
+        Self { contents, widened: OnceLock::new() }
     }
 
     /// The entries, if the matrix is dense and in memory. Those of a narrower type than `T` are kept
     /// as they are stored, and the first call makes a copy in `T`, if there is memory for one.
     pub fn as_array(&self) -> Option<ArrayView2<'_, T>> {
-        let Entries::Dense(a) = self.held.as_block()?.0 else { return None };
+        let Entries::Dense(a) = self.contents.held.as_block()?.0 else { return None };
         let widen = || {
             let allocate = if a.lies_by_rows() { memory::row_major } else { memory::block };
             let mut copy = allocate(a.nrows(), a.ncols()).ok()?;
@@ -60,41 +49,50 @@ impl<T: Scalar> Data<T> {
 
     /// A CSR copy, sorted and with repeated entries added up, if the matrix is sparse and in memory.
     pub fn to_sparse(&self) -> Option<sprs::CsMatI<T, u32, u64>> {
-        let Entries::Sparse(matrix) = self.held.as_block()?.0 else { return None };
-        let (lines, mut starts, mut indices, mut values) = (matrix.lines().0, vec![0], Vec::new(), Vec::new());
-        for row in 0..lines.count {
-            lines.for_each_merged(row, |column, value: T| {
-                indices.push(column as u32);
-                values.push(value);
-            });
-            starts.push(values.len() as u64);
-        }
-        Some(sprs::CsMatI::new(self.shape(), starts, indices, values))
+        let Entries::Sparse(matrix) = self.contents.held.as_block()?.0 else { return None };
+        let rows = matrix.lines().0.merged();
+        Some(sprs::CsMatI::new(self.shape(), rows.starts, rows.indices, rows.values))
     }
 
     /// Whether each pass reads the matrix from disk.
     pub fn is_streamed(&self) -> bool {
-        self.held.layout().streamed
+        self.contents.held.layout().streamed
     }
 
     /// The names of the matrix's columns, if the file has them.
     pub fn column_names(&self) -> Option<&[String]> {
-        self.column_names.as_deref()
+        self.contents.column_names.as_deref()
     }
 
     /// The columns of text, which are not part of the matrix.
     pub fn labels(&self) -> &Labels {
-        &self.labels
+        &self.contents.labels
+    }
+
+    /// Whether each column is to be used, by the annotation that [`Reader::mask`](super::Reader::mask) named.
+    /// Give it to `Pca::column_weights` as ones and zeros.
+    pub fn mask(&self) -> Option<&[bool]> {
+        self.contents.mask.as_deref()
+    }
+
+    /// The sides of the grid that the columns were flattened from, with the last running fastest.
+    pub fn grid(&self) -> Option<&[usize]> {
+        self.contents.grid.as_deref()
+    }
+
+    /// For genotypes, a line for each column: the allele that is counted, a space, and the other.
+    pub fn alleles(&self) -> Option<&str> {
+        self.contents.alleles.as_deref()
     }
 
     /// Signs that a table was not read as it was meant, such as a column of IDs among the data. There are none for a clean one.
     pub fn warnings(&self) -> &[String] {
-        &self.warnings
+        &self.contents.warnings
     }
 
     /// What was guessed or left out, in sentences for the user.
     pub fn notes(&self) -> &[String] {
-        &self.notes
+        &self.contents.notes
     }
 }
 
@@ -102,12 +100,12 @@ impl<T: Scalar> Operator for Data<T> {
     type Scalar = T;
 
     fn shape(&self) -> (usize, usize) {
-        self.held.shape()
+        self.contents.held.shape()
     }
 
-    delegate_products!(this => Prepared::plain(Storage::of(&*this.held)));
+    delegate_products!(this => Prepared::plain(Storage::of(&*this.contents.held)));
 
     fn storage(&self) -> Option<Storage<'_>> {
-        Some(Storage::of(&*self.held))
+        Some(Storage::of(&*self.contents.held))
     }
 }

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, PoisonError, RwLock};
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
@@ -12,7 +12,8 @@ use crate::base::{Error, Result};
 
 #[derive(Clone, Debug)]
 pub struct Disk {
-    file: Arc<Mutex<File>>,
+    /// Only moving its position takes the lock for writing.
+    file: Arc<RwLock<File>>,
     name: PathBuf,
     len: u64,
 }
@@ -20,7 +21,7 @@ pub struct Disk {
 impl Disk {
     pub fn new(file: File, name: &Path) -> Result<Self> {
         let len = file.metadata().map_err(Error::io(name))?.len();
-        Ok(Self { file: Arc::new(Mutex::new(file)), name: name.into(), len })
+        Ok(Self { file: Arc::new(RwLock::new(file)), name: name.into(), len })
     }
 
     /// A file in the temporary folder that has no name there, so that no kind of exit leaves it behind.
@@ -35,14 +36,26 @@ impl Disk {
     }
 
     fn at<R>(&self, offset: u64, work: impl FnOnce(&mut File) -> io::Result<R>) -> io::Result<R> {
-        let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut file = self.file.write().unwrap_or_else(PoisonError::into_inner);
         file.seek(SeekFrom::Start(offset))?;
         work(&mut file)
     }
 
+    /// Threads do not wait for each other here.
+    #[cfg(unix)]
+    fn read_exactly(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
+        let file = self.file.read().unwrap_or_else(PoisonError::into_inner);
+        std::os::unix::fs::FileExt::read_exact_at(&*file, bytes, offset)
+    }
+
+    #[cfg(not(unix))]
+    fn read_exactly(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
+        self.at(offset, |file| file.read_exact(bytes))
+    }
+
     /// Fills `values`, and returns the place after them.
     pub fn read<P: Pod>(&self, offset: u64, values: &mut [P]) -> Result<u64> {
-        match self.at(offset, |file| file.read_exact(cast_slice_mut(values))) {
+        match self.read_exactly(offset, cast_slice_mut(values)) {
             Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
                 Err(Error::format(&self.name, "the file was cut short while it was in use"))
             }
@@ -68,7 +81,11 @@ impl Disk {
     }
 
     pub fn cursor(&self) -> DiskCursor {
-        DiskCursor { disk: self.clone(), position: 0 }
+        self.cursor_at(0)
+    }
+
+    pub fn cursor_at(&self, position: u64) -> DiskCursor {
+        DiskCursor { disk: self.clone(), position }
     }
 }
 

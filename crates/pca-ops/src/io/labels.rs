@@ -48,6 +48,22 @@ impl Labels {
         Self { names, ..Self::default() }
     }
 
+    /// From a column of equal length for each name.
+    pub(super) fn of_columns(names: Vec<String>, columns: &[Vec<String>]) -> Result<Self> {
+        let mut this = Self::new(names);
+        this.push_columns(columns).map(|()| this)
+    }
+
+    /// More rows, as a column of equal length for each name.
+    pub(super) fn push_columns(&mut self, columns: &[Vec<String>]) -> Result<()> {
+        let mut encoded = Vec::new();
+        (0..columns.first().map_or(0, Vec::len)).try_for_each(|row| {
+            encoded.clear();
+            columns.iter().for_each(|column| Self::encode(&column[row], &mut encoded));
+            self.push_row(&encoded)
+        })
+    }
+
     /// Writes a label as [`push_row`](Self::push_row) takes it.
     pub(super) fn encode(label: &str, bytes: &mut Vec<u8>) {
         bytes.extend((label.len() as u32).to_le_bytes());

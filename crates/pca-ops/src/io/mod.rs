@@ -1,4 +1,5 @@
 //! Matrices from files: `.npy`, `.npz`, Matrix Market and text tables, plain or gzipped.
+//! Cargo features add `hdf5`, `h5ad`, `tenx`, `netcdf`, `parquet`, `safetensors` and `plink`; `formats` is all of them.
 //!
 //! The format is told from the contents, never from the name. A matrix that would not fit the
 //! memory allowed is streamed from disk instead, and is the same [`Operator`](crate::Operator).
@@ -16,6 +17,10 @@
 //! # Ok::<(), pca_ops::Error>(())
 //! ```
 
+// Each optional format needs only some of what they share.
+#![cfg_attr(not(feature = "formats"), allow(dead_code, unused_imports))]
+
+mod contents;
 mod data;
 mod decimal;
 mod disk;

@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::contents::Contents;
 use super::data::Data;
-use super::formats::{Market, Npy, Npz, foreign_format};
+use super::formats::{self, Candidate, Choice, Market, Npy, Npz, Opened, Request, foreign_format};
 use super::held::Plan;
 use super::input::{Input, Listener};
 use super::limits::available_memory;
@@ -26,6 +27,9 @@ pub struct Reader {
     stream: bool,
     share: Option<(usize, usize)>,
     listener: Option<Listener>,
+    array: Option<String>,
+    mask: Option<String>,
+    alleles: Option<String>,
     table: TableOptions,
 }
 
@@ -68,8 +72,8 @@ impl Reader {
         Self { stream, ..self }
     }
 
-    /// Keeps only part number `part`, from 0, of `parts` nearly equal runs of rows. Of a `.npy` file
-    /// only those rows are read.
+    /// Keeps only part number `part`, from 0, of `parts` nearly equal runs of rows. Of a binary file
+    /// only those rows are read, unless it is a `.npz` archive or is compressed by columns.
     #[must_use]
     pub fn share(self, part: usize, parts: usize) -> Self {
         Self { share: Some((part, parts)), ..self }
@@ -79,6 +83,27 @@ impl Reader {
     #[must_use]
     pub fn progress(self, callback: impl Fn(u64, Option<u64>) + Send + Sync + 'static) -> Self {
         Self { listener: Some(Arc::new(callback)), ..self }
+    }
+
+    /// Which array to read from a file that has several: a dataset of HDF5 such as `run/pressure`, a layer of
+    /// h5ad, a variable of NetCDF, a tensor, a member of `.npz`, or Parquet's column of lists.
+    #[must_use]
+    pub fn array(self, name: impl Into<String>) -> Self {
+        Self { array: Some(name.into()), ..self }
+    }
+
+    /// What gives [`Data::mask`]: a column of an h5ad file's `var`, or an array of HDF5 or NetCDF with a
+    /// value for each column. It must hold true and false, or 1 and 0.
+    #[must_use]
+    pub fn mask(self, name: impl Into<String>) -> Self {
+        Self { mask: Some(name.into()), ..self }
+    }
+
+    /// The [alleles](Data::alleles) of the model whose names [`matching`](Self::matching) gives. A `.bed` file's
+    /// variants are then matched by both, and recounted if their alleles are the other way round.
+    #[must_use]
+    pub fn matching_alleles(self, alleles: impl Into<String>) -> Self {
+        Self { alleles: Some(alleles.into()), ..self }
     }
 
     /// The ASCII character between a table's cells. A space stands for any run of spaces and tabs.
@@ -131,7 +156,8 @@ impl Reader {
         self
     }
 
-    /// Columns of a table that are labels even if they hold numbers.
+    /// Columns of a table that are labels even if they hold numbers. Of other files, more labels to read: columns
+    /// of an h5ad file's `obs` or of a `.fam` file, or arrays with a value for each row.
     #[must_use]
     pub fn labels(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.table.labels = strings(columns);
@@ -160,8 +186,8 @@ impl Reader {
         self
     }
 
-    /// The names of a model's columns. A table that has names gives these columns, in this order.
-    /// Any other file gives its columns as they come.
+    /// The names of a model's columns. A file that has names gives these columns, in this order.
+    /// Any other gives its columns as they come.
     #[must_use]
     pub fn matching(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.table.matching = strings(names);
@@ -176,7 +202,7 @@ impl Reader {
         self.open(path)?.read()
     }
 
-    /// Reads just enough of a file to tell its format and its type of values.
+    /// Reads just enough of a file, or of a folder from 10x Genomics, to tell its format and its type of values.
     ///
     /// # Errors
     /// [`Error::Io`], [`Error::Format`], and [`Error::Parameter`] for an option that the format does not have.
@@ -186,27 +212,41 @@ impl Reader {
         if let Some((part, parts)) = self.share.filter(|(part, parts)| part >= parts) {
             return Err(Error::Parameter(format!("there is no part {part} of {parts}: they are counted from 0")));
         }
+        let Self { listener, array, mask, alleles, table, .. } = self.clone();
+        let request = Request { name: name.into(), plan: self.plan(), listener, array, mask, alleles, table };
+        let source = |format| Source { request: request.clone(), path: path.into(), format };
+        if path.is_dir()
+            && let Some(format) = formats::Format::of(&Candidate { path, start: &[], disk: None })
+        {
+            return Ok(source(Format::Optional(format.open(path, || Ok(None), request.clone())?)));
+        }
         let input = Input::open(path, name, self.listener.clone())?;
         if self.share.is_some_and(|(_, parts)| parts > 1) && (path != name || !path.is_file()) {
             return Err(Error::format(name, "a pipe cannot be shared out: save the data to a file"));
         }
         let format = if input.start.starts_with(npy::MAGIC) {
+            request.allow("a .npy file", &[])?;
             Format::Npy(Npy::open(input.into_disk(name)?, name)?)
         } else if input.start.starts_with(b"PK\x03\x04") || input.start.starts_with(b"PK\x05\x06") {
-            Format::Npz(Npz::open(input.into_disk(name)?, name)?)
+            request.allow("a .npz archive", &[Choice::Array])?;
+            Format::Npz(Npz::open(input.into_disk(name)?, &request)?)
+        } else if let Some(format) =
+            formats::Format::of(&Candidate { path, start: &input.start, disk: input.disk.as_ref() })
+        {
+            Format::Optional(format.open(path, || input.into_disk(name).map(Some), request.clone())?)
         } else if let Some(cause) = foreign_format(&input.start, path) {
             return Err(Error::format(name, cause));
         } else {
             let mut text = Text::new(input, name, self.table.encoding.as_deref())?;
-            if Market::claims(&mut text, path)? { Format::Market(Market::open(text)?) } else { Format::Table(text) }
+            if Market::claims(&mut text, path)? {
+                request.allow("a Matrix Market file", &[])?;
+                Format::Market(Market::open(text)?)
+            } else {
+                request.allow("a text table", &[Choice::Labels, Choice::Columns, Choice::TextLayout])?;
+                Format::Table(text)
+            }
         };
-        if !matches!(format, Format::Table(_)) && self.table.needs_a_table() {
-            return Err(Error::Parameter(format!(
-                "{}: the options for separators, headers, rows, columns and markers are for text tables only",
-                name.display()
-            )));
-        }
-        Ok(Source { reader: self.clone(), path: path.into(), name: name.into(), format })
+        Ok(source(format))
     }
 
     fn plan(&self) -> Plan {
@@ -228,13 +268,13 @@ enum Format {
     Npz(Npz),
     Market(Market),
     Table(Text),
+    Optional(Box<dyn Opened>),
 }
 
 /// A file whose format is known, and whose values are still to be read.
 pub struct Source {
-    reader: Reader,
+    request: Request,
     path: PathBuf,
-    name: PathBuf,
     format: Format,
 }
 
@@ -252,6 +292,7 @@ impl Source {
             Format::Npz(file) => file.scalar_type(),
             Format::Market(file) => file.scalar_type(),
             Format::Table(_) => ScalarType::F64,
+            Format::Optional(file) => file.scalar_type(),
         }
     }
 
@@ -262,18 +303,19 @@ impl Source {
     /// or for complex values and a real `T`; [`Error::TooLarge`]; [`Error::Io`].
     pub fn read<T: Scalar>(self) -> Result<Data<T>> {
         if self.scalar_type().is_complex() && !T::TYPE.is_complex() {
-            return Err(Error::format(&self.name, "it holds complex values, where real ones are needed"));
+            return Err(self.request.fault("it holds complex values, where real ones are needed"));
         }
-        let (plan, Reader { listener, table: options, .. }) = (self.reader.plan(), self.reader);
-        match self.format {
-            Format::Npy(file) => file.read::<T>(plan, listener).map(Data::unnamed),
-            Format::Npz(file) => file.read::<T>(plan, listener).map(Data::unnamed),
-            Format::Market(file) => file.read::<T>(plan, options.allow_missing).map(Data::unnamed),
+        let Request { name, plan, listener, table: options, .. } = self.request;
+        let contents = match self.format {
+            Format::Npy(file) => file.read::<T>(plan, listener).map(Contents::unnamed),
+            Format::Npz(file) => file.read::<T>(plan, listener).map(Contents::unnamed),
+            Format::Market(file) => file.read::<T>(plan, options.allow_missing).map(Contents::unnamed),
             Format::Table(text) => {
-                let again =
-                    || Text::new(Input::open(&self.path, &self.name, None)?, &self.name, options.encoding.as_deref());
-                table::read(text, &again, &options, plan)
+                let again = || Text::new(Input::open(&self.path, &name, None)?, &name, options.encoding.as_deref());
+                table::read::<T>(text, &again, &options, plan)
             }
-        }
+            Format::Optional(file) => file.read(T::TYPE),
+        };
+        contents.map(Data::new)
     }
 }

@@ -11,6 +11,8 @@ pub(crate) enum Kind {
     Signed,
     Unsigned,
     Float,
+    /// bfloat16, which NumPy does not have.
+    BrainFloat,
     Complex,
     /// Text, in which SciPy names a sparse format.
     Text,
@@ -28,22 +30,67 @@ pub(crate) struct Dtype {
 const NATIVE: char = if cfg!(target_endian = "little") { '<' } else { '>' };
 
 impl Dtype {
-    /// `S` as it lies in memory. NumPy has no `bf16`, and no reader keeps one.
+    /// `None` if there is no such number.
+    pub fn new(kind: Kind, size: usize, big_endian: bool) -> Option<Self> {
+        let exists = match kind {
+            Kind::Bool => size == 1,
+            Kind::Signed | Kind::Unsigned => matches!(size, 1 | 2 | 4 | 8),
+            Kind::Float => matches!(size, 2 | 4 | 8),
+            Kind::BrainFloat => size == 2,
+            Kind::Complex => matches!(size, 8 | 16),
+            Kind::Text => false,
+        };
+        exists.then_some(Self { kind, size, swapped: size > 1 && big_endian != cfg!(target_endian = "big") })
+    }
+
+    #[cfg(feature = "hdf5")]
+    pub fn is_big_endian(self) -> bool {
+        self.swapped != cfg!(target_endian = "big")
+    }
+
+    pub fn is_native<S: Word>(self) -> bool {
+        self == Self::of::<S>()
+    }
+
+    /// A real value with the fewest digits that tell it apart in its own type. NaN has none.
+    #[cfg(any(feature = "hdf5", feature = "safetensors"))]
+    pub fn text(self, bytes: &[u8]) -> String {
+        let mut number = [0.0];
+        self.decode::<f64>(bytes, &mut number);
+        match (self.kind, bytes.first_chunk().map(|bytes| self.ordered(*bytes)).filter(|_| self.size == 8)) {
+            // Times in nanoseconds and IDs have more digits than a double.
+            (Kind::Signed, Some(bytes)) => i64::from_ne_bytes(bytes).to_string(),
+            (Kind::Unsigned, Some(bytes)) => u64::from_ne_bytes(bytes).to_string(),
+            _ if number[0].is_nan() => String::new(),
+            (Kind::Float, None) => (number[0] as f32).to_string(),
+            _ => number[0].to_string(),
+        }
+    }
+
+    /// `S` as it lies in memory.
     pub fn of<S: Word>() -> Self {
         let kind = match S::STORED {
             StoredType::U8 | StoredType::U16 | StoredType::U32 => Kind::Unsigned,
             StoredType::I8 | StoredType::I16 | StoredType::I32 | StoredType::I64 => Kind::Signed,
-            StoredType::F16 | StoredType::Bf16 | StoredType::F32 | StoredType::F64 => Kind::Float,
+            StoredType::F16 | StoredType::F32 | StoredType::F64 => Kind::Float,
+            StoredType::Bf16 => Kind::BrainFloat,
             StoredType::Complex32 | StoredType::Complex64 => Kind::Complex,
         };
         Self { kind, size: size_of::<S>(), swapped: false }
     }
 
-    /// The type to keep such values in for arithmetic in `T`: their own, unless `T` is no larger.
+    /// The type to keep such values in for arithmetic in `scalar`: their own, unless that is no larger.
     #[cfg(feature = "io")]
-    pub fn kept_for<T: Scalar>(self) -> StoredType {
+    pub fn kept_for(self, scalar: ScalarType) -> StoredType {
+        let of_arithmetic = match scalar {
+            ScalarType::F32 => StoredType::F32,
+            ScalarType::F64 => StoredType::F64,
+            ScalarType::Complex32 => StoredType::Complex32,
+            ScalarType::Complex64 => StoredType::Complex64,
+        };
         match (self.kind, self.size) {
-            (_, size) if size >= size_of::<T>() => T::STORED,
+            (_, size) if size >= of_arithmetic.size() => of_arithmetic,
+            (Kind::BrainFloat, _) => StoredType::Bf16,
             (Kind::Bool | Kind::Unsigned, 1) => StoredType::U8,
             (Kind::Unsigned, 2) => StoredType::U16,
             (Kind::Unsigned, 4) => StoredType::U32,
@@ -53,7 +100,7 @@ impl Dtype {
             (Kind::Float, 2) => StoredType::F16,
             (Kind::Float, 4) => StoredType::F32,
             (Kind::Complex, 8) => StoredType::Complex32,
-            _ => T::STORED,
+            _ => of_arithmetic,
         }
     }
 
@@ -64,20 +111,20 @@ impl Dtype {
 
     /// Reads a name such as `<f8`.
     pub fn parse(name: &str) -> Option<Self> {
-        let swapped = name.starts_with(['<', '>']) && !name.starts_with(NATIVE);
+        let big_endian = name.starts_with('>') || (NATIVE == '>' && !name.starts_with('<'));
         let mut rest = name.strip_prefix(['<', '>', '|', '=']).unwrap_or(name).chars();
         let (letter, size) = (rest.next()?, rest.as_str().parse().ok()?);
-        let (kind, size) = match (letter, size) {
-            ('b', 1) => (Kind::Bool, size),
-            ('i', 1 | 2 | 4 | 8) => (Kind::Signed, size),
-            ('u', 1 | 2 | 4 | 8) => (Kind::Unsigned, size),
-            ('f', 2 | 4 | 8) => (Kind::Float, size),
-            ('c', 8 | 16) => (Kind::Complex, size),
-            ('S', 1..64) => (Kind::Text, size),
-            ('U', 1..64) => (Kind::Text, 4 * size),
+        let kind = match (letter, size) {
+            ('b', _) => Kind::Bool,
+            ('i', _) => Kind::Signed,
+            ('u', _) => Kind::Unsigned,
+            ('f', _) => Kind::Float,
+            ('c', _) => Kind::Complex,
+            ('S', 1..64) => return Some(Self { kind: Kind::Text, size, swapped: false }),
+            ('U', 1..64) => return Some(Self { kind: Kind::Text, size: 4 * size, swapped: false }),
             _ => return None,
         };
-        Some(Self { kind, size, swapped })
+        Self::new(kind, size, big_endian)
     }
 
     /// The type in which such values are solved.
@@ -91,9 +138,16 @@ impl Dtype {
     /// Fills `out` from as many stored values.
     pub fn decode<S: Word>(self, bytes: &[u8], out: &mut [S]) {
         const BATCH: usize = 256;
-        if self == Self::of::<S>() {
+        if self.is_native::<S>() {
             let length = size_of_val(out);
             return bytemuck::cast_slice_mut(out).copy_from_slice(&bytes[..length]);
+        }
+        if (Self { swapped: false, ..self }).is_native::<S>() && self.kind != Kind::Complex {
+            for (out, bytes) in out.iter_mut().zip(bytes.chunks_exact(size_of::<S>())) {
+                *out = bytemuck::pod_read_unaligned(bytes);
+                bytemuck::bytes_of_mut(out).reverse();
+            }
+            return;
         }
         let mut numbers = [Complex64::default(); BATCH];
         for (out, bytes) in out.chunks_mut(BATCH).zip(bytes.chunks(BATCH * self.size)) {
@@ -129,6 +183,7 @@ impl Dtype {
             (Kind::Unsigned, 4) => each!(u32, f64::from),
             (Kind::Unsigned, _) => each!(u64, |value| value as f64),
             (Kind::Float, 2) => each!(half::f16, f64::from),
+            (Kind::BrainFloat, _) => each!(half::bf16, f64::from),
             (Kind::Float, 4) => each!(f32, f64::from),
             (Kind::Float, _) => each!(f64, f64::from),
             (Kind::Complex, 8) => pairs!(f32),

@@ -13,6 +13,8 @@ Examples:
   pca fit survey.csv -k 3 --missing iterate --na=-999
   pca fit images.npy --variance 0.9 --json
   pca fit counts.mtx.gz -k 30 --transpose --memory 2G
+  pca fit cells.h5ad --normalize-rows 1e4 --log1p --mask highly_variable
+  pca fit cohort.bed -k 10 --out model
   pca transform model new.csv --out scores.csv
 
 Exit status: 0 done, 1 bad data or I/O, 2 bad usage, 3 not converged (the result is still written).";
@@ -42,7 +44,8 @@ pub enum Command {
 #[derive(Args)]
 #[command(group(ArgGroup::new("size").args(["rank", "variance"])), allow_negative_numbers = true)]
 pub struct Fit {
-    /// A .npy, .npz, Matrix Market or text file, gzipped or not; - is standard input
+    /// A text table, .npy, .npz or Matrix Market; with their features also HDF5, h5ad, 10x, NetCDF, Parquet,
+    /// safetensors or PLINK .bed; - is standard input
     pub file: PathBuf,
     /// The number of components [default: all, up to 50]
     #[arg(short = 'k', long, value_name = "K")]
@@ -50,6 +53,15 @@ pub struct Fit {
     /// Take the fewest components that explain this fraction of the variance
     #[arg(long, value_name = "FRACTION")]
     pub variance: Option<f64>,
+    /// First scale each row so that it adds up to this
+    #[arg(long, value_name = "TOTAL")]
+    pub normalize_rows: Option<f64>,
+    /// Then take ln(1 + x) of each entry
+    #[arg(long)]
+    pub log1p: bool,
+    /// Then use only the columns that this marks: a column of var in h5ad, or an array in HDF5 or NetCDF
+    #[arg(long, value_name = "NAME")]
+    pub mask: Option<String>,
     /// Do not subtract the column means: a plain truncated SVD
     #[arg(long)]
     pub no_center: bool,
@@ -68,9 +80,9 @@ pub struct Fit {
     /// A file with one weight per column, such as its area; it multiplies the column's variance
     #[arg(long, value_name = "FILE")]
     pub column_weights: Option<PathBuf>,
-    /// What to do about missing cells
-    #[arg(long, value_enum, value_name = "WAY", default_value = "error")]
-    pub missing: Missing,
+    /// What to do about missing cells [default: error, or mean for PLINK]
+    #[arg(long, value_enum, value_name = "WAY")]
+    pub missing: Option<Missing>,
     /// Also write the matrix with its missing cells filled, as completed.npy
     #[arg(long, requires = "out")]
     pub completed: bool,
@@ -80,7 +92,7 @@ pub struct Fit {
     /// Write the model, the scores and the plots to this folder
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
-    /// Colour the points of scores.svg by this column of a table
+    /// Colour the points of scores.svg by this column of a table, or of obs in h5ad
     #[arg(long, value_name = "COLUMN", requires = "out")]
     pub color_by: Option<String>,
     /// Print the report as JSON
@@ -154,6 +166,9 @@ pub enum Missing {
 
 #[derive(Args)]
 pub struct Input {
+    /// Which array of the file to use: a dataset, a layer, a variable or a tensor
+    #[arg(long, value_name = "NAME")]
+    array: Option<String>,
     /// The file's columns are the samples
     #[arg(long)]
     pub transpose: bool,
@@ -206,6 +221,7 @@ impl Input {
             .columns(names(&self.columns))
             .drop(names(&self.drop))
             .labels(names(&self.labels).chain(more.cloned()));
+        reader = self.array.iter().fold(reader, Reader::array);
         reader = self.memory.into_iter().fold(reader, Reader::memory);
         reader = self.max_rows.into_iter().fold(reader, Reader::max_rows).missing_markers(&self.na);
         reader = self.separator.into_iter().fold(reader, Reader::separator);

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use pca_core::io::Reader;
 use pca_core::{Error, Missing, Operator, PcaModel, Processes, Result, Scalar, saved_scalar_type};
 
 use crate::args::Transform;
@@ -33,6 +34,7 @@ fn transform<T: Scalar>(options: &Transform, as_csv: bool) -> Result<()> {
     let model = PcaModel::<T>::load(&options.model)?;
     let (bar, listener) = Bar::reading(true);
     let reader = options.input.reader(None).matching(model.column_names().unwrap_or_default()).progress(listener);
+    let reader = model.alleles().into_iter().fold(reader, Reader::matching_alleles);
     let reader = reader.allow_missing(model.missing() != Missing::Error);
     let data = reader.read::<T>(&options.file)?;
     drop(bar);

@@ -3,12 +3,18 @@
 use pca_core::{PcaModel, Scalar, Warning};
 
 /// Where one name begins another, the longer comes first.
-const FLAGS: [(&str, &str); 17] = [
+const FLAGS: [(&str, &str); 23] = [
     ("Missing::Iterate", "--missing iterate"),
     ("Missing::Mean", "--missing mean"),
     ("Reader::allow_missing", "--missing"),
     ("Reader::max_rows", "--max-rows"),
     ("Reader::missing_markers", "--na"),
+    ("Pca::log1p", "--log1p"),
+    ("Pca::normalize_rows", "--normalize-rows"),
+    ("Pca::binomial_scale", "the scaling of genotypes"),
+    ("Reader::array", "--array"),
+    ("Reader::columns", "--columns"),
+    ("Reader::mask", "--mask"),
     ("Pca::relative_weights", "--relative-weights"),
     ("Pca::scale", "--scale"),
     ("Reader::decimal('.')", "--decimal ."),
@@ -39,6 +45,7 @@ pub fn warnings<T: Scalar>(model: &PcaModel<T>, of_reading: &[String]) -> Vec<St
     let sentence = |warning: &Warning| match *warning {
         Warning::DominantColumn { column, .. }
         | Warning::ConstantColumns { column, .. }
+        | Warning::FixedInFounders { column, .. }
         | Warning::DroppedColumns { column, .. } => {
             warning.to_string().replacen(&format!("column {}", column + 1), &name(column), 1)
         }

@@ -111,6 +111,11 @@ impl Market {
         Ok(Self { text, coordinate, field, symmetry, shape: (rows, columns), listed })
     }
 
+    #[cfg(feature = "tenx")]
+    pub fn shape(&self) -> (usize, usize) {
+        self.shape
+    }
+
     pub fn scalar_type(&self) -> ScalarType {
         ScalarType::new(self.field == Field::Complex, false)
     }

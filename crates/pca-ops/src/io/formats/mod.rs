@@ -1,23 +1,45 @@
-//! The formats that declare their own layout.
+//! The formats that declare their own layout. Those that have a cargo feature are listed in `optional`.
 
+#[cfg(any(feature = "hdf5", feature = "safetensors"))]
+mod arrays;
+#[cfg(any(feature = "hdf5", feature = "parquet"))]
+mod guard;
+#[cfg(feature = "hdf5")]
+mod hdf5;
 mod market;
 mod market_lines;
+#[cfg(feature = "netcdf")]
+mod netcdf;
 mod npy;
 mod npz;
+mod opened;
+mod optional;
+#[cfg(feature = "parquet")]
+mod parquet;
+#[cfg(feature = "plink")]
+mod plink;
+#[cfg(feature = "safetensors")]
+mod safetensors;
+#[cfg(any(feature = "plink", feature = "tenx"))]
+mod sidecar;
+#[cfg(feature = "tenx")]
+mod tenx_features;
+#[cfg(feature = "tenx")]
+mod tenx_folder;
 
 use std::path::Path;
 
 pub use market::Market;
 pub use npy::Npy;
 pub use npz::Npz;
+pub use opened::{Choice, Opened, Request};
+pub use optional::{Candidate, Format};
 
 /// Why a file that begins so cannot be read, if it is of a known other format.
 pub fn foreign_format(start: &[u8], path: &Path) -> Option<String> {
     const EXPORT: &str = "export it as CSV, .npy, .npz or Matrix Market";
     const UNPACK: &str = "unpack it, or pipe it in with - as the file";
-    let known: [(&[u8], &str, &str); 15] = [
-        (b"\x89HDF", "an HDF5 file", EXPORT),
-        (b"PAR1\x15", "a Parquet file", EXPORT),
+    let known: [(&[u8], &str, &str); 13] = [
         (b"ARROW1\0", "an Arrow file", EXPORT),
         (b"MATLAB 5.0 MAT", "a MATLAB file", EXPORT),
         (b"MATLAB 7.3 MAT", "a MATLAB file", EXPORT),

@@ -30,7 +30,7 @@ impl Npy {
     }
 
     pub fn read<T: Scalar>(self, plan: Plan, listener: Option<Listener>) -> Result<Held> {
-        let kept = self.header.dtype.kept_for::<T>();
+        let kept = self.header.dtype.kept_for(T::TYPE);
         self.read_as(kept, plan, listener)
     }
 

@@ -1,10 +1,11 @@
-//! A `.npz` archive: one dense array, or a sparse matrix as SciPy's `save_npz` writes it.
+//! A `.npz` archive: one of its dense arrays, or a sparse matrix as SciPy's `save_npz` writes it.
 
 use std::io::{BufReader, Read};
 use std::path::{Path, PathBuf};
 
 use zip::ZipArchive;
 
+use super::opened::Request;
 use crate::base::stored::{StoredType, Word, with_stored};
 use crate::base::{Error, Result, Scalar, ScalarType, split};
 use crate::io::disk::{Disk, DiskCursor};
@@ -113,7 +114,8 @@ impl<'a> Member<'a> {
 }
 
 impl Npz {
-    pub fn open(disk: Disk, name: &Path) -> Result<Self> {
+    pub fn open(disk: Disk, request: &Request) -> Result<Self> {
+        let name = request.name.as_path();
         let damaged = |cause| Error::format(name, format!("the archive is damaged or cut short: {cause}"));
         let mut archive = ZipArchive::new(disk.cursor()).map_err(damaged)?;
         let (mut members, mut expanded) = (Vec::new(), 0_u64);
@@ -123,10 +125,22 @@ impl Npz {
             members.push(String::from_utf8_lossy(file.name_raw()).into_owned());
         }
         let has = |member: &str| members.iter().any(|name| name == member);
-        let sparse = has("format.npy") && has("shape.npy") && has("data.npy");
+        let named = request.array.as_ref().map(|array| format!("{}.npy", array.strip_suffix(".npy").unwrap_or(array)));
+        let sparse = named.is_none() && has("format.npy") && has("shape.npy") && has("data.npy");
         let values = match &members[..] {
             _ if sparse => "data.npy".into(),
-            [only] if only.ends_with(".npy") => only.clone(),
+            _ if let Some(named) = named.as_ref().filter(|named| has(named)) => named.clone(),
+            [only] if only.ends_with(".npy") && named.is_none() => only.clone(),
+            [_, ..] if members.iter().all(|member| member.ends_with(".npy")) => {
+                let mut describe = |member: &String| {
+                    let opened = Member::open(&mut archive, name, member, &Meter::new(None, None));
+                    (
+                        member.trim_end_matches(".npy").into(),
+                        opened.map(|opened| opened.header.shape).unwrap_or_default(),
+                    )
+                };
+                return Err(request.choice_needed(&Vec::from_iter(members.iter().map(&mut describe))));
+            }
             _ if has("[Content_Types].xml") || has("mimetype") => {
                 return Err(Error::format(name, "it is a spreadsheet workbook: export it as CSV"));
             }
@@ -152,7 +166,7 @@ impl Npz {
     }
 
     pub fn read<T: Scalar>(self, plan: Plan, listener: Option<Listener>) -> Result<Held> {
-        self.read_as(self.dtype.kept_for::<T>(), plan, listener)
+        self.read_as(self.dtype.kept_for(T::TYPE), plan, listener)
     }
 
     fn read_as(&self, kept: StoredType, plan: Plan, listener: Option<Listener>) -> Result<Held> {
@@ -162,7 +176,8 @@ impl Npz {
     fn read_words<T: Word>(&self, plan: Plan, listener: Option<Listener>) -> Result<Held> {
         let (meter, mut archive) = (Meter::new(listener, Some(self.expanded)), self.archive.clone());
         let mut values = Member::open(&mut archive, &self.name, &self.values, &meter)?;
-        check_room(&self.name, self.expanded / plan.share.1 as u64, plan.in_memory)?;
+        let bytes = if self.sparse { self.expanded } else { values.header.data_length };
+        check_room(&self.name, bytes / plan.share.1 as u64, plan.in_memory)?;
         if self.sparse {
             return self.read_sparse::<T>(values, plan, &meter);
         }

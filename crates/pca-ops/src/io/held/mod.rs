@@ -1,15 +1,24 @@
 //! Where a matrix is held once it has been read: in memory, or on disk to be streamed. Each is a source of rows.
 
+mod canvas;
+mod compact_rows;
 mod dense_file;
 mod dense_sink;
 mod entries;
+mod packed_calls;
 mod plan;
 mod read_ahead;
+mod selection;
 mod sparse_file;
 mod sparse_sink;
 
+pub use canvas::{Canvas, Painted, painted_matrix};
+pub use compact_rows::{CompactRows, Places};
 pub use dense_file::DenseFile;
 pub use dense_sink::DenseSink;
 pub use entries::Entries;
+pub use packed_calls::PackedCalls;
 pub use plan::{Held, Plan};
+pub use selection::select_columns;
+pub use sparse_file::SparseFile;
 pub use sparse_sink::SparseSink;

@@ -18,6 +18,14 @@ struct Region {
     offset: u64,
 }
 
+impl Region {
+    fn write<T: Word>(&self, disk: &mut Disk, lines: &OwnedLines<T>) -> Result<()> {
+        let offset = disk.write(self.offset, &lines.starts)?;
+        let offset = disk.write(offset, &lines.indices)?;
+        disk.write(offset, &lines.values).map(drop)
+    }
+}
+
 pub struct SparseFile<T> {
     stored: PhantomData<T>,
     shape: (usize, usize),
@@ -27,17 +35,29 @@ pub struct SparseFile<T> {
 }
 
 impl<T: Word> SparseFile<T> {
+    fn empty(row_counts: &[u64], columns: usize, block_bytes: usize) -> Result<Self> {
+        let (shape, regions) = ((row_counts.len(), columns), regions::<T>(row_counts, block_bytes));
+        Ok(Self { shape, disk: Disk::scratch()?, regions, block_bytes, stored: PhantomData })
+    }
+
+    /// For rows with so many entries each, of which `block` gives any range.
+    pub fn in_order(
+        row_counts: &[u64],
+        columns: usize,
+        block_bytes: usize,
+        block: &dyn Fn(Range<usize>) -> Result<OwnedLines<T>>,
+    ) -> Result<Self> {
+        let mut this = Self::empty(row_counts, columns, block_bytes)?;
+        for region in &this.regions {
+            region.write(&mut this.disk, &block(region.rows.clone())?)?;
+        }
+        Ok(this)
+    }
+
     /// Sorts spilled entries in two readings. The rows' counts give each block a region of a new
     /// file; the entries are dealt out to the regions, and each region is then compressed in place.
     pub(super) fn sorted(spill: Spill, columns: usize, block_bytes: usize) -> Result<Self> {
-        let regions = regions::<T>(&spill.row_counts, block_bytes);
-        let mut this = Self {
-            shape: (spill.row_counts.len(), columns),
-            disk: Disk::scratch()?,
-            regions,
-            block_bytes,
-            stored: PhantomData,
-        };
+        let mut this = Self::empty(&spill.row_counts, columns, block_bytes)?;
         let (mut filled, mut offset) = (vec![0; this.regions.len()], 0);
         for &count in &spill.batches {
             let batch = Entries::<T>::read(&spill.disk, offset, count)?;
@@ -65,9 +85,7 @@ impl<T: Word> SparseFile<T> {
         for region in &this.regions {
             let lines = Entries::<T>::read(&this.disk, region.offset, region.entries)?
                 .compressed(region.rows.clone(), columns)?;
-            let offset = this.disk.write(region.offset, &lines.starts)?;
-            let offset = this.disk.write(offset, &lines.indices)?;
-            this.disk.write(offset, &lines.values)?;
+            region.write(&mut this.disk, &lines)?;
         }
         Ok(this)
     }

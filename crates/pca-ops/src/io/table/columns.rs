@@ -111,7 +111,13 @@ impl Columns {
         Ok(Self { roles, ..this })
     }
 
-    fn find_all(&self, listed: &[String], width: usize) -> Result<Vec<usize>, String> {
+    /// Of a table of another format, to find its columns and to name them in messages.
+    #[cfg(feature = "parquet")]
+    pub fn named(names: Vec<String>) -> Self {
+        Self { names: Some(names), roles: Vec::new(), data: Vec::new(), chosen: false }
+    }
+
+    pub fn find_all(&self, listed: &[String], width: usize) -> Result<Vec<usize>, String> {
         let ranges: Vec<_> = listed.iter().map(|item| self.find(item, width)).collect::<Result<_, _>>()?;
         Ok(ranges.into_iter().flatten().collect())
     }

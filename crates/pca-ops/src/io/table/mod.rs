@@ -13,19 +13,18 @@ mod rows;
 mod sample;
 mod tally;
 
-use std::path::Path;
-
-use ndarray::Axis;
-
+#[cfg(feature = "parquet")]
+pub use columns::Columns;
+pub use columns::match_names;
 pub use options::TableOptions;
 
-use super::data::Data;
+use super::contents::Contents;
 use super::held::{DenseSink, Plan};
 use super::labels::Labels;
 use super::limits::check_sides;
 use super::text::{Text, quoted};
 use crate::base::{Error, Result, Scalar};
-use columns::{Role, match_names};
+use columns::Role;
 use doubts::LargestRows;
 use guess::{Guess, guess};
 use rows::{Parser, Rows};
@@ -66,7 +65,7 @@ pub fn read<T: Scalar>(
     again: &dyn Fn() -> Result<Text>,
     options: &TableOptions,
     plan: Plan,
-) -> Result<Data<T>> {
+) -> Result<Contents> {
     let matching = if plan.transpose { &[] } else { &options.matching[..] };
     let Guess { parser, mut notes, mut warnings, comment_lines, announced_rows } = guess(&mut text, options, matching)?;
     let mut count = None;
@@ -113,39 +112,24 @@ pub fn read<T: Scalar>(
     warnings
         .extend(announced.map(|rows| format!("the first line announces {rows} rows, but there are {}", tally.rows)));
     let column_names = columns.names.as_ref().map(|_| columns.data.iter().map(|&j| name_of(j)).collect());
-    let mut data = Data::<T>::unnamed(sink.finish()?);
-    (data.column_names, data.labels, data.notes, data.warnings) = (column_names, labels, notes, warnings);
-    check_sides(&text.name, data.held.shape().0, data.held.shape().1)?;
-    if plan.transpose { swap_names(data, &options.matching, plan, &text.name) } else { Ok(data) }
+    let contents = Contents { column_names, labels, notes, warnings, ..Contents::unnamed(sink.finish()?) };
+    check_sides(&text.name, contents.held.shape().0, contents.held.shape().1)?;
+    if plan.transpose {
+        swap_names(contents, plan)?.matching(&options.matching, plan, &text.name)
+    } else {
+        Ok(contents)
+    }
 }
 
 /// For a transposed table: the first labels name the columns, and the header labels the rows.
-fn swap_names<T: Scalar>(mut data: Data<T>, matching: &[String], plan: Plan, path: &Path) -> Result<Data<T>> {
-    let (header, labels) = (data.column_names.take(), std::mem::take(&mut data.labels));
+fn swap_names(mut contents: Contents, plan: Plan) -> Result<Contents> {
+    let (header, labels) = (contents.column_names.take(), std::mem::take(&mut contents.labels));
     if let Some(header) = header {
-        data.labels = Labels::new(vec![String::new()]);
-        for name in &header[plan.rows(header.len())] {
-            let mut encoded = Vec::new();
-            Labels::encode(name, &mut encoded);
-            data.labels.push_row(&encoded)?;
-        }
+        contents.labels = Labels::of_columns(vec![String::new()], &[header[plan.rows(header.len())].to_vec()])?;
     }
-    if labels.names().is_empty() {
-        return Ok(data);
+    if !labels.names().is_empty() {
+        let names = labels.rows().map(|row| row.map(|mut row| row.swap_remove(0)));
+        contents.column_names = Some(names.collect::<Result<_>>()?);
     }
-    let mut names: Vec<String> =
-        labels.rows().map(|row| row.map(|mut row| row.swap_remove(0))).collect::<Result<_>>()?;
-    if !matching.is_empty() && names != matching {
-        let places = match_names(matching, &names, names.len()).map_err(|cause| Error::format(path, cause))?;
-        let Some(matrix) = data.as_array() else {
-            return Err(Error::format(
-                path,
-                "the rows of a table that is transposed and streamed must come in the model's order",
-            ));
-        };
-        data.held = Box::new(matrix.select(Axis(1), &places));
-        names = matching.to_vec();
-    }
-    data.column_names = Some(names);
-    Ok(data)
+    Ok(contents)
 }

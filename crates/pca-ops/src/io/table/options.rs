@@ -19,15 +19,10 @@ pub struct TableOptions {
 }
 
 impl TableOptions {
-    pub fn needs_a_table(&self) -> bool {
-        let chooses = !(self.columns.is_empty() && self.drop.is_empty() && self.labels.is_empty());
+    /// Whether any option is set that only text can have.
+    pub fn describes_text(&self) -> bool {
         let limits = !self.markers.is_empty() || self.max_rows.is_some();
-        chooses
-            || limits
-            || self.separator.is_some()
-            || self.decimal.is_some()
-            || self.header.is_some()
-            || self.skip > 0
+        limits || self.separator.is_some() || self.decimal.is_some() || self.header.is_some() || self.skip > 0
     }
 
     pub(super) fn check(&self) -> Result<()> {

@@ -1,5 +1,6 @@
 //! The files that go beside a saved model.
 
+mod plink;
 mod plots;
 mod rows;
 mod scores;
@@ -7,9 +8,12 @@ mod sheet;
 
 use std::path::Path;
 
+use ndarray::Axis;
+use pca_core::io::{npy_entries, npy_header};
 use pca_core::{Operator, PcaModel, Result, Scalar};
 
 use plots::Components;
+use rows::PIECE;
 pub use rows::{Kept, Place, Put};
 pub use scores::Scores;
 use sheet::Sheet;
@@ -20,12 +24,14 @@ use crate::interrupt;
 /// Gives a file's bytes.
 type Contents<'a> = &'a dyn Fn(Put<'_>) -> Result<()>;
 
-pub struct Wishes {
+pub struct Wishes<'a> {
     /// A column of labels.
     pub color_by: Option<usize>,
     /// The components on the two axes.
     pub drawn: [usize; 2],
     pub completed: bool,
+    /// The shape that the columns had in the file.
+    pub grid: Option<&'a [usize]>,
 }
 
 /// The first process writes; the others go through the same steps to hand it their rows.
@@ -34,7 +40,7 @@ pub fn save<T: Scalar>(
     model: &PcaModel<T>,
     matrix: &dyn Operator<Scalar = T>,
     scores: Scores<'_, T>,
-    Wishes { color_by, drawn, completed }: Wishes,
+    Wishes { color_by, drawn, completed, grid }: Wishes<'_>,
 ) -> Result<()> {
     let (outliers, kept) = (model.outlier_statistics(matrix)?, scores.kept);
     let outliers = Scores { values: outliers.view(), labels: scores.labels, kept };
@@ -53,7 +59,14 @@ pub fn save<T: Scalar>(
         if model.column_names().is_some() || !scores.labels.names().is_empty() {
             write("scores.csv", &|put| scores.write_csv(&components(model.rank()), put))?;
             write("outliers.csv", &|put| outliers.write_csv(&["T2".into(), "squared_distance".into()], put))?;
-            write("loadings.csv", &|put| put(&loadings(model)))?;
+            write("loadings.csv", &|put| write_loadings(model, put))?;
+        }
+        if let Some(grid) = grid {
+            write("components_grid.npy", &|put| write_on_grid(model, grid, put))?;
+        }
+        if model.alleles().is_some() {
+            write("pca.eigenvec", &|put| plink::write_eigenvectors(model, scores, put))?;
+            write("pca.eigenval", &|put| put(plink::eigenvalues(model).as_bytes()))?;
         }
         write("scree.svg", &|put| put(plots::scree(&model.explained_variance_ratio().to_vec())?.as_bytes()))?;
         write("scores.svg", &|put| put(plots::scatter(&points, kept.scores.rows, &axes, legend, false)?.as_bytes()))?;
@@ -78,11 +91,24 @@ pub fn save<T: Scalar>(
 }
 
 /// A line for each column of the data, with its entry in each component.
-fn loadings<T: Scalar>(model: &PcaModel<T>) -> Vec<u8> {
-    let mut sheet = Sheet::new();
-    sheet.header::<T>(&["column".into()], &components(model.rank()));
-    for (j, entries) in model.components().columns().into_iter().enumerate() {
-        sheet.row(&[model.column_names().map_or((j + 1).to_string(), |names| names[j].clone())], entries);
-    }
-    sheet.finish()
+fn write_loadings<T: Scalar>(model: &PcaModel<T>, put: Put<'_>) -> Result<()> {
+    let mut head = Sheet::new();
+    head.header::<T>(&["column".into()], &components(model.rank()));
+    put(&head.finish())?;
+    let (columns, width) = (model.components().ncols(), PIECE.div_ceil(model.rank()));
+    (0..columns).step_by(width).try_for_each(|first| {
+        let mut sheet = Sheet::new();
+        for j in first..columns.min(first + width) {
+            sheet.row(
+                &[model.column_names().map_or((j + 1).to_string(), |names| names[j].clone())],
+                model.components().column(j),
+            );
+        }
+        put(&sheet.finish())
+    })
+}
+
+fn write_on_grid<T: Scalar>(model: &PcaModel<T>, grid: &[usize], put: Put<'_>) -> Result<()> {
+    put(&npy_header::<T>(&[&[model.rank()], grid].concat()))?;
+    model.components().axis_chunks_iter(Axis(0), 1).try_for_each(|component| put(&npy_entries(component)))
 }

@@ -17,7 +17,7 @@ pub struct Scores<'a, T> {
 
 impl<T: Scalar> Scores<'_, T> {
     /// Each row's labels: none if the file has none.
-    fn row_labels(&self) -> impl Iterator<Item = Result<Vec<String>>> {
+    pub(super) fn row_labels(&self) -> impl Iterator<Item = Result<Vec<String>>> {
         let kept = self.labels.rows().enumerate().filter(|(row, labels)| labels.is_err() || self.kept.contains(*row));
         kept.map(|(_, labels)| labels).chain(std::iter::repeat_with(|| Ok(Vec::new())))
     }

@@ -1,0 +1,102 @@
+//! Reading this process's share of a dense array.
+
+use std::ops::Range;
+
+use super::catalog::{Array, Catalog, Cells};
+use super::packing::Packing;
+use super::tiles::{Tiles, runs};
+use crate::base::stored::{StoredType, with_stored};
+use crate::base::{Result, ScalarType};
+use crate::io::contents::Contents;
+use crate::io::formats::opened::Request;
+use crate::io::held::{Canvas, DenseFile, painted_matrix};
+use crate::io::input::Meter;
+use crate::io::text::quoted;
+
+/// The bytes of a tile that is read into memory: its copies stay in cache.
+const TILE_BYTES: usize = 1 << 19;
+
+/// An array of numbers with at least one axis, as a matrix without names.
+pub fn read_dense(catalog: &impl Catalog, array: &Array, request: &Request, scalar: ScalarType) -> Result<Contents> {
+    let (plan, packing, shape) = (&request.plan, Packing::of(array), array.matrix_shape());
+    request.check_shape(shape)?;
+    let (cells, kept) = (catalog.cells(array)?, packing.kept_for(scalar));
+    let (rows, columns) = plan.window(shape);
+    let meter = Meter::new(request.listener.clone(), Some((rows.len() * columns.len() * packing.dtype.size) as u64));
+    let held = match cells.place().filter(|_| packing.is_plain()) {
+        Some((disk, offset)) => {
+            let (shape, dtype, by_columns) = (plan.oriented(shape), packing.dtype, plan.transpose);
+            let (disk, rows) = (disk.clone(), plan.rows(shape.0));
+            let file = DenseFile { disk, offset, dtype, shape, by_columns, rows, block_bytes: plan.block };
+            with_stored!(kept, S => file.held::<S>(plan, &meter))?
+        }
+        None => {
+            request.check_room(array.len(), kept.size())?;
+            let lines = (rows.len(), columns.len());
+            let share = Share { cells: &*cells, shape: &array.shape, packing: &packing, kept, rows, columns, meter };
+            painted_matrix(kept, lines, plan.transpose, plan, &mut |canvas| share.paint(canvas, request))?
+        }
+    };
+    let notes = Vec::from_iter(packing.note().map(|note| format!("{} {note}", quoted(&array.name))));
+    Ok(Contents { notes, ..Contents::unnamed(held) })
+}
+
+struct Share<'a> {
+    cells: &'a dyn Cells,
+    shape: &'a [usize],
+    packing: &'a Packing,
+    kept: StoredType,
+    /// Of the file's matrix.
+    rows: Range<usize>,
+    columns: Range<usize>,
+    meter: Meter,
+}
+
+impl Share<'_> {
+    fn paint(&self, canvas: &Canvas<'_>, request: &Request) -> Result<()> {
+        let mut window: Vec<_> = self.shape.iter().map(|&side| 0..side).collect();
+        window[0] = self.rows.clone();
+        if let Some(second) = window.get_mut(1) {
+            let step: usize = self.shape[2..].iter().product();
+            *second = self.columns.start / step..self.columns.end.div_ceil(step);
+        }
+        // Larger tiles give a scratch file longer writes.
+        let size = self.packing.dtype.size;
+        let bytes = if canvas.is_in_memory() { TILE_BYTES } else { 8 * TILE_BYTES }.min(request.plan.block);
+        let tiles = Tiles::new(window, self.shape, &self.cells.chunk(), bytes / size);
+        // A tile is there three times over: as stored, decompressed, and cut out.
+        request.plan.for_each_part(tiles.count(), 3 * tiles.values() * size, &|number| {
+            let tile = tiles.get(number);
+            self.cells.read(&tile, &mut |bytes| {
+                self.meter.add(bytes.len());
+                self.put(canvas, &tile, bytes)
+            })
+        })
+    }
+
+    fn put(&self, canvas: &Canvas<'_>, tile: &[Range<usize>], mut bytes: &[u8]) -> Result<()> {
+        let (size, width) = (self.packing.dtype.size, self.shape[1..].iter().product::<usize>());
+        let write = |start: usize, from: &[u8]| {
+            canvas.put(start, from.len() / size, &mut |part, out| {
+                self.packing.write(&from[part.start * size..part.end * size], self.kept, out);
+            })
+        };
+        for run in runs(tile, self.shape) {
+            let from;
+            (from, bytes) = bytes.split_at(run.len() * size);
+            if self.columns.len() == width {
+                write(run.start - self.rows.start * width, from)?;
+                continue;
+            }
+            for row in run.start / width..run.end.div_ceil(width) {
+                let own = row * width + self.columns.start..row * width + self.columns.end;
+                let (start, end) = (own.start.max(run.start), own.end.min(run.end));
+                if start < end {
+                    let place = (row - self.rows.start) * self.columns.len() + start - own.start;
+                    write(place, &from[(start - run.start) * size..(end - run.start) * size])?;
+                }
+            }
+        }
+        Ok(())
+    }
+}

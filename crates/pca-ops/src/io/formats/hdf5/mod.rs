@@ -1,0 +1,68 @@
+//! HDF5, and the formats that are built on it: NetCDF-4, AnnData's h5ad, and the `.h5` of 10x Genomics.
+
+#[cfg(feature = "h5ad")]
+mod anndata;
+mod cells;
+#[cfg(any(feature = "h5ad", feature = "tenx"))]
+mod compressed;
+mod file;
+mod filters;
+#[cfg(feature = "h5ad")]
+mod frame;
+#[cfg(feature = "tenx")]
+mod tenx;
+mod types;
+
+use std::path::Path;
+
+use super::arrays::Chosen;
+use super::opened::{Choice, Opened, Request};
+use crate::base::Result;
+use crate::io::disk::Disk;
+use file::File;
+
+pub fn open(_: &Path, disk: Option<Disk>, request: Request) -> Result<Box<dyn Opened>> {
+    let file = File::open(disk.expect("only a folder has no bytes"), &request.name)?;
+    if is_anndata(&file)? {
+        #[cfg(feature = "h5ad")]
+        return anndata::open(file, request);
+        #[cfg(not(feature = "h5ad"))]
+        return Err(super::optional::left_out(&request.name, "an h5ad file", "h5ad"));
+    }
+    let matrices = tenx_groups(&file, &request)?;
+    if !matrices.is_empty() {
+        #[cfg(feature = "tenx")]
+        return tenx::open(file, &matrices, request);
+        #[cfg(not(feature = "tenx"))]
+        return Err(super::optional::left_out(&request.name, "a matrix from 10x Genomics", "tenx"));
+    }
+    request.allow("an HDF5 or NetCDF file", &[Choice::Array, Choice::Mask, Choice::Labels])?;
+    Ok(Box::new(Chosen::new(file, request)?))
+}
+
+/// The oldest files do not say that they are.
+fn is_anndata(file: &File) -> Result<bool> {
+    let is_a_frame = |name: &str| {
+        let is_a_record = file.dataset(name)?.is_some_and(|dataset| types::fields(dataset.dtype()).is_some());
+        Ok::<_, crate::base::Error>(
+            is_a_record || file.group(name)?.is_some_and(|group| !group.text("_index").is_empty()),
+        )
+    };
+    Ok(is_a_frame("obs")? && is_a_frame("var")?)
+}
+
+/// `matrix`, or in old files a group for each genome.
+fn tenx_groups(file: &File, request: &Request) -> Result<Vec<String>> {
+    let mut found = Vec::new();
+    // Listing is spared where one dataset of a large file is asked for.
+    if request.array.as_ref().map(|name| file.dataset(name)).transpose()?.flatten().is_none() {
+        for group in file.members("")?.0 {
+            if file.dataset(&format!("{group}/barcodes"))?.is_some()
+                && file.dataset(&format!("{group}/indptr"))?.is_some()
+            {
+                found.push(group);
+            }
+        }
+    }
+    Ok(found)
+}

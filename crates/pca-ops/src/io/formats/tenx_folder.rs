@@ -1,0 +1,91 @@
+//! The folder that Cell Ranger writes: `matrix.mtx`, `barcodes.tsv`, and `features.tsv` or the older `genes.tsv`.
+//! Each may be gzipped, and all may have a prefix, as at GEO.
+
+use std::path::{Path, PathBuf};
+
+use super::market::Market;
+use super::opened::{Opened, Request};
+use super::optional::tenx_matrices;
+use super::sidecar::for_each_line;
+use super::tenx_features::{Names, check};
+use crate::base::{Result, ScalarType};
+use crate::io::contents::Contents;
+use crate::io::disk::Disk;
+use crate::io::held::Plan;
+use crate::io::input::Input;
+use crate::io::text::Text;
+
+struct Folder {
+    matrix: Market,
+    names: Names,
+    request: Request,
+}
+
+fn prefix(matrix: &Path) -> String {
+    let name = matrix.file_name().unwrap_or_default().to_string_lossy();
+    name.rsplit_once("matrix.mtx").map_or("", |(prefix, _)| prefix).into()
+}
+
+pub fn open(folder: &Path, _: Option<Disk>, request: Request) -> Result<Box<dyn Opened>> {
+    check(&request)?;
+    let mut matrices = tenx_matrices(folder);
+    // A file that has been unpacked beside its archive is the same matrix.
+    matrices.dedup_by_key(|matrix| prefix(matrix));
+    let sample = |matrix: &PathBuf| prefix(matrix).trim_end_matches(['_', '-', '.']).to_string();
+    let chosen = match &request.array {
+        Some(name) => matrices.iter().find(|matrix| sample(matrix) == *name || prefix(matrix) == *name),
+        None => matrices.first().filter(|_| matrices.len() == 1),
+    };
+    let Some(path) = chosen else {
+        return Err(request.choice_needed(&Vec::from_iter(matrices.iter().map(|matrix| (sample(matrix), Vec::new())))));
+    };
+    let beside = |names: &[&str]| {
+        let paths =
+            names.iter().flat_map(|name| ["", ".gz"].map(|end| folder.join(format!("{}{name}{end}", prefix(path)))));
+        let absent = || request.fault(format!("it has no {}{} beside its matrix", prefix(path), names.join(" or ")));
+        paths.into_iter().find(|path| path.is_file()).ok_or_else(absent)
+    };
+    let names = read_names(&beside(&["barcodes.tsv"])?, &beside(&["features.tsv", "genes.tsv"])?)?;
+    let matrix = Market::open(Text::new(Input::open(path, path, request.listener.clone())?, path, None)?)?;
+    let (features, cells) = matrix.shape();
+    names.check((cells, features), &request)?;
+    if matrix.scalar_type().is_complex() {
+        return Err(request.fault("its matrix is complex, and cannot be counts"));
+    }
+    Ok(Box::new(Folder { matrix, names, request }))
+}
+
+/// A feature's line has its ID, its name and its type, or only the first of those.
+fn read_names(barcodes: &Path, features: &Path) -> Result<Names> {
+    let (mut names, mut types) = (Names { barcodes: Vec::new(), features: Vec::new(), types: None }, Vec::new());
+    for_each_line(barcodes, |line| {
+        names.barcodes.push(line.split('\t').next().unwrap_or(line).into());
+        Ok(())
+    })?;
+    for_each_line(features, |line| {
+        let mut cells = line.split('\t').skip(1);
+        names.features.push(cells.next().unwrap_or(line).into());
+        types.extend(cells.next().map(String::from));
+        match types.len() {
+            count if count == 0 || count == names.features.len() => Ok(()),
+            _ => Err("some features have a type in their third column, and others have none".into()),
+        }
+    })?;
+    Ok(Names { types: Some(types).filter(|types| !types.is_empty()), ..names })
+}
+
+impl Opened for Folder {
+    fn scalar_type(&self) -> ScalarType {
+        ScalarType::F64
+    }
+
+    fn read(self: Box<Self>, scalar: ScalarType) -> Result<Contents> {
+        let Self { matrix, names, request } = *self;
+        let (by_cells, allow_missing) = (Plan { transpose: true, ..request.plan }, request.table.allow_missing);
+        let held = match scalar.is_single() {
+            true => matrix.read::<f32>(by_cells, allow_missing)?,
+            false => matrix.read::<f64>(by_cells, allow_missing)?,
+        };
+        names.attach(held, &request)
+    }
+}

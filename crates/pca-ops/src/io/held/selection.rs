@@ -1,0 +1,85 @@
+//! Some columns of a matrix, in another order.
+
+use bytemuck::cast_slice;
+use ndarray::Axis;
+
+use super::plan::{Held, Plan};
+use crate::base::stored::{Word, with_stored};
+use crate::base::{Result, memory, split};
+use crate::blocks::dense::Dense;
+use crate::blocks::sparse::{Lines, OwnedLines};
+use crate::blocks::{Block, Entries};
+use crate::traits::{Layout, RowSource};
+
+/// The columns at these `places`, which differ. They are copied once if there is room, and else in each pass.
+pub fn select_columns(held: Held, places: Vec<usize>, plan: Plan) -> Result<Held> {
+    let mut slots = vec![None; held.shape().1];
+    places.iter().zip(0..).for_each(|(&place, slot)| slots[place] = Some(slot));
+    let this = Selected { held, places, slots, block_bytes: plan.block };
+    match this.held.as_block().filter(|_| this.held.layout().resident <= plan.in_memory / 2) {
+        Some(Block(whole)) => this.copy(whole, 0..whole.shape().0),
+        None => Ok(Box::new(this)),
+    }
+}
+
+struct Selected {
+    held: Held,
+    places: Vec<usize>,
+    /// Where each column goes.
+    slots: Vec<Option<u32>>,
+    block_bytes: usize,
+}
+
+impl Selected {
+    /// Readers keep sparse matrices by rows.
+    fn copy(&self, block: Entries<'_>, rows: std::ops::Range<usize>) -> Result<Held> {
+        with_stored!(block.stored(), S => match block {
+            Entries::Dense(a) => self.copy_dense::<S>(a.part(Axis(0), rows)),
+            Entries::Sparse(a) => self.copy_sparse::<S>(a.lines().0, rows),
+        })
+    }
+
+    fn copy_dense<S: Word>(&self, a: Dense<'_>) -> Result<Held> {
+        let mut copy = memory::row_major::<S>(a.nrows(), self.places.len())?;
+        for (to, from) in copy.rows_mut().into_iter().zip(a.view::<S>().rows()) {
+            to.into_iter().zip(&self.places).for_each(|(to, &place)| *to = from[place]);
+        }
+        Ok(Box::new(copy))
+    }
+
+    fn copy_sparse<S: Word>(&self, a: Lines<'_>, rows: std::ops::Range<usize>) -> Result<Held> {
+        let (room, values) = (a.pattern.span(rows.clone()).len(), cast_slice::<u8, S>(a.values.bytes));
+        let (indices, length) = (memory::with_room(room), self.places.len());
+        let mut copy = OwnedLines { starts: vec![0], indices, values: memory::with_room(room), length };
+        for row in rows {
+            for position in a.pattern.span(row..row + 1) {
+                if let Some(slot) = self.slots[a.pattern.indices.at(position)] {
+                    copy.indices.push(slot);
+                    copy.values.push(values[position]);
+                }
+            }
+            copy.starts.push(copy.values.len() as u64);
+        }
+        Ok(Box::new(copy))
+    }
+}
+
+impl RowSource for Selected {
+    fn shape(&self) -> (usize, usize) {
+        (self.held.shape().0, self.places.len())
+    }
+
+    fn layout(&self) -> Layout {
+        let all = self.held.layout();
+        Layout { in_blocks: true, resident: all.resident + self.block_bytes, ..all }
+    }
+
+    fn for_each_block(&self, visit: &mut dyn FnMut(Block<'_>) -> Result<()>) -> Result<()> {
+        let Layout { entries, entry_bytes, dense, .. } = self.held.layout();
+        let bytes = entries.unwrap_or(0) * (entry_bytes + if dense { 0 } else { size_of::<u32>() });
+        let height = self.block_bytes / bytes.div_ceil(self.shape().0.max(1)).max(1);
+        self.held.for_each_block(&mut |Block(block)| {
+            split::ranges(block.shape().0, height).try_for_each(|rows| self.copy(block, rows)?.for_each_block(visit))
+        })
+    }
+}
