@@ -28,6 +28,7 @@
 //! |---|---|
 //! | `openblas-system` (default) | links the system's OpenBLAS; without it, link any BLAS and LAPACK |
 //! | `io` | the module `io`: file readers, and matrices streamed from disk |
+//! | `hdf5`, `h5ad`, `tenx`, `netcdf`, `parquet`, `safetensors`, `plink` | a reader of that format; `formats` is all of them |
 //! | `mpi` | `Distributed`, a matrix whose rows are spread over MPI ranks |
 //! | `serde` | serde's traits for [`Svd`], [`Eigenpairs`] and ndarray's arrays; [`PcaModel`] always has them |
 //! | `cli` | the `pca` command |

@@ -10,6 +10,7 @@
 //! |---|---|
 //! | `openblas-system` (default) | links the system's OpenBLAS |
 //! | `io` | the module `io`: file readers, and matrices streamed from disk |
+//! | `hdf5`, `h5ad`, `tenx`, `netcdf`, `parquet`, `safetensors`, `plink` | a reader of that format; `formats` is all of them |
 //! | `mpi` | `Distributed`, a matrix whose rows are spread over MPI ranks |
 
 #[cfg(feature = "openblas-system")]

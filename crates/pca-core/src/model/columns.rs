@@ -74,16 +74,18 @@ impl Standardization {
         let spreads = per_column(&|column| self.spread_of(column))?;
         let cancelled = per_column(&|column| match frame.layout.entries {
             _ if frame.layout.dense || !self.center => 0.0,
-            Some(_) => column.mean.norm().min(FAR * column.spread),
-            None => column.mean.norm(),
+            Some(_) => column.magnitude_of_mean().min(FAR * column.spread),
+            None => column.magnitude_of_mean(),
         })?;
         // The mean of equal entries is exact, and so is what centring leaves of them.
         let varies = |column: &Moments| f64::from(column.spread > 0.0 || !self.center);
         let mean_error = if self.center { MEAN_ROUND_OFF * f64::EPSILON } else { 0.0 };
+        let with_cancelled =
+            |(&spread, &cancelled): (&f64, &f64)| if cancelled > 0.0 { spread.hypot(cancelled) } else { spread };
         let columns = ColumnSizes {
-            norms: spreads.iter().zip(&cancelled).map(|(spread, cancelled)| spread.hypot(*cancelled)).collect(),
+            norms: spreads.iter().zip(&cancelled).map(with_cancelled).collect(),
             data_noise: per_column(&|column| varies(column) * self.precision * column.root_mean_square())?,
-            mean_noise: per_column(&|column| varies(column) * mean_error * column.mean.norm())?,
+            mean_noise: per_column(&|column| varies(column) * mean_error * column.magnitude_of_mean())?,
         };
         let size =
             Size { norm: norm(spreads.into_iter()), columns: Some(columns), cancelled: norm(cancelled.into_iter()) };
@@ -93,7 +95,8 @@ impl Standardization {
         let ignored: Vec<usize> = (0..moments.len()).filter(|&column| self.ignores(&moments[column])).collect();
         let mut preparation = Preparation::default();
         if self.center {
-            preparation = preparation.center(&mean);
+            let is_near = |column: &Moments| column.magnitude_of_mean() <= FAR * column.spread;
+            preparation = preparation.center(&mean).with_near_means(moments.iter().all(is_near));
         }
         if self.scaling != Scaling::None || weights.is_some() {
             preparation = preparation.scale(&divisors).ignore(&ignored);
@@ -121,7 +124,7 @@ impl Standardization {
     fn is_constant(self, column: &Moments) -> bool {
         match self.scaling {
             Scaling::Binomial => binomial_deviation(column) == 0.0,
-            _ => column.spread <= CONSTANT * self.precision * column.mean.norm(),
+            _ => column.spread <= CONSTANT * self.precision * column.magnitude_of_mean(),
         }
     }
 

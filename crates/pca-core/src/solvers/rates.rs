@@ -13,8 +13,8 @@ pub const BEYOND_CACHE: usize = 24 << 20;
 pub const THIN: f64 = 1.5;
 pub const SPARSE: f64 = 5.0;
 /// A call's share of a product with 32 bytes of vectors, and the samples that setting up a table costs as much as.
-pub const PACKED_CALL: f64 = 3.5;
-pub const PACKED_TABLE: f64 = 600.0;
+pub const PACKED_CALL: f64 = 6.0;
+pub const PACKED_TABLE: f64 = 900.0;
 /// Widening or centring an entry into a panel, and doing so for a panel of integers.
 pub const PANEL_ENTRY: f64 = 10.0;
 pub const INTEGER_ENTRY: f64 = 45.0;

@@ -115,6 +115,14 @@ pub fn with_room<P: Pod>(count: usize) -> Vec<P> {
     values
 }
 
+/// Says that buffers of so many bytes in all are about to come and go many times. glibc gives freed memory back to the
+/// system beyond twice the largest block that it has seen freed, and faulting it in again would take a third of the time.
+#[cfg(feature = "io")]
+pub fn expect_buffers(bytes: usize) {
+    const LARGEST_COUNTED: usize = 31 << 20;
+    drop(std::hint::black_box(with_room::<u8>(bytes.min(LARGEST_COUNTED))));
+}
+
 /// Appends `more`, or fails if there is no memory for it.
 #[cfg(feature = "io")]
 pub fn extend<P: Pod>(values: &mut Vec<P>, more: &[P]) -> Result<()> {

@@ -13,6 +13,7 @@ use crate::base::{Error, Result};
 pub struct Block<'a>(pub(crate) Entries<'a>);
 
 #[derive(Clone, Copy)]
+#[allow(clippy::large_enum_variant)] // It must be `Copy`, and there is one for a whole block.
 pub enum Entries<'a> {
     Dense(Dense<'a>),
     Sparse(Sparse<'a>),

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, ArrayViewMut2, Axis};
+use ndarray::{Array2, ArrayViewMut1, ArrayViewMut2, Axis};
 
 use crate::base::{Result, Scalar, memory, split};
 pub use crate::kernels::packed::GROUP;
@@ -17,6 +17,9 @@ const PIECE_SAMPLES: usize = 8192;
 /// The fewest variants in a thread's piece.
 const PIECE_VARIANTS: usize = 1024;
 const BAND_VARIANTS: usize = GROUP * BAND;
+
+/// Takes a variant, its sums by code, and its row of the output.
+type Finish<'a, T, const W: usize, P> = &'a (dyn Fn(usize, &PerCode<T, W>, ArrayViewMut1<'_, P>) + Sync);
 
 /// All samples at consecutive variants. Each group of four variants has a line, with a byte for each sample.
 #[derive(Clone, Copy)]
@@ -81,13 +84,12 @@ impl<'a> Calls<'a> {
         split::over_rows(sums, PIECE_SAMPLES, &of_samples, &Result::and)
     }
 
-    /// Adds up the samples' `vectors` by their code at each variant. `finish` takes the variant, those
-    /// sums, and the variant's row of `out`.
+    /// Adds up the samples' `vectors` by their code at each variant.
     pub fn sum_by_code<T: Scalar, const W: usize, P: Send>(
         self,
         vectors: &[[T; W]],
         out: ArrayViewMut2<'_, P>,
-        finish: &(dyn Fn(usize, &PerCode<T, W>, ndarray::ArrayViewMut1<'_, P>) + Sync),
+        finish: Finish<'_, T, W, P>,
     ) -> Result<()> {
         let of_variants = |first: usize, mut out: ArrayViewMut2<'_, P>| {
             let bands = out.nrows().div_ceil(BAND_VARIANTS);

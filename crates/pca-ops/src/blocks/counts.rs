@@ -4,6 +4,10 @@ use crate::base::Scalar;
 use crate::kernels::logarithm::ln_1p;
 use crate::kernels::vectorized;
 
+/// The counts that are looked up, and the fewest entries of a row for which that pays.
+const TABLE: usize = 96;
+pub const LONG_ROW: usize = 3 * TABLE;
+
 #[derive(Clone, Copy)]
 pub struct RowScaling<'a> {
     /// One for each row of the block.
@@ -29,6 +33,22 @@ impl RowScaling<'_> {
                 }
             },
         );
+    }
+
+    /// Writes what these `counts` of one row become. Most are small, so in a long row they are looked up.
+    pub fn write_counts<T: Scalar>(self, row: usize, counts: &[u16], out: &mut [T]) {
+        let mut table: [T; TABLE] = std::array::from_fn(|count| T::real(count as f64));
+        self.apply(row, &mut table);
+        for (out, &count) in out.iter_mut().zip(counts) {
+            *out = table.get(usize::from(count)).copied().unwrap_or_else(|| self.of_one(row, count));
+        }
+    }
+
+    #[cold]
+    fn of_one<T: Scalar>(self, row: usize, count: u16) -> T {
+        let mut value = [T::real(count.into())];
+        self.apply(row, &mut value);
+        value[0]
     }
 
     /// To real entries of these `rows`, one each.

@@ -16,6 +16,18 @@ macro_rules! logarithm {
             /// An integer in the last bits of this number is added to it.
             const WHOLE: $real = ((1 as $bits) << FRACTION_BITS) as $real;
 
+            const ODD_RECIPROCALS: [$real; 9] = [
+                1.0 / 3.0,
+                1.0 / 5.0,
+                1.0 / 7.0,
+                1.0 / 9.0,
+                1.0 / 11.0,
+                1.0 / 13.0,
+                1.0 / 15.0,
+                1.0 / 17.0,
+                1.0 / 19.0,
+            ];
+
             let rounded = 1.0 + x;
             let lost = x - (rounded - 1.0);
             let moved = rounded.to_bits().wrapping_add((BIAS << FRACTION_BITS) - ROOT_OF_HALF);
@@ -26,9 +38,9 @@ macro_rules! logarithm {
             let f = (mantissa - 1.0) + lost * inverse_power;
             let twice_s = f / (1.0 + 0.5 * f);
             let square = 0.25 * twice_s * twice_s;
-            let mut series = 0.0;
-            for term in (1..=$terms).rev() {
-                series = (series + 1.0 / (2 * term + 1) as $real) * square;
+            let mut series = ODD_RECIPROCALS[$terms - 1] * square;
+            for done in 1..$terms {
+                series = (series + ODD_RECIPROCALS[$terms - 1 - done]) * square;
             }
             k * std::$real::consts::LN_2 + (twice_s + twice_s * series)
         }

@@ -10,9 +10,10 @@ use crate::base::{Result, Scalar, memory};
 
 /// The variants in a byte. The first has the lowest bits.
 pub const GROUP: usize = 4;
-/// The groups that are taken together. The entries of their tables that are in common use, which
-/// are those without a missing call, fill the first-level cache.
-pub const BAND: usize = 8;
+/// The groups that are taken together. With eight, their tables overflow the first-level cache, and sums by code take twice as long.
+pub const BAND: usize = 4;
+/// The entries from one table to the next. With 256, the common entries of all would fall into the same sets of the cache.
+const TABLE: usize = 298;
 
 /// A vector for each code: 0, 1 or 2 alleles, and a missing call.
 pub type PerCode<T, const W: usize> = [[T; W]; 4];
@@ -27,15 +28,21 @@ fn plus<T: Scalar, const W: usize>(mut sum: [T; W], more: [T; W]) -> [T; W] {
     sum
 }
 
+/// Keeps the compiler from vectorizing the loop around it across its steps, each of which is vectors already.
+#[inline(always)]
+fn one_step_at_a_time() {
+    std::hint::black_box(());
+}
+
 /// A table for each group of a band, on cache lines.
 pub struct Tables<T, const W: usize>(ndarray::Array2<T>);
 
 impl<T: Scalar, const W: usize> Tables<T, W> {
     pub fn new() -> Result<Self> {
-        memory::row_major(BAND * 256, W).map(Self)
+        memory::row_major(BAND * TABLE, W).map(Self)
     }
 
-    fn all(&mut self) -> &mut [[[T; W]; 256]; BAND] {
+    fn all(&mut self) -> &mut [[[T; W]; TABLE]; BAND] {
         let entries = self.0.as_slice_mut().expect("a new array is contiguous").as_chunks_mut::<W>().0;
         entries.as_chunks_mut().0.try_into().expect("there is a table for each group")
     }
@@ -50,12 +57,14 @@ impl<T: Scalar, const W: usize> Tables<T, W> {
                     let mut low = [[T::zero(); W]; 16];
                     for half in 0..16 {
                         low[half] = plus(first[half & 3], second[half >> 2]);
+                        one_step_at_a_time();
                     }
-                    for (half, entries) in table.as_chunks_mut::<16>().0.iter_mut().enumerate() {
+                    for (half, entries) in table[..256].as_chunks_mut::<16>().0.iter_mut().enumerate() {
                         let high = plus(third[half & 3], fourth[half >> 2]);
                         for half in 0..16 {
                             entries[half] = plus(low[half], high);
                         }
+                        one_step_at_a_time();
                     }
                 }
                 for line in band {
@@ -67,6 +76,7 @@ impl<T: Scalar, const W: usize> Tables<T, W> {
                         sum = plus(sum, tables[group][usize::from(band[group][sample])]);
                     }
                     sums[sample] = plus(sums[sample], sum);
+                    one_step_at_a_time();
                 }
             },
         );
@@ -92,7 +102,7 @@ impl<T: Scalar, const W: usize> Tables<T, W> {
                 for (table, [first, second, third, fourth]) in tables.iter_mut().zip(totals.as_chunks_mut::<GROUP>().0)
                 {
                     let mut low = [[T::zero(); W]; 16];
-                    for (half, entries) in table.as_chunks_mut::<16>().0.iter_mut().enumerate() {
+                    for (half, entries) in table[..256].as_chunks_mut::<16>().0.iter_mut().enumerate() {
                         let mut high = [T::zero(); W];
                         for half in 0..16 {
                             low[half] = plus(low[half], entries[half]);
@@ -101,6 +111,7 @@ impl<T: Scalar, const W: usize> Tables<T, W> {
                         }
                         third[half & 3] = plus(third[half & 3], high);
                         fourth[half >> 2] = plus(fourth[half >> 2], high);
+                        one_step_at_a_time();
                     }
                     for half in 0..16 {
                         first[half & 3] = plus(first[half & 3], low[half]);

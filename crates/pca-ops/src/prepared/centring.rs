@@ -49,7 +49,7 @@ impl<T: Scalar> Centring<T> {
                 let remainders = mean.iter().zip(&rest).map(|(mean, shift)| T::narrow(mean - shift.widen())).collect();
                 this.shift = Some(std::mem::replace(&mut rest, remainders));
             }
-            Some(Entries::Sparse(a)) => {
+            Some(Entries::Sparse(a)) if !preparation.means_are_near => {
                 let a = a.filled(fill);
                 let columns = far_columns::<T>(a, mean);
                 if !columns.is_empty() {
@@ -59,7 +59,7 @@ impl<T: Scalar> Centring<T> {
                     this.far = Some((columns, entries));
                 }
             }
-            None => {}
+            _ => {}
         }
         this.rest = rest.iter().any(|rest| !rest.is_zero()).then_some(rest);
         Ok(this)
@@ -118,6 +118,7 @@ fn far_columns<T: Scalar>(a: Sparse<'_>, mean: &[Complex64]) -> Vec<usize> {
 }
 
 #[derive(Clone, Copy)]
+#[allow(clippy::large_enum_variant)] // It must be `Copy`, and there is one for a whole block.
 enum Source<'a, T: Scalar> {
     Dense(Shifted<'a, T>),
     Sparse(Sparse<'a>),

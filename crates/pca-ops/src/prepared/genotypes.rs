@@ -55,8 +55,13 @@ impl CentredCalls<'_> {
                 let terms = |variant: usize| {
                     let mut vector = [T::zero(); W];
                     (0..x.ncols().min(W)).for_each(|lane| vector[lane] = x[[variant, lane]]);
-                    let [none, one, two] = levels(mean, first + variant).map(T::real);
-                    [none, one, two, T::zero()].map(|level| vector.map(|entry| entry * level))
+                    let mut terms = [[T::zero(); W]; 4];
+                    for (term, level) in terms.iter_mut().zip(levels(mean, first + variant)) {
+                        for lane in 0..W {
+                            term[lane] = vector[lane] * T::real(level);
+                        }
+                    }
+                    terms
                 };
                 calls.add_terms::<T, W>(&terms, sums.view_mut())
             })
@@ -78,11 +83,14 @@ impl CentredCalls<'_> {
         }
         self.source.for_each_strip(&mut |first, calls| {
             packed.iter().try_for_each(|(columns, vectors)| {
-                let finish = |variant: usize, sums: &[[T; W]; 4], out: ArrayViewMut1<'_, T>| {
-                    let [none, one, two] = levels(mean, first + variant).map(T::real);
-                    for (out, lane) in out.into_iter().zip(0..W) {
-                        *out = none * sums[0][lane] + one * sums[1][lane] + two * sums[2][lane];
+                let finish = |variant: usize, sums: &[[T; W]; 4], mut out: ArrayViewMut1<'_, T>| {
+                    let mut products = [T::zero(); W];
+                    for (sum, level) in sums.iter().zip(levels(mean, first + variant)) {
+                        for lane in 0..W {
+                            products[lane] += sum[lane] * T::real(level);
+                        }
                     }
+                    (0..out.len().min(W)).for_each(|lane| out[lane] = products[lane]);
                 };
                 let vectors = vectors.as_slice().expect("a new array is contiguous").as_chunks::<W>().0;
                 calls.sum_by_code(vectors, z.slice_mut(s![first..first + calls.variants, columns.clone()]), &finish)

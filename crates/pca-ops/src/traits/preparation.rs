@@ -13,6 +13,8 @@ pub struct Preparation {
     /// Whether a missing entry is read as its column's `μ`.
     pub(crate) gaps: bool,
     pub(crate) mean: Option<Vec<Complex64>>,
+    /// Whether every mean is known to be small enough beside its column's spread to be taken off after a product.
+    pub(crate) means_are_near: bool,
     pub(crate) column_factors: Option<Vec<f64>>,
     row_factors: Option<Vec<f64>>,
     /// A power of two that multiplies every row's factor.
@@ -21,7 +23,7 @@ pub struct Preparation {
 
 impl Default for Preparation {
     fn default() -> Self {
-        Self { gaps: false, mean: None, column_factors: None, row_factors: None, gain: 1.0 }
+        Self { gaps: false, mean: None, means_are_near: false, column_factors: None, row_factors: None, gain: 1.0 }
     }
 }
 
@@ -30,6 +32,12 @@ impl Preparation {
     #[must_use]
     pub fn center<T: Scalar>(self, mean: &[T]) -> Self {
         Self { mean: Some(mean.iter().map(|mean| mean.widen()).collect()), ..self }
+    }
+
+    /// Says whether no mean dwarfs its column's spread, which spares a sparse matrix the search for those that do.
+    #[must_use]
+    pub fn with_near_means(self, means_are_near: bool) -> Self {
+        Self { means_are_near, ..self }
     }
 
     /// Reads each missing entry of a matrix of so many columns as what centring subtracts, or else as zero.
@@ -98,6 +106,7 @@ impl Preparation {
         Some(Self {
             gaps: false,
             mean,
+            means_are_near: false,
             column_factors: product(&self.column_factors, &next.column_factors),
             row_factors: product(&self.row_factors, &next.row_factors),
             gain: self.gain * next.gain,

@@ -7,7 +7,7 @@ use num_complex::Complex64;
 
 use crate::base::stored::{Stored, StoredType, Word, with_stored};
 use crate::base::{Result, Scalar, split};
-use crate::blocks::counts::RowScaling;
+use crate::blocks::counts::{LONG_ROW, RowScaling};
 use crate::kernels::sparse::{Indices, Pattern};
 use crate::kernels::vectorized;
 
@@ -46,6 +46,18 @@ pub enum Fill<'a> {
     PerPlace(&'a [Complex64]),
 }
 
+#[inline(always)]
+fn copy<A: Copy, B>(from: &[A], to: &mut [B], convert: impl Fn(A) -> B) {
+    vectorized(
+        #[inline(always)]
+        || {
+            for (to, &from) in to.iter_mut().zip(from) {
+                *to = convert(from);
+            }
+        },
+    );
+}
+
 impl<'a> Lines<'a> {
     pub fn new(pattern: Pattern<'a>, values: Values<'a>, count: usize, length: usize) -> Self {
         Self { pattern, values, count, length, scaling: None, fill: None }
@@ -63,25 +75,21 @@ impl<'a> Lines<'a> {
     /// Writes the places and the values of the entries at these positions, which begin in the line `first`.
     /// Each side has at most 2³² places.
     pub fn widen<T: Scalar>(&self, first: usize, span: Range<usize>, places: &mut [u32], values: &mut [T]) {
-        #[inline(always)]
-        fn copy<A: Copy, B>(from: &[A], to: &mut [B], convert: impl Fn(A) -> B) {
-            vectorized(
-                #[inline(always)]
-                || {
-                    for (to, &from) in to.iter_mut().zip(from) {
-                        *to = convert(from);
-                    }
-                },
-            );
-        }
         match self.pattern.indices {
             Indices::Short(indices) => copy(&indices[span.clone()], places, u32::from),
             Indices::Narrow(indices) => copy(&indices[span.clone()], places, |index| index),
             Indices::Wide(indices) => copy(&indices[span.clone()], places, |index| index as u32),
         }
-        with_stored!(self.values.stored, S => copy(&cast_slice::<u8, S>(self.values.bytes)[span.clone()], values, S::to));
-        if T::PARTS == 1 {
-            self.scale(first, span.clone(), values);
+        match self.scaling.filter(|_| T::PARTS == 1) {
+            Some((scaling, true)) => self.write_scaled_rows(scaling, first, span.clone(), values),
+            Some((scaling, false)) => {
+                self.write_stored(span.clone(), values);
+                scaling.apply_across(
+                    span.clone().map(|position| self.pattern.indices.at(position)),
+                    &mut values[..span.len()],
+                );
+            }
+            None => self.write_stored(span.clone(), values),
         }
         let Some(fill) = self.fill else { return };
         const GROUP: usize = 256;
@@ -104,19 +112,29 @@ impl<'a> Lines<'a> {
         }
     }
 
-    fn scale<T: Scalar>(&self, first: usize, span: Range<usize>, values: &mut [T]) {
-        let Some((scaling, lines_are_rows)) = self.scaling else { return };
-        let mut values = &mut values[..span.len()];
-        if !lines_are_rows {
-            return scaling.apply_across(span.map(|position| self.pattern.indices.at(position)), values);
-        }
-        let mut line = first;
-        while !values.is_empty() {
-            let done = span.end - values.len();
-            let own;
-            (own, values) = values.split_at_mut(self.pattern.span(line..line + 1).end.min(span.end) - done);
-            scaling.apply(line, own);
-            line += 1;
+    fn write_stored<T: Scalar>(&self, span: Range<usize>, values: &mut [T]) {
+        with_stored!(self.values.stored, S => copy(&cast_slice::<u8, S>(self.values.bytes)[span], values, S::to));
+    }
+
+    /// For lines that are rows, from the one that has the number `row` on.
+    fn write_scaled_rows<T: Scalar>(
+        &self,
+        scaling: RowScaling<'_>,
+        mut row: usize,
+        span: Range<usize>,
+        values: &mut [T],
+    ) {
+        let mut start = span.start;
+        while start < span.end {
+            let own = start..self.pattern.span(row..row + 1).end.min(span.end);
+            let out = &mut values[start - span.start..][..own.len()];
+            if self.values.stored == StoredType::U16 && scaling.log1p && own.len() >= LONG_ROW {
+                scaling.write_counts(row, &cast_slice(self.values.bytes)[own.clone()], out);
+            } else {
+                self.write_stored(own.clone(), out);
+                scaling.apply(row, out);
+            }
+            (start, row) = (own.end, row + 1);
         }
     }
 
@@ -138,6 +156,8 @@ impl<'a> Lines<'a> {
     #[inline(always)]
     pub fn for_each<T: Scalar>(&self, line: usize, mut visit: impl FnMut(usize, T)) {
         const BATCH: usize = 64;
+        /// Long enough to pay for a table of counts.
+        const LONG_BATCH: usize = 4096;
         let span = self.pattern.span(line..line + 1);
         if let (Indices::Narrow(indices), true) =
             (self.pattern.indices, self.values.stored == T::STORED && self.is_plain())
@@ -148,11 +168,15 @@ impl<'a> Lines<'a> {
             }
             return;
         }
-        let mut values = [T::zero(); BATCH];
-        for part in split::ranges(span.len(), BATCH) {
+        let (mut few, mut many) = ([T::zero(); BATCH], Vec::new());
+        if self.scaling.is_some() && span.len() >= LONG_ROW {
+            many.resize(span.len().min(LONG_BATCH), T::zero());
+        }
+        let values = if many.is_empty() { &mut few[..] } else { &mut many };
+        for part in split::ranges(span.len(), values.len()) {
             let positions = span.start + part.start..span.start + part.end;
-            self.widen(line, positions.clone(), &mut [], &mut values);
-            for (position, &value) in positions.zip(&values) {
+            self.widen(line, positions.clone(), &mut [], values);
+            for (position, &value) in positions.zip(&*values) {
                 visit(self.pattern.indices.at(position), value);
             }
         }

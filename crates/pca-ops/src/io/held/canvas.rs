@@ -33,10 +33,6 @@ pub type Brush<'a> = &'a mut dyn FnMut(Range<usize>, &mut [u8]);
 pub type Painter<'a> = &'a mut dyn FnMut(&Canvas<'_>) -> Result<()>;
 
 impl Canvas<'_> {
-    pub fn is_in_memory(&self) -> bool {
-        matches!(self.surface, Surface::Memory(_))
-    }
-
     /// Has `brush` write so many values, from the one at `start` on. They are counted line by line.
     pub fn put(&self, start: usize, count: usize, brush: Brush<'_>) -> Result<()> {
         let (size, mut done) = (self.value_bytes, 0);

@@ -5,7 +5,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use rayon::prelude::*;
 
-use crate::base::Result;
+use crate::base::{Result, memory};
 use crate::traits::RowSource;
 
 /// A matrix that has been read: in memory, or on disk to be streamed.
@@ -38,6 +38,7 @@ impl Plan {
     /// Does `work` for each of `count` parts of a file, each of which takes so many `bytes` meanwhile, on as
     /// many threads as the buffers have room for. The error is that of the first part that fails.
     pub fn for_each_part(&self, count: usize, bytes: usize, work: &(dyn Fn(usize) -> Result<()> + Sync)) -> Result<()> {
+        memory::expect_buffers(bytes);
         let at_once = (2 * self.block / bytes.max(1)).max(1);
         let shortest_run = if at_once < rayon::current_num_threads() { count.div_ceil(at_once) } else { 1 };
         (0..count)

@@ -18,7 +18,13 @@ pub struct Moments {
 impl Moments {
     /// The root of the mean square.
     pub fn root_mean_square(&self) -> f64 {
-        self.spread.hypot(self.mean.norm())
+        let square = self.spread * self.spread + self.mean.norm_sqr();
+        if square.is_normal() { square.sqrt() } else { self.spread.hypot(self.magnitude_of_mean()) }
+    }
+
+    /// Without the cost of `hypot` for a real one: genotypes have a million columns.
+    pub fn magnitude_of_mean(&self) -> f64 {
+        if self.mean.im == 0.0 { self.mean.re.abs() } else { self.mean.norm() }
     }
 
     /// The moments of both sets of rows, by the formula of Chan, Golub and LeVeque.

@@ -1,13 +1,11 @@
 //! CSV in which names stay text.
 
-use std::fmt::Write;
-
 use ndarray::ArrayView1;
 use pca_core::Scalar;
 
 pub struct Sheet {
     writer: csv::Writer<Vec<u8>>,
-    number: String,
+    digits: zmij::Buffer,
 }
 
 const IN_MEMORY: &str = "writing to memory does not fail";
@@ -15,6 +13,9 @@ const IN_MEMORY: &str = "writing to memory does not fail";
 /// A spreadsheet runs a cell that begins with one of these as a formula, unless an apostrophe comes
 /// first. Control codes are spelled out, as the file may be printed.
 fn as_text(name: &str) -> String {
+    if name.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
+        return name.into();
+    }
     let name = crate::terminal::printable(name);
     let formula = name.trim_start().starts_with(['=', '+', '-', '@']) && !name.parse().is_ok_and(f64::is_finite);
     // Where the list separator is a semicolon, a cell can begin in the middle of ours.
@@ -30,7 +31,7 @@ pub fn components(rank: usize) -> Vec<String> {
 
 impl Sheet {
     pub fn new() -> Self {
-        Self { writer: csv::Writer::from_writer(Vec::new()), number: String::new() }
+        Self { writer: csv::Writer::from_writer(Vec::new()), digits: zmij::Buffer::new() }
     }
 
     /// A complex figure takes two columns.
@@ -46,10 +47,9 @@ impl Sheet {
         for value in values {
             let value = value.to_complex64();
             for part in [value.re, value.im].into_iter().take(if T::TYPE.is_complex() { 2 } else { 1 }) {
-                self.number.clear();
-                let digits: &dyn std::fmt::Debug = if T::TYPE.is_single() { &(part as f32) } else { &part };
-                write!(self.number, "{digits:?}").expect(IN_MEMORY);
-                self.writer.write_field(&self.number).expect(IN_MEMORY);
+                let digits =
+                    if T::TYPE.is_single() { self.digits.format(part as f32) } else { self.digits.format(part) };
+                self.writer.write_field(digits).expect(IN_MEMORY);
             }
         }
         self.writer.write_record(None::<&[u8]>).expect(IN_MEMORY);

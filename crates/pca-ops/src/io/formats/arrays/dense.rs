@@ -13,8 +13,8 @@ use crate::io::held::{Canvas, DenseFile, painted_matrix};
 use crate::io::input::Meter;
 use crate::io::text::quoted;
 
-/// The bytes of a tile that is read into memory: its copies stay in cache.
-const TILE_BYTES: usize = 1 << 19;
+/// The bytes of a tile: few enough for the second-level cache, or for the last.
+const TILE_BYTES: Range<usize> = 1 << 18..1 << 24;
 
 /// An array of numbers with at least one axis, as a matrix without names.
 pub fn read_dense(catalog: &impl Catalog, array: &Array, request: &Request, scalar: ScalarType) -> Result<Contents> {
@@ -60,12 +60,14 @@ impl Share<'_> {
             let step: usize = self.shape[2..].iter().product();
             *second = self.columns.start / step..self.columns.end.div_ceil(step);
         }
-        // Larger tiles give a scratch file longer writes.
-        let size = self.packing.dtype.size;
-        let bytes = if canvas.is_in_memory() { TILE_BYTES } else { 8 * TILE_BYTES }.min(request.plan.block);
-        let tiles = Tiles::new(window, self.shape, &self.cells.chunk(), bytes / size);
-        // A tile is there three times over: as stored, decompressed, and cut out.
-        request.plan.for_each_part(tiles.count(), 3 * tiles.values() * size, &|number| {
+        // A tile of whole rows is one run, where a narrow one would be many.
+        let (size, chunk) = (self.packing.dtype.size, self.cells.chunk());
+        let band = chunk[0].min(self.shape[0]) * self.shape[1..].iter().product::<usize>() * size;
+        let bytes = band.clamp(TILE_BYTES.start, TILE_BYTES.end).min(request.plan.block / 2);
+        let tiles = Tiles::new(window, self.shape, &chunk, bytes / size);
+        // Beside a tile there is a chunk as stored, and decompressed.
+        let buffers = (tiles.values() + 2 * chunk.iter().product::<usize>()) * size;
+        request.plan.for_each_part(tiles.count(), buffers, &|number| {
             let tile = tiles.get(number);
             self.cells.read(&tile, &mut |bytes| {
                 self.meter.add(bytes.len());

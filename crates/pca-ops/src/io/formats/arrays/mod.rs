@@ -10,6 +10,7 @@ mod tiles;
 pub use catalog::{Array, Attribute, Catalog, Cells, Take, flags, number_texts};
 pub use dense::read_dense;
 pub use strided::Strided;
+pub use tiles::Tiles;
 
 use std::collections::HashSet;
 use std::ops::Range;

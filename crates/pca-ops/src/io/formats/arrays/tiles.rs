@@ -13,7 +13,9 @@ impl Tiles {
     pub fn new(window: Vec<Range<usize>>, shape: &[usize], chunk: &[usize], values: usize) -> Self {
         let mut sides: Vec<usize> = chunk.iter().zip(shape).map(|(&chunk, &side)| chunk.min(side).max(1)).collect();
         for axis in (0..sides.len()).rev() {
-            let factor = (values / sides.iter().product::<usize>()).max(1);
+            let others = sides.iter().product::<usize>() / sides[axis];
+            let factor =
+                if others * shape[axis] <= values { usize::MAX } else { (values / others / sides[axis]).max(1) };
             sides[axis] = sides[axis].saturating_mul(factor).min(shape[axis].max(1));
             if sides[axis] < shape[axis] {
                 break;

@@ -1,5 +1,7 @@
 //! The filters that h5py and anndata write, where hdf5-reader has none or a slow one.
 
+use std::sync::LazyLock;
+
 use hdf5_reader::FilterRegistry;
 use hdf5_reader::error::Error;
 use hdf5_reader::filters::FILTER_SHUFFLE;
@@ -8,6 +10,8 @@ use crate::kernels::vectorized;
 
 /// The number that h5py has registered.
 const LZF: u16 = 32_000;
+
+pub static REGISTRY: LazyLock<FilterRegistry> = LazyLock::new(registry);
 
 pub fn registry() -> FilterRegistry {
     let mut filters = FilterRegistry::new();

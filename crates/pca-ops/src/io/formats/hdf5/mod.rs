@@ -2,13 +2,14 @@
 
 #[cfg(feature = "h5ad")]
 mod anndata;
-mod cells;
+mod chunks;
 #[cfg(any(feature = "h5ad", feature = "tenx"))]
 mod compressed;
 mod file;
 mod filters;
 #[cfg(feature = "h5ad")]
 mod frame;
+mod library;
 #[cfg(feature = "tenx")]
 mod tenx;
 mod types;

@@ -41,7 +41,10 @@ impl<'a> Components<'a> {
     /// Up to `most` columns in their own order: those of the greatest `size`.
     pub fn largest_columns(&self, most: usize, size: impl Fn(usize) -> f64) -> Vec<usize> {
         let mut columns: Vec<usize> = (0..self.columns()).collect();
-        columns.sort_by(|&i, &j| size(j).total_cmp(&size(i)));
+        let sizes: Vec<f64> = (0..self.columns()).map(size).collect();
+        if most < columns.len() {
+            columns.select_nth_unstable_by(most, |&i, &j| sizes[j].total_cmp(&sizes[i]).then(i.cmp(&j)));
+        }
         columns.truncate(most);
         columns.sort_unstable();
         columns
