@@ -17,7 +17,7 @@ from pathlib import Path
 
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", "target")).resolve()
 LISTING = Path("docs/interface.txt")
-FEATURES = ["--features", "pca-core/cli,pca-core/mpi,pca-core/serde"]
+FEATURES = ["--features", "pca-core/cli,pca-core/formats,pca-core/mpi,pca-core/serde"]
 KEPT_TRAITS = re.compile(r"impl.* (Send|Sync) for ")
 
 

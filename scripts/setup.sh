@@ -70,6 +70,8 @@ need_python() {
     PATH="$target/python/bin:$PATH"
 }
 
+need_format_libraries() { need_python numpy scipy pandas h5py anndata netCDF4 xarray pyarrow safetensors; }
+
 # Builds pca and pca-bench into $target/release, with these features.
 build_release() {
     (cd "$root" && cargo build --release --locked --workspace --features "$1" </dev/null)

@@ -65,6 +65,14 @@ fn seeds() -> Vec<Vec<u8>> {
             npz(&sparse("csr", &[0, 1, 2])),
             doubles("(1, 2)", &[1.0, 2.0]),
         ],
+        "plink" => vec![
+            b"\x6c\x1b\x01\x1b\x02\xe4\x01\x00\x03@@@@a b 0 0 1 -9\na c b 0 2 1\nd e 0 0 0 2\nf g 0 0 1 1\nh i 0 0 1 1\n@@@@1 a 0 1 A G\nchrX b 0 2 C T\n2 c 7 0 T\n".into(),
+        ],
+        "tenx" => vec![
+            market("coordinate integer general\n3 2 3\n1 1 4\n3 1 1\n2 2 7\n@@@@A-1\nC-1\n@@@@E1\ta\tGene Expression\nE2\ta\tGene Expression\nP\tc\tPeaks\n"),
+        ],
+        // Each format's own library writes these.
+        "hdf5" | "netcdf" | "parquet" | "safetensors" => Vec::new(),
         _ => vec![
             fixture("model-v1.json"),
             ["model.json"]
@@ -80,14 +88,27 @@ fn seeds() -> Vec<Vec<u8>> {
 fn read(bytes: &[u8]) {
     let path = FOLDER.path().join("data");
     fs::write(&path, bytes).expect("the folder can be written");
-    let choice = bytes.len();
+    read_path(&path, bytes.len() + bytes.iter().map(|&byte| usize::from(byte)).sum::<usize>());
+}
+
+/// Reads the files that lie between the gaps, by these `names`.
+fn read_set(bytes: &[u8], names: [&str; 3], opened: &str) {
+    for (name, contents) in names.iter().zip(parts(bytes).into_iter().chain(std::iter::repeat(Vec::new()))) {
+        fs::write(FOLDER.path().join(name), contents).expect("the folder can be written");
+    }
+    read_path(&FOLDER.path().join(opened), bytes.len());
+}
+
+/// `choice` picks the options.
+fn read_path(path: &Path, choice: usize) {
     let reader = Reader::new()
-        .transpose(choice % 2 == 1)
+        .transpose(choice % 4 == 1)
         .allow_missing(choice % 7 < 3)
         .memory(if choice % 3 == 0 { 64 } else { 1 << 26 })
         .share(0, 1 + usize::from(choice % 5 == 0));
     let reader = if *PARSER == "table" && choice % 11 == 0 { reader.max_rows(2) } else { reader };
-    if let Ok(data) = reader.read::<f64>(&path)
+    let reader = if choice % 13 < 3 { reader.matching(["c", "a"]).matching_alleles("T C\nG A\n") } else { reader };
+    if let Ok(data) = reader.read::<f64>(path)
         && data.shape().0.max(data.shape().1) < 100_000
     {
         let _ = ColumnStatistics::measure(&data, None);
@@ -126,6 +147,8 @@ libfuzzer_sys::fuzz_target!(
     },
     |bytes: &[u8]| match PARSER.as_str() {
         "model" => load(bytes),
+        "plink" => read_set(bytes, ["a.bed", "a.fam", "a.bim"], "a.bed"),
+        "tenx" => read_set(bytes, ["matrix.mtx", "barcodes.tsv", "features.tsv"], ""),
         "npz" if !bytes.starts_with(b"PK") => {
             let coordinates = bytes.windows(3).any(|window| window == b"coo");
             let names = if coordinates { ["row", "col"] } else { [MEMBERS[0], MEMBERS[1]] }.into_iter().chain(MEMBERS[2..].iter().copied());

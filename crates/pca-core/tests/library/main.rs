@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod conveniences;
+mod counts;
 mod gram;
 mod hard_inputs;
 mod missing;
