@@ -55,6 +55,7 @@ pub mod internal {
     #[cfg(feature = "mpi")]
     pub use crate::distributed::Channel;
     pub use crate::kernels::{arch, vectorized};
+    pub use crate::prepared::batches::{Write, for_each_block_of_rows};
     pub use crate::prepared::completed::{Completed, Prediction};
     pub use crate::prepared::distance::row_distances;
     pub use crate::prepared::gaps::for_rows_with_gaps;

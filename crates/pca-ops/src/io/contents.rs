@@ -1,8 +1,8 @@
 //! What a reader found in a file.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::held::{Held, Plan, select_columns};
+use super::held::{Held, Plan, no_rows, select_columns};
 use super::labels::Labels;
 use super::table::match_names;
 use crate::base::{Error, Result};
@@ -15,6 +15,8 @@ pub struct Contents {
     /// The axes that were flattened into the columns, if there were several.
     pub grid: Option<Vec<usize>>,
     pub alleles: Option<String>,
+    /// If there were several, each file and the rows that it gave.
+    pub files: Vec<(PathBuf, usize)>,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
 }
@@ -28,8 +30,20 @@ impl Contents {
             mask: None,
             grid: None,
             alleles: None,
+            files: Vec::new(),
             notes: Vec::new(),
             warnings: Vec::new(),
+        }
+    }
+
+    /// What is known of the columns, without any rows.
+    pub fn of_columns(&self) -> Self {
+        Self {
+            column_names: self.column_names.clone(),
+            mask: self.mask.clone(),
+            grid: self.grid.clone(),
+            alleles: self.alleles.clone(),
+            ..Self::unnamed(no_rows(self.held.shape().1))
         }
     }
 

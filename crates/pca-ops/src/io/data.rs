@@ -85,6 +85,11 @@ impl<T: Scalar> Data<T> {
         self.contents.alleles.as_deref()
     }
 
+    /// The files that the rows came from, each with how many it gave, if there were several or they were scanned.
+    pub fn files(&self) -> &[(std::path::PathBuf, usize)] {
+        &self.contents.files
+    }
+
     /// Signs that a table was not read as it was meant, such as a column of IDs among the data. There are none for a clean one.
     pub fn warnings(&self) -> &[String] {
         &self.contents.warnings

@@ -24,18 +24,22 @@ mod contents;
 mod data;
 mod decimal;
 mod disk;
+mod file;
 mod formats;
 mod held;
 mod input;
+mod joined;
 mod labels;
 mod limits;
 mod reader;
+mod source;
 mod table;
 mod text;
 
 pub use data::Data;
 pub use labels::Labels;
 pub use limits::available_memory;
-pub use reader::{Reader, Source};
+pub use reader::Reader;
+pub use source::Source;
 
 pub use crate::npy::{encode as npy_entries, header_bytes as npy_header};

@@ -1,18 +1,16 @@
-//! Opening a file, and telling its format.
+//! The options for reading files.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::contents::Contents;
 use super::data::Data;
-use super::formats::{self, Candidate, Choice, Market, Npy, Npz, Opened, Request, foreign_format};
-use super::held::Plan;
-use super::input::{Input, Listener};
+use super::formats::Request;
+use super::held::{Plan, Share};
+use super::input::Listener;
 use super::limits::available_memory;
-use super::table::{self, TableOptions};
-use super::text::Text;
-use crate::base::{Error, Result, Scalar, ScalarType};
-use crate::npy;
+use super::source::Source;
+use super::table::TableOptions;
+use crate::base::{Error, Result, Scalar};
 
 /// The largest buffer of a stream. Larger ones read no faster.
 const LARGEST_BLOCK: usize = 32 << 20;
@@ -207,46 +205,23 @@ impl Reader {
     /// # Errors
     /// [`Error::Io`], [`Error::Format`], and [`Error::Parameter`] for an option that the format does not have.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Source> {
-        let path = path.as_ref();
-        let name = if path == Path::new("-") { Path::new("standard input") } else { path };
+        self.open_all([path])
+    }
+
+    /// The same for files whose rows are one matrix, in any mix of formats. Columns that have names are matched by them.
+    /// A [`share`](Self::share) of several files is of their bytes, and so its rows are only about as many as another's.
+    ///
+    /// # Errors
+    /// As for [`open`](Self::open).
+    pub fn open_all(&self, paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Source> {
         if let Some((part, parts)) = self.share.filter(|(part, parts)| part >= parts) {
             return Err(Error::Parameter(format!("there is no part {part} of {parts}: they are counted from 0")));
         }
-        let Self { listener, array, mask, alleles, table, .. } = self.clone();
-        let request = Request { name: name.into(), plan: self.plan(), listener, array, mask, alleles, table };
-        let source = |format| Source { request: request.clone(), path: path.into(), format };
-        if path.is_dir()
-            && let Some(format) = formats::Format::of(&Candidate { path, start: &[], disk: None })
-        {
-            return Ok(source(Format::Optional(format.open(path, || Ok(None), request.clone())?)));
-        }
-        let input = Input::open(path, name, self.listener.clone())?;
-        if self.share.is_some_and(|(_, parts)| parts > 1) && (path != name || !path.is_file()) {
-            return Err(Error::format(name, "a pipe cannot be shared out: save the data to a file"));
-        }
-        let format = if input.start.starts_with(npy::MAGIC) {
-            request.allow("a .npy file", &[])?;
-            Format::Npy(Npy::open(input.into_disk(name)?, name)?)
-        } else if input.start.starts_with(b"PK\x03\x04") || input.start.starts_with(b"PK\x05\x06") {
-            request.allow("a .npz archive", &[Choice::Array])?;
-            Format::Npz(Npz::open(input.into_disk(name)?, &request)?)
-        } else if let Some(format) =
-            formats::Format::of(&Candidate { path, start: &input.start, disk: input.disk.as_ref() })
-        {
-            Format::Optional(format.open(path, || input.into_disk(name).map(Some), request.clone())?)
-        } else if let Some(cause) = foreign_format(&input.start, path) {
-            return Err(Error::format(name, cause));
-        } else {
-            let mut text = Text::new(input, name, self.table.encoding.as_deref())?;
-            if Market::claims(&mut text, path)? {
-                request.allow("a Matrix Market file", &[])?;
-                Format::Market(Market::open(text)?)
-            } else {
-                request.allow("a text table", &[Choice::Labels, Choice::Columns, Choice::TextLayout])?;
-                Format::Table(text)
-            }
-        };
-        Ok(source(format))
+        let (Self { listener, array, mask, alleles, table, .. }, plan) = (self.clone(), self.plan());
+        let is_shared = !plan.share.is_whole();
+        let request = Request { name: PathBuf::new(), plan, is_shared, listener, array, mask, alleles, table };
+        let paths: Vec<_> = paths.into_iter().collect();
+        Source::open(&Vec::from_iter(paths.iter().map(AsRef::as_ref)), request)
     }
 
     fn plan(&self) -> Plan {
@@ -259,63 +234,7 @@ impl Reader {
         let budget =
             self.memory.or_else(|| available_memory().map(|bytes| 1 << bytes.max(1).ilog2())).unwrap_or(usize::MAX);
         let block = (budget / 16).clamp(4096, LARGEST_BLOCK);
-        Plan { transpose: self.transpose, share: self.share.unwrap_or((0, 1)), in_memory, block }
-    }
-}
-
-enum Format {
-    Npy(Npy),
-    Npz(Npz),
-    Market(Market),
-    Table(Text),
-    Optional(Box<dyn Opened>),
-}
-
-/// A file whose format is known, and whose values are still to be read.
-pub struct Source {
-    request: Request,
-    path: PathBuf,
-    format: Format,
-}
-
-impl std::fmt::Debug for Source {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Source").field("path", &self.path).finish_non_exhaustive()
-    }
-}
-
-impl Source {
-    /// The type that suits the values: single precision for `float32` and `complex64`, else double.
-    pub fn scalar_type(&self) -> ScalarType {
-        match &self.format {
-            Format::Npy(file) => file.scalar_type(),
-            Format::Npz(file) => file.scalar_type(),
-            Format::Market(file) => file.scalar_type(),
-            Format::Table(_) => ScalarType::F64,
-            Format::Optional(file) => file.scalar_type(),
-        }
-    }
-
-    /// Reads the values, converted to `T`.
-    ///
-    /// # Errors
-    /// [`Error::Format`] for a damaged or ambiguous file, with the line and the column of a bad cell,
-    /// or for complex values and a real `T`; [`Error::TooLarge`]; [`Error::Io`].
-    pub fn read<T: Scalar>(self) -> Result<Data<T>> {
-        if self.scalar_type().is_complex() && !T::TYPE.is_complex() {
-            return Err(self.request.fault("it holds complex values, where real ones are needed"));
-        }
-        let Request { name, plan, listener, table: options, .. } = self.request;
-        let contents = match self.format {
-            Format::Npy(file) => file.read::<T>(plan, listener).map(Contents::unnamed),
-            Format::Npz(file) => file.read::<T>(plan, listener).map(Contents::unnamed),
-            Format::Market(file) => file.read::<T>(plan, options.allow_missing).map(Contents::unnamed),
-            Format::Table(text) => {
-                let again = || Text::new(Input::open(&self.path, &name, None)?, &name, options.encoding.as_deref());
-                table::read::<T>(text, &again, &options, plan)
-            }
-            Format::Optional(file) => file.read(T::TYPE),
-        };
-        contents.map(Data::new)
+        let share = self.share.map_or(Share::WHOLE, |(part, parts)| Share::part(part, parts));
+        Plan { transpose: self.transpose, share, in_memory, block, once: false, labels: true }
     }
 }

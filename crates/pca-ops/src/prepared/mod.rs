@@ -1,6 +1,7 @@
 //! Stored entries on their way to a result: statistics, prepared products, Gram matrices and distances.
 //! It imports `base`, `kernels`, `blocks` and `traits`.
 
+pub mod batches;
 mod centring;
 pub mod completed;
 pub mod distance;

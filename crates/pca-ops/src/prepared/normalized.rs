@@ -34,15 +34,25 @@ pub struct Normalized<'a, T> {
 impl<'a, T: Scalar> Normalized<'a, T> {
     /// Takes a pass, in which it checks the entries.
     pub fn new(a: &'a dyn Operator<Scalar = T>, steps: Normalization) -> Result<Self> {
-        let refusal = |needed: &str| Error::Parameter(format!("Pca::normalize_rows and Pca::log1p need {needed}"));
-        let (shape, processes) = (a.shape(), a.processes());
         let Some(Storage { origin, preparation: None }) = a.storage() else {
             return Err(refusal("an array, a sparse matrix, a file or a source of rows"));
         };
+        let processes = a.processes();
+        let above: usize = processes.gather(a.shape().0)?[..processes.rank()].iter().sum();
+        Self::of_rows(origin, processes, above, steps)
+    }
+
+    /// For rows that follow so many `above`.
+    pub(super) fn of_rows(
+        origin: Origin<'a>,
+        processes: Processes<'a>,
+        above: usize,
+        steps: Normalization,
+    ) -> Result<Self> {
         if T::TYPE.is_complex() {
             return Err(refusal("real values"));
         }
-        let above: usize = processes.gather(shape.0)?[..processes.rank()].iter().sum();
+        let shape = origin.shape();
         let mut factors = memory::block::<f64>(shape.0, 1)?;
         let mut has_repeats = false;
         origin.visit::<T>(shape, |first, block| {
@@ -88,6 +98,10 @@ impl<'a, T: Scalar> Normalized<'a, T> {
             }
         });
     }
+}
+
+fn refusal(needed: &str) -> Error {
+    Error::Parameter(format!("Pca::normalize_rows and Pca::log1p need {needed}"))
 }
 
 /// Gives `work` a copy in which each cell is stored once.

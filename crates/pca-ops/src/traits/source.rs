@@ -89,6 +89,24 @@ impl<R: RowSource + ?Sized> RowSource for &R {
     }
 }
 
+impl RowSource for Block<'_> {
+    fn shape(&self) -> (usize, usize) {
+        self.0.shape()
+    }
+
+    fn layout(&self) -> Layout {
+        Layout::of_block(self.0, size_of::<f64>())
+    }
+
+    fn for_each_block(&self, visit: &mut dyn FnMut(Block<'_>) -> Result<()>) -> Result<()> {
+        visit(*self)
+    }
+
+    fn as_block(&self) -> Option<Block<'_>> {
+        Some(*self)
+    }
+}
+
 impl<E: Stored, S: Data<Elem = E>> RowSource for ArrayBase<S, Ix2> {
     fn shape(&self) -> (usize, usize) {
         self.dim()

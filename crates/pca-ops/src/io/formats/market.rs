@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::market_lines::{Field, Line, is_skipped};
 use crate::base::{Error, Result, Scalar, ScalarType};
-use crate::io::held::{DenseSink, Entries, Held, Plan, SparseSink};
+use crate::io::held::{DenseSink, Entries, Held, Plan, SparseSink, no_rows};
 use crate::io::limits::check_sides;
 use crate::io::text::{Fault, Text, decode, last_line_end, quoted};
 
@@ -124,6 +124,9 @@ impl Market {
         let Self { field, symmetry, shape, listed, .. } = self;
         let (rows, columns) = plan.oriented(shape);
         check_sides(&self.text.name, plan.rows(rows).len(), columns)?;
+        if plan.share.is_empty() {
+            return Ok(no_rows(columns));
+        }
         if !self.coordinate && symmetry == Symmetry::General {
             let mut sink = DenseSink::<T>::new(plan, true, shape.0, Some(shape.1));
             self.parse(plan, |chunk| array_values::<T>(chunk, (field, allow_missing)), |values| sink.push(&values))?;

@@ -11,6 +11,7 @@ mod market_lines;
 #[cfg(feature = "netcdf")]
 mod netcdf;
 mod npy;
+mod npy_stream;
 mod npz;
 mod opened;
 mod optional;

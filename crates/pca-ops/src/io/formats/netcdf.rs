@@ -101,7 +101,7 @@ impl Catalog for Classic {
         Ok(self.arrays.clone())
     }
 
-    fn cells(&self, array: &Array) -> Result<Box<dyn Cells + '_>> {
+    fn cells(&self, array: &Array) -> Result<Box<dyn Cells>> {
         let variable = self.variable(array);
         let stride = variable.is_record_var.then_some(self.record_stride);
         let cut = || damaged(&self.request.name, format!("it ends before the variable {} does", quoted(&array.name)));

@@ -1,47 +1,62 @@
 //! A `.npy` file, which is streamed from where it lies.
 
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
-use crate::base::stored::{StoredType, with_stored};
-use crate::base::{Result, Scalar, ScalarType};
-use crate::io::disk::Disk;
+use super::npy_stream::{ArrayStream, rows_on_demand};
+use crate::base::stored::with_stored;
+use crate::base::{Error, Result, ScalarType};
 use crate::io::held::{DenseFile, Held, Plan};
-use crate::io::input::{Listener, Meter};
+use crate::io::input::{Input, Listener, Meter};
 use crate::io::limits::check_sides;
 use crate::npy::Header;
 
 pub struct Npy {
-    disk: Disk,
+    input: Input,
     name: PathBuf,
     header: Header,
     shape: (usize, usize),
 }
 
 impl Npy {
-    pub fn open(disk: Disk, name: &Path) -> Result<Self> {
-        let header = Header::read(&mut disk.cursor(), name)?;
+    /// A pipe is left unread if its header is of the usual length.
+    pub fn open(mut input: Input, name: &Path) -> Result<Self> {
+        let header = match Header::read(&mut &input.start[..], name) {
+            Ok(header) => header,
+            Err(_) => {
+                let disk = input.into_disk(name)?;
+                input = Input { start: Vec::new(), bytes: Box::new(disk.cursor()), disk: Some(disk.clone()) };
+                Header::read(&mut disk.cursor(), name)?
+            }
+        };
         let shape = header.matrix_shape(name)?;
-        header.check_length(disk.len().saturating_sub(header.length), name)?;
-        Ok(Self { disk, name: name.into(), header, shape })
+        input.disk.iter().try_for_each(|disk| header.check_length(disk.len().saturating_sub(header.length), name))?;
+        Ok(Self { input, name: name.into(), header, shape })
     }
 
     pub fn scalar_type(&self) -> ScalarType {
         self.header.dtype.scalar_type()
     }
 
-    pub fn read<T: Scalar>(self, plan: Plan, listener: Option<Listener>) -> Result<Held> {
-        let kept = self.header.dtype.kept_for(T::TYPE);
-        self.read_as(kept, plan, listener)
-    }
-
-    fn read_as(self, kept: StoredType, plan: Plan, listener: Option<Listener>) -> Result<Held> {
-        let (Header { dtype, by_columns, length, data_length, .. }, shape) = (self.header, plan.oriented(self.shape));
-        let rows = plan.rows(shape.0);
-        check_sides(&self.name, rows.len(), shape.1)?;
-        let by_columns = by_columns != plan.transpose;
-        let file =
-            DenseFile { disk: self.disk, offset: length, dtype, shape, by_columns, rows, block_bytes: plan.block };
-        let meter = Meter::new(listener, Some(data_length / plan.share.1 as u64));
+    pub fn read(self, scalar: ScalarType, plan: Plan, listener: Option<Listener>) -> Result<Held> {
+        let Self { input, name, header, shape } = self;
+        let (kept, shape) = (header.dtype.kept_for(scalar), plan.oriented(shape));
+        let (rows, by_columns) = (plan.rows(shape.0), header.by_columns != plan.transpose);
+        if plan.once && input.disk.is_none() && !by_columns {
+            check_sides(&name, 0, shape.1)?;
+            let bytes = Mutex::new(Some(input.bytes));
+            return Ok(rows_on_demand(shape, kept, plan, move |work| {
+                let bytes = bytes.lock().unwrap_or_else(PoisonError::into_inner).take();
+                let bytes = bytes.ok_or_else(|| Error::format(&name, "a pipe can be read only once"))?;
+                work(ArrayStream::new(bytes, name.clone(), None)?)
+            }));
+        }
+        let disk = input.into_disk(&name)?;
+        header.check_length(disk.len().saturating_sub(header.length), &name)?;
+        check_sides(&name, plan.kept_rows(shape.0), shape.1)?;
+        let Header { dtype, length: offset, data_length, .. } = header;
+        let file = DenseFile { disk, offset, dtype, shape, by_columns, rows, block_bytes: plan.block };
+        let meter = Meter::new(listener, Some(plan.share.of(data_length)));
         with_stored!(kept, S => file.held::<S>(&plan, &meter))
     }
 }

@@ -1,25 +1,28 @@
 //! A `.npz` archive: one of its dense arrays, or a sparse matrix as SciPy's `save_npz` writes it.
 
-use std::io::{BufReader, Read};
 use std::path::{Path, PathBuf};
 
 use zip::ZipArchive;
 
+use super::npy_stream::{ArrayStream, rows_on_demand};
 use super::opened::Request;
-use crate::base::stored::{StoredType, Word, with_stored};
-use crate::base::{Error, Result, Scalar, ScalarType, split};
+use crate::base::stored::{Word, with_stored};
+use crate::base::{Error, Result, ScalarType, split};
+use crate::blocks::sparse::OwnedLines;
 use crate::io::disk::{Disk, DiskCursor};
-use crate::io::held::{DenseSink, Entries, Held, Plan, SparseSink};
+use crate::io::held::{DenseSink, Entries, Held, Plan, SparseSink, Visit, on_demand};
 use crate::io::input::{Listener, Meter, Metered};
 use crate::io::limits::{check_room, check_sides};
 use crate::io::text::quoted;
-use crate::npy::{Dtype, Header, Kind};
+use crate::npy::Dtype;
+use crate::traits::{Layout, RowSource};
 
 /// The values read at a time.
 const STEP: usize = 1 << 15;
 
 type Archive = ZipArchive<DiskCursor>;
 
+#[derive(Clone)]
 pub struct Npz {
     archive: Archive,
     name: PathBuf,
@@ -30,87 +33,11 @@ pub struct Npz {
     expanded: u64,
 }
 
-/// One array, being read from start to end.
-struct Member<'a> {
-    header: Header,
-    name: PathBuf,
-    source: Box<dyn Read + 'a>,
-    left: usize,
-    raw: Vec<u8>,
-}
-
-impl<'a> Member<'a> {
-    fn open(archive: &'a mut Archive, path: &Path, member: &str, meter: &Meter) -> Result<Self> {
-        let name = PathBuf::from(format!("{}, {}", path.display(), quoted(member)));
-        let file = archive.by_name(member).map_err(|cause| Error::format(&name, cause))?;
-        let size = file.size();
-        let mut source = Box::new(BufReader::new(Metered(file, meter.clone())));
-        let header = Header::read(&mut source, &name)?;
-        header.check_length(size.saturating_sub(header.length), &name)?;
-        Ok(Self {
-            left: (header.data_length / header.dtype.size as u64) as usize,
-            header,
-            name,
-            source,
-            raw: Vec::new(),
-        })
-    }
-
-    /// The bytes of the next `count` values.
-    fn next_bytes(&mut self, count: usize) -> Result<&[u8]> {
-        let damaged = |cause: &dyn std::fmt::Display| {
-            Error::format(&self.name, format!("the array is damaged or cut short: {cause}"))
-        };
-        self.left = self.left.checked_sub(count).ok_or_else(|| damaged(&"it has too few values"))?;
-        self.raw.resize(count * self.header.dtype.size, 0);
-        self.source.read_exact(&mut self.raw).map_err(|cause| damaged(&cause))?;
-        // The archive checks its CRC when a read meets the end.
-        if self.left == 0 && self.source.read(&mut [0]).map_err(|cause| damaged(&cause))? > 0 {
-            return Err(damaged(&"it is longer than the archive says"));
-        }
-        Ok(&self.raw)
-    }
-
-    fn next<T: Word>(&mut self, count: usize) -> Result<Vec<T>> {
-        let (dtype, mut values) = (self.header.dtype, vec![T::zeroed(); count]);
-        dtype.decode(self.next_bytes(count)?, &mut values);
-        Ok(values)
-    }
-
-    /// The next `count` values, which must be whole numbers below `end`.
-    fn next_indices(&mut self, count: usize, end: usize) -> Result<Vec<f64>> {
-        if !matches!(self.header.dtype.kind, Kind::Signed | Kind::Unsigned) {
-            return Err(Error::format(&self.name, "it must hold integers"));
-        }
-        let indices = self.next::<f64>(count)?;
-        match indices.iter().find(|index| !(0.0..end as f64).contains(index)) {
-            Some(index) => Err(Error::format(
-                &self.name,
-                format!("it holds {index}, but each value must be at least 0 and below {end}"),
-            )),
-            None => Ok(indices),
-        }
-    }
-
-    fn next_places(&mut self, count: usize, side: usize) -> Result<Vec<u32>> {
-        Ok(self.next_indices(count, side)?.into_iter().map(|index| index as u32).collect())
-    }
-
-    fn expect_rows(&self) -> Result<()> {
-        if self.header.by_columns {
-            Err(Error::format(&self.name, "it is in Fortran order: save matrix.tocsr()"))
-        } else {
-            Ok(())
-        }
-    }
-
-    fn expect(&self, count: usize) -> Result<()> {
-        if self.left == count {
-            Ok(())
-        } else {
-            Err(Error::format(&self.name, format!("it has {} values, where {count} are needed", self.left)))
-        }
-    }
+fn open_member<'a>(archive: &'a mut Archive, path: &Path, member: &str, meter: &Meter) -> Result<ArrayStream<'a>> {
+    let name = PathBuf::from(format!("{}, {}", path.display(), quoted(member)));
+    let file = archive.by_name(member).map_err(|cause| Error::format(&name, cause))?;
+    let size = file.size();
+    ArrayStream::new(Metered(file, meter.clone()), name, Some(size))
 }
 
 impl Npz {
@@ -133,7 +60,7 @@ impl Npz {
             [only] if only.ends_with(".npy") && named.is_none() => only.clone(),
             [_, ..] if members.iter().all(|member| member.ends_with(".npy")) => {
                 let mut describe = |member: &String| {
-                    let opened = Member::open(&mut archive, name, member, &Meter::new(None, None));
+                    let opened = open_member(&mut archive, name, member, &Meter::new(None, None));
                     (
                         member.trim_end_matches(".npy").into(),
                         opened.map(|opened| opened.header.shape).unwrap_or_default(),
@@ -154,7 +81,7 @@ impl Npz {
                 return Err(Error::format(name, cause));
             }
         };
-        let header = Member::open(&mut archive, name, &values, &Meter::new(None, None))?.header;
+        let header = open_member(&mut archive, name, &values, &Meter::new(None, None))?.header;
         if !sparse {
             header.matrix_shape(name)?;
         }
@@ -165,24 +92,25 @@ impl Npz {
         self.dtype.scalar_type()
     }
 
-    pub fn read<T: Scalar>(self, plan: Plan, listener: Option<Listener>) -> Result<Held> {
-        self.read_as(self.dtype.kept_for(T::TYPE), plan, listener)
-    }
-
-    fn read_as(&self, kept: StoredType, plan: Plan, listener: Option<Listener>) -> Result<Held> {
-        with_stored!(kept, S => self.read_words::<S>(plan, listener))
+    pub fn read(self, scalar: ScalarType, plan: Plan, listener: Option<Listener>) -> Result<Held> {
+        with_stored!(self.dtype.kept_for(scalar), S => self.read_words::<S>(plan, listener))
     }
 
     fn read_words<T: Word>(&self, plan: Plan, listener: Option<Listener>) -> Result<Held> {
         let (meter, mut archive) = (Meter::new(listener, Some(self.expanded)), self.archive.clone());
-        let mut values = Member::open(&mut archive, &self.name, &self.values, &meter)?;
-        let bytes = if self.sparse { self.expanded } else { values.header.data_length };
-        check_room(&self.name, bytes / plan.share.1 as u64, plan.in_memory)?;
+        let mut values = open_member(&mut archive, &self.name, &self.values, &meter)?;
         if self.sparse {
             return self.read_sparse::<T>(values, plan, &meter);
         }
         let (shape, by_columns) = (values.header.matrix_shape(&self.name)?, values.header.by_columns);
         self.check(plan, shape)?;
+        if plan.once && by_columns == plan.transpose {
+            let Self { archive, name, values, .. } = self.clone();
+            return Ok(rows_on_demand(plan.oriented(shape), T::STORED, plan, move |work| {
+                work(open_member(&mut archive.clone(), &name, &values, &meter)?)
+            }));
+        }
+        check_room(&self.name, plan.share.of(values.header.data_length), plan.in_memory)?;
         let (count, length) = if by_columns { (shape.1, shape.0) } else { shape };
         let mut sink = DenseSink::<T>::new(plan, by_columns, length, Some(count));
         split::ranges(values.left, STEP).try_for_each(|step| sink.push(&values.next(step.len())?))?;
@@ -191,7 +119,7 @@ impl Npz {
 
     fn check(&self, plan: Plan, shape: (usize, usize)) -> Result<()> {
         let (rows, columns) = plan.oriented(shape);
-        check_sides(&self.name, plan.rows(rows).len(), columns)?;
+        check_sides(&self.name, plan.kept_rows(rows), columns)?;
         if self.sparse && u32::try_from(rows).is_err() {
             return Err(Error::TooLarge(format!(
                 "{}: a sparse file may have at most 2³² − 1 rows",
@@ -201,16 +129,16 @@ impl Npz {
         if rows.min(columns) == 0 { Err(Error::format(&self.name, Error::Empty { rows, columns })) } else { Ok(()) }
     }
 
-    fn read_sparse<T: Word>(&self, mut values: Member<'_>, plan: Plan, meter: &Meter) -> Result<Held> {
+    fn read_sparse<T: Word>(&self, mut values: ArrayStream<'_>, plan: Plan, meter: &Meter) -> Result<Held> {
         let [mut first, mut second] = [self.archive.clone(), self.archive.clone()];
-        let format = Member::open(&mut first, &self.name, "format.npy", meter)?
+        let format = open_member(&mut first, &self.name, "format.npy", meter)?
             .next_bytes(1)?
             .iter()
             .filter(|&&byte| byte > 0)
             .map(|&byte| char::from(byte))
             .collect::<String>();
         let sides = {
-            let mut member = Member::open(&mut first, &self.name, "shape.npy", meter)?;
+            let mut member = open_member(&mut first, &self.name, "shape.npy", meter)?;
             member.expect(2)?;
             member.next_indices(2, usize::MAX)?
         };
@@ -229,8 +157,14 @@ impl Npz {
             }
         };
         let (count, length) = if by_columns { (shape.1, shape.0) } else { shape };
-        let mut outer = Member::open(&mut first, &self.name, names[0], meter)?;
-        let mut inner = Member::open(&mut second, &self.name, names[1], meter)?;
+        if plan.once && matches!(format.as_str(), "csr" | "csc") && by_columns == plan.transpose {
+            let (this, meter) = (self.clone(), meter.clone());
+            let blocks = move |visit: Visit<'_>| this.for_each_batch::<T>((count, length), plan, &meter, visit);
+            return Ok(on_demand((plan.rows(count).len(), length), Layout::sparse::<T>(entries), blocks));
+        }
+        check_room(&self.name, plan.share.of(self.expanded), plan.in_memory)?;
+        let mut outer = open_member(&mut first, &self.name, names[0], meter)?;
+        let mut inner = open_member(&mut second, &self.name, names[1], meter)?;
         let mut sink = SparseSink::<T>::new(plan, shape, entries);
         if format == "bsr" {
             read_blocks([outer, inner, values], shape, &mut sink)?;
@@ -257,11 +191,39 @@ impl Npz {
         }
         sink.finish()
     }
+
+    /// Goes through so many compressed lines of this length, and gives `visit` the plan's share of them.
+    fn for_each_batch<T: Word>(
+        &self,
+        (count, length): (usize, usize),
+        plan: Plan,
+        meter: &Meter,
+        visit: Visit<'_>,
+    ) -> Result<()> {
+        let [mut first, mut second, mut third] = [(); 3].map(|()| self.archive.clone());
+        let mut pointers = open_member(&mut first, &self.name, "indptr.npy", meter)?;
+        let mut places = open_member(&mut second, &self.name, "indices.npy", meter)?;
+        let mut values = open_member(&mut third, &self.name, &self.values, meter)?;
+        let (entries, own) = (values.left, plan.rows(count));
+        pointers.expect(count + 1)?;
+        places.expect(entries)?;
+        let (mut starts, most) = (vec![0], (plan.batch_bytes(length) / Entries::<T>::BYTES) as u64);
+        for_each_count(&mut pointers, entries, |line, count| {
+            let end = starts[starts.len() - 1] + count as u64;
+            starts.push(end);
+            if end + starts.len() as u64 <= most && line + 1 != own.start && line + 1 != own.end {
+                return Ok(());
+            }
+            let (indices, values) = (places.next_places(end as usize, length)?, values.next::<T>(end as usize)?);
+            let rows = OwnedLines { starts: std::mem::replace(&mut starts, vec![0]), indices, values, length };
+            if own.contains(&line) { rows.for_each_block(visit) } else { Ok(()) }
+        })
+    }
 }
 
 /// SciPy's BSR: compressed rows of small dense blocks.
 fn read_blocks<T: Word>(
-    [mut pointers, mut places, mut values]: [Member<'_>; 3],
+    [mut pointers, mut places, mut values]: [ArrayStream<'_>; 3],
     shape: (usize, usize),
     sink: &mut SparseSink<T>,
 ) -> Result<()> {
@@ -285,27 +247,36 @@ fn read_blocks<T: Word>(
 
 /// Gives `push` the line of each entry, a batch at a time.
 fn expand_pointers(
-    pointers: &mut Member<'_>,
+    pointers: &mut ArrayStream<'_>,
     entries: usize,
     mut push: impl FnMut(Vec<u32>) -> Result<()>,
 ) -> Result<()> {
-    let (mut lines, mut done) = (Vec::new(), 0);
-    let name = pointers.name.clone();
+    let mut lines = Vec::new();
+    for_each_count(pointers, entries, |line, count| {
+        split::ranges(count, STEP).try_for_each(|part| {
+            lines.resize(lines.len() + part.len(), line as u32);
+            if lines.len() >= STEP { push(std::mem::take(&mut lines)) } else { Ok(()) }
+        })
+    })?;
+    push(lines)
+}
+
+/// Gives `visit` each line and its number of entries.
+fn for_each_count(
+    pointers: &mut ArrayStream<'_>,
+    entries: usize,
+    mut visit: impl FnMut(usize, usize) -> Result<()>,
+) -> Result<()> {
+    let (name, mut done) = (pointers.name.clone(), 0);
     let disorder = || Error::format(&name, format!("it must rise from 0 to the number of entries, {entries}"));
     if pointers.next_indices(1, entries + 1)?[0] != 0.0 {
         return Err(disorder());
     }
     for step in split::ranges(pointers.left, STEP) {
         for (line, end) in step.clone().zip(pointers.next_indices(step.len(), entries + 1)?) {
-            let count = (end as usize).checked_sub(done).ok_or_else(disorder)?;
-            for part in split::ranges(count, STEP) {
-                lines.resize(lines.len() + part.len(), line as u32);
-                if lines.len() >= STEP {
-                    push(std::mem::take(&mut lines))?;
-                }
-            }
-            done += count;
+            visit(line, (end as usize).checked_sub(done).ok_or_else(disorder)?)?;
+            done = end as usize;
         }
     }
-    if done == entries { push(lines) } else { Err(disorder()) }
+    if done == entries { Ok(()) } else { Err(disorder()) }
 }

@@ -15,8 +15,9 @@ pub trait Opened: Send {
     /// The type that suits the values.
     fn scalar_type(&self) -> ScalarType;
 
-    /// Reads this process's share, for arithmetic in the type `scalar`.
-    fn read(self: Box<Self>, scalar: ScalarType) -> Result<Contents>;
+    /// Reads this process's share, for arithmetic in the type `scalar`. The `plan` takes the place of the
+    /// request's, and has the same share and orientation.
+    fn read(self: Box<Self>, scalar: ScalarType, plan: Plan) -> Result<Contents>;
 }
 
 #[derive(Clone)]
@@ -24,6 +25,8 @@ pub struct Request {
     /// The file, as messages name it.
     pub name: PathBuf,
     pub plan: Plan,
+    /// Whether other processes read the same files.
+    pub is_shared: bool,
     pub listener: Option<Listener>,
     pub array: Option<String>,
     pub mask: Option<String>,
@@ -79,12 +82,12 @@ impl Request {
         if rows.min(columns) == 0 {
             return Err(self.fault(Error::Empty { rows, columns }));
         }
-        check_sides(&self.name, self.plan.rows(rows).len(), columns)
+        check_sides(&self.name, self.plan.kept_rows(rows), columns)
     }
 
     /// Checks that there is room for this process's share of so many values of this size.
     pub fn check_room(&self, values: usize, size: usize) -> Result<()> {
-        check_room(&self.name, values.saturating_mul(size).div_ceil(self.plan.share.1) as u64, self.plan.in_memory)
+        check_room(&self.name, self.plan.share.of(values.saturating_mul(size) as u64), self.plan.in_memory)
     }
 
     /// The error for a choice that is needed or is wrong. `candidates` are names with their shapes.

@@ -73,7 +73,7 @@ impl Catalog for Tensors {
         Ok(self.arrays.clone())
     }
 
-    fn cells(&self, array: &Array) -> Result<Box<dyn Cells + '_>> {
+    fn cells(&self, array: &Array) -> Result<Box<dyn Cells>> {
         let cells = Strided::new(&self.disk, self.offsets[&array.name], array, None);
         Ok(Box::new(cells.ok_or_else(|| self.request.fault(format!("{} cannot be read", quoted(&array.name))))?))
     }

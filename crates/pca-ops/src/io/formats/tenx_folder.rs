@@ -79,7 +79,8 @@ impl Opened for Folder {
         ScalarType::F64
     }
 
-    fn read(self: Box<Self>, scalar: ScalarType) -> Result<Contents> {
+    fn read(mut self: Box<Self>, scalar: ScalarType, plan: Plan) -> Result<Contents> {
+        self.request.plan = plan;
         let Self { matrix, names, request } = *self;
         let (by_cells, allow_missing) = (Plan { transpose: true, ..request.plan }, request.table.allow_missing);
         let held = match scalar.is_single() {

@@ -32,6 +32,9 @@ pub struct DenseFile {
 impl DenseFile {
     /// Reads the rows into memory if the plan has room for them.
     pub fn held<T: Word>(self, plan: &Plan, meter: &Meter) -> Result<Held> {
+        if plan.once {
+            return Ok(Self { block_bytes: plan.batch_bytes(self.shape.1), ..self }.streamed::<T>());
+        }
         if self.rows.len().saturating_mul(self.shape.1).saturating_mul(size_of::<T>()) > plan.in_memory {
             return Ok(self.streamed::<T>());
         }

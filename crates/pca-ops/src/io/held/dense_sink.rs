@@ -2,12 +2,14 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, ShapeBuilder};
+use ndarray::{Array2, ArrayView2, ShapeBuilder};
 
 use super::dense_file::DenseFile;
+use super::on_demand::Visit;
 use super::plan::{Held, Plan};
 use crate::base::stored::Word;
 use crate::base::{Result, memory};
+use crate::blocks::Block;
 use crate::io::disk::Disk;
 use crate::npy::Dtype;
 
@@ -19,6 +21,8 @@ pub struct DenseSink<T> {
     /// The result's rows: lines, or places in a line.
     kept: Range<usize>,
     seen: usize,
+    /// The rows that have been passed on.
+    drained: usize,
     values: Vec<T>,
     scratch: Option<Disk>,
 }
@@ -29,18 +33,20 @@ impl<T: Word> DenseSink<T> {
     pub fn new(plan: Plan, file_by_columns: bool, length: usize, count: Option<usize>) -> Self {
         let by_columns = file_by_columns != plan.transpose;
         let kept = if by_columns { plan.rows(length) } else { count.map_or(0..usize::MAX, |count| plan.rows(count)) };
-        let this = Self { plan, by_columns, length, kept, seen: 0, values: Vec::new(), scratch: None };
+        let this = Self { plan, by_columns, length, kept, seen: 0, drained: 0, values: Vec::new(), scratch: None };
         this.with_room(count.unwrap_or(0).saturating_mul(length))
     }
 
     /// Sets memory aside for a file of up to so many values. It is touched only as they come.
     pub fn with_room(self, values: usize) -> Self {
-        let room = values.div_ceil(self.plan.share.1).min(self.plan.in_memory / size_of::<T>());
+        let room = (self.plan.share.of(values as u64) as usize)
+            .saturating_add(self.length)
+            .min(self.plan.in_memory / size_of::<T>());
         Self { values: memory::with_room(room), ..self }
     }
 
     pub fn push(&mut self, mut values: &[T]) -> Result<()> {
-        if self.plan.share.1 == 1 {
+        if self.plan.share.is_whole() {
             self.seen += values.len();
             return self.keep(values);
         }
@@ -74,6 +80,23 @@ impl<T: Word> DenseSink<T> {
         scratch.append(values)
     }
 
+    /// Gives `visit` the rows so far and forgets them, if they make a batch.
+    pub fn drain(&mut self, visit: Visit<'_>) -> Result<()> {
+        if self.by_columns || self.scratch.is_some() || self.resident() < self.plan.batch_bytes(self.length) {
+            return Ok(());
+        }
+        let rows = ArrayView2::from_shape((self.values.len() / self.length, self.length), &self.values);
+        self.drained += self.values.len() / self.length;
+        visit(Block::dense(rows.expect("whole rows have come")))?;
+        self.values.clear();
+        Ok(())
+    }
+
+    /// The bytes that it holds in memory.
+    pub fn resident(&self) -> usize {
+        size_of_val(&self.values[..])
+    }
+
     /// The lines that have come.
     pub fn lines(&self) -> usize {
         self.seen / self.length.max(1)
@@ -82,7 +105,7 @@ impl<T: Word> DenseSink<T> {
     pub fn finish(self) -> Result<Held> {
         let shape = match self.by_columns {
             true => (self.kept.len(), self.lines()),
-            false => (self.kept.end.min(self.lines()).saturating_sub(self.kept.start), self.length),
+            false => (self.kept.end.min(self.lines()).saturating_sub(self.kept.start) - self.drained, self.length),
         };
         let Some(mut disk) = self.scratch else {
             return Ok(Box::new(

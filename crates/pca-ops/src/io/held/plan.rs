@@ -5,6 +5,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use rayon::prelude::*;
 
+use super::share::Share;
 use crate::base::{Result, memory};
 use crate::traits::RowSource;
 
@@ -15,24 +16,42 @@ pub type Held = Box<dyn RowSource + Send + Sync + UnwindSafe + RefUnwindSafe>;
 #[derive(Clone, Copy)]
 pub struct Plan {
     pub transpose: bool,
-    /// This part's number, and the number of parts.
-    pub share: (usize, usize),
+    pub share: Share,
     /// The most bytes that the matrix may take in memory.
     pub in_memory: usize,
     /// The bytes of each of a stream's two buffers.
     pub block: usize,
+    /// Whether the rows are wanted just once, in their order, so that they need not be kept.
+    pub once: bool,
+    /// Whether the rows' labels are wanted.
+    pub labels: bool,
 }
 
 impl Plan {
     /// This part's rows, out of so many.
     pub fn rows(&self, total: usize) -> Range<usize> {
-        let boundary = |part: usize| (total as u128 * part as u128 / self.share.1 as u128) as usize;
-        boundary(self.share.0)..boundary(self.share.0 + 1)
+        let own = self.share.range(total as u64);
+        own.start as usize..own.end as usize
     }
 
-    /// The rows and the columns that this part needs, of a file's matrix of this shape.
-    pub fn window(&self, (rows, columns): (usize, usize)) -> (Range<usize>, Range<usize>) {
-        if self.transpose { (0..rows, self.rows(columns)) } else { (self.rows(rows), 0..columns) }
+    /// How many of them a fit will have to keep figures for.
+    pub fn kept_rows(&self, total: usize) -> usize {
+        if self.once { 0 } else { self.rows(total).len() }
+    }
+
+    /// The bytes of a batch of rows that are wanted once: few, but enough to outweigh the work on each column.
+    pub fn batch_bytes(&self, columns: usize) -> usize {
+        columns.saturating_mul(1024).max(2 << 20).min(self.block)
+    }
+
+    /// For one such batch, which is held in memory.
+    pub fn for_a_batch(self) -> Self {
+        Self { in_memory: usize::MAX, once: false, ..self }
+    }
+
+    /// The rows and the columns of a file's matrix of this shape that hold these `samples`.
+    pub fn window(&self, (rows, columns): (usize, usize), samples: Range<usize>) -> (Range<usize>, Range<usize>) {
+        if self.transpose { (0..rows, samples) } else { (samples, 0..columns) }
     }
 
     /// Does `work` for each of `count` parts of a file, each of which takes so many `bytes` meanwhile, on as

@@ -13,26 +13,35 @@ use crate::traits::{Layout, RowSource};
 
 /// The columns at these `places`, which differ. They are copied once if there is room, and else in each pass.
 pub fn select_columns(held: Held, places: Vec<usize>, plan: Plan) -> Result<Held> {
-    let mut slots = vec![None; held.shape().1];
-    places.iter().zip(0..).for_each(|(&place, slot)| slots[place] = Some(slot));
-    let this = Selected { held, places, slots, block_bytes: plan.block };
-    match this.held.as_block().filter(|_| this.held.layout().resident <= plan.in_memory / 2) {
-        Some(Block(whole)) => this.copy(whole, 0..whole.shape().0),
-        None => Ok(Box::new(this)),
+    let selection = Selection::new(places, held.shape().1);
+    match held.as_block().filter(|_| held.layout().resident <= plan.in_memory / 2) {
+        Some(Block(whole)) => selection.copy(whole, 0..whole.shape().0),
+        None => Ok(Box::new(Selected { held, selection, block_bytes: plan.block })),
     }
 }
 
 struct Selected {
     held: Held,
-    places: Vec<usize>,
-    /// Where each column goes.
-    slots: Vec<Option<u32>>,
+    selection: Selection,
     block_bytes: usize,
 }
 
-impl Selected {
+pub struct Selection {
+    pub places: Vec<usize>,
+    /// Where each column goes.
+    slots: Vec<Option<u32>>,
+}
+
+impl Selection {
+    /// Out of so many `columns`.
+    pub fn new(places: Vec<usize>, columns: usize) -> Self {
+        let mut slots = vec![None; columns];
+        places.iter().zip(0..).for_each(|(&place, slot)| slots[place] = Some(slot));
+        Self { places, slots }
+    }
+
     /// Readers keep sparse matrices by rows.
-    fn copy(&self, block: Entries<'_>, rows: std::ops::Range<usize>) -> Result<Held> {
+    pub fn copy(&self, block: Entries<'_>, rows: std::ops::Range<usize>) -> Result<Held> {
         with_stored!(block.stored(), S => match block {
             Entries::Dense(a) => self.copy_dense::<S>(a.part(Axis(0), rows)),
             Entries::Sparse(a) => self.copy_sparse::<S>(a.lines().0, rows),
@@ -66,7 +75,7 @@ impl Selected {
 
 impl RowSource for Selected {
     fn shape(&self) -> (usize, usize) {
-        (self.held.shape().0, self.places.len())
+        (self.held.shape().0, self.selection.places.len())
     }
 
     fn layout(&self) -> Layout {
@@ -79,7 +88,8 @@ impl RowSource for Selected {
         let bytes = entries.unwrap_or(0) * (entry_bytes + if dense { 0 } else { size_of::<u32>() });
         let height = self.block_bytes / bytes.div_ceil(self.shape().0.max(1)).max(1);
         self.held.for_each_block(&mut |Block(block)| {
-            split::ranges(block.shape().0, height).try_for_each(|rows| self.copy(block, rows)?.for_each_block(visit))
+            split::ranges(block.shape().0, height)
+                .try_for_each(|rows| self.selection.copy(block, rows)?.for_each_block(visit))
         })
     }
 }

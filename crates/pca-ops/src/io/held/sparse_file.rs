@@ -40,6 +40,24 @@ impl<T: Word> SparseFile<T> {
         Ok(Self { shape, disk: Disk::scratch()?, regions, block_bytes, stored: PhantomData })
     }
 
+    /// With no rows yet.
+    pub fn new(columns: usize, block_bytes: usize) -> Result<Self> {
+        Self::empty(&[], columns, block_bytes)
+    }
+
+    pub fn append(&mut self, rows: &OwnedLines<T>) -> Result<()> {
+        let counts: Vec<u64> = rows.starts.windows(2).map(|pair| pair[1] - pair[0]).collect();
+        for Region { rows: own, entries, .. } in regions::<T>(&counts, self.block_bytes) {
+            let (offset, positions) = (self.disk.len(), rows.starts[own.start] as usize..rows.starts[own.end] as usize);
+            self.disk.append(&rows.starts[own.start..=own.end])?;
+            self.disk.append(&rows.indices[positions.clone()])?;
+            self.disk.append(&rows.values[positions])?;
+            self.regions.push(Region { rows: self.shape.0..self.shape.0 + own.len(), entries, offset });
+            self.shape.0 += own.len();
+        }
+        Ok(())
+    }
+
     /// For rows with so many entries each, of which `block` gives any range.
     pub fn in_order(
         row_counts: &[u64],

@@ -22,7 +22,7 @@ impl<T: Word> SparseSink<T> {
     pub fn new(plan: Plan, shape: (usize, usize), claimed: usize) -> Self {
         let (rows, columns) = plan.oriented(shape);
         let mut this = Self { plan, rows: plan.rows(rows), columns, entries: Entries::with_room(0), spill: None };
-        this.entries = Entries::with_room((claimed / plan.share.1).min(this.room()));
+        this.entries = Entries::with_room((plan.share.of(claimed as u64) as usize).min(this.room()));
         this
     }
 
@@ -35,7 +35,7 @@ impl<T: Word> SparseSink<T> {
         if self.plan.transpose {
             std::mem::swap(&mut batch.rows, &mut batch.columns);
         }
-        if self.plan.share.1 > 1 {
+        if !self.plan.share.is_whole() {
             let all = std::mem::replace(&mut batch, Entries::with_room(0));
             for at in (0..all.rows.len()).filter(|&at| self.rows.contains(&(all.rows[at] as usize))) {
                 batch.push(all.rows[at] - self.rows.start as u32, all.columns[at], all.values[at]);

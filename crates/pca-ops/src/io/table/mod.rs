@@ -19,11 +19,12 @@ pub use columns::match_names;
 pub use options::TableOptions;
 
 use super::contents::Contents;
-use super::held::{DenseSink, Plan};
+use super::held::{DenseSink, Plan, no_rows};
 use super::labels::Labels;
 use super::limits::check_sides;
 use super::text::{Text, quoted};
 use crate::base::{Error, Result, Scalar};
+use crate::blocks::Block;
 use columns::Role;
 use doubts::LargestRows;
 use guess::{Guess, guess};
@@ -59,24 +60,33 @@ fn for_each_chunk<T: Scalar>(
     }
 }
 
+/// Takes what is known of the columns, and some rows.
+pub type Emit<'a> = &'a mut (dyn FnMut(&Contents, Block<'_>) -> Result<()> + Send);
+
 /// `again` opens the text anew: a share of the rows cannot be told before they have been counted.
 pub fn read<T: Scalar>(
     mut text: Text,
     again: &dyn Fn() -> Result<Text>,
     options: &TableOptions,
     plan: Plan,
+    mut emit: Option<Emit<'_>>,
 ) -> Result<Contents> {
     let matching = if plan.transpose { &[] } else { &options.matching[..] };
     let Guess { parser, mut notes, mut warnings, comment_lines, announced_rows } = guess(&mut text, options, matching)?;
+    let columns = &parser.columns;
+    let name_of = |j: usize| columns.names.as_ref().map_or((j + 1).to_string(), |names| names[j].clone());
+    let mut labels = Labels::new(columns.with_role(Role::Label).map(name_of).collect());
+    let column_names = columns.names.as_ref().map(|_| columns.data.iter().map(|&j| name_of(j)).collect());
+    let without_rows = Contents { column_names, ..Contents::unnamed(no_rows(columns.data.len())) };
+    if plan.share.is_empty() && !plan.transpose {
+        return Ok(Contents { labels, notes, warnings, ..without_rows });
+    }
     let mut count = None;
-    if plan.share.1 > 1 && !plan.transpose {
+    if !plan.share.is_whole() && !plan.transpose {
         let mut text = again()?;
         guess(&mut text, options, matching)?;
         count = Some(for_each_chunk::<T>(&mut text, &parser, (options, plan), |_, _| Ok(()))?.rows);
     }
-    let columns = &parser.columns;
-    let name_of = |j: usize| columns.names.as_ref().map_or((j + 1).to_string(), |names| names[j].clone());
-    let mut labels = Labels::new(columns.with_role(Role::Label).map(name_of).collect());
     let kept = count.map(|count| plan.rows(count));
     let mut sink = DenseSink::new(plan, false, columns.data.len(), count);
     if let (None, Some(bytes)) = (count, text.size) {
@@ -88,7 +98,7 @@ pub fn read<T: Scalar>(
         let mut start = 0;
         for (at, (row, &end)) in (sink.lines()..).zip(&rows.label_ends[..count]).enumerate() {
             let own = &rows.labels[std::mem::replace(&mut start, end)..end];
-            if kept.as_ref().is_none_or(|kept| kept.contains(&row)) {
+            if (plan.labels || plan.transpose) && kept.as_ref().is_none_or(|kept| kept.contains(&row)) {
                 labels.push_row(own)?;
             }
             let name = || Labels::first(own).map_or(String::new(), |name| format!(" ({})", quoted(name)));
@@ -97,7 +107,8 @@ pub fn read<T: Scalar>(
                 last_name = Labels::first(own).map(String::from);
             }
         }
-        sink.push(&rows.values[..count * columns.data.len()])
+        sink.push(&rows.values[..count * columns.data.len()])?;
+        emit.iter_mut().try_for_each(|emit| sink.drain(&mut |block| emit(&without_rows, block)))
     })?;
     if let Some(word) = last_name.filter(|word| TOTALS.contains(&word.trim_end_matches(':').to_lowercase().as_str())) {
         let cause = format!(
@@ -111,8 +122,7 @@ pub fn read<T: Scalar>(
     let announced = announced_rows.filter(|&rows| rows != tally.rows && !tally.is_cut);
     warnings
         .extend(announced.map(|rows| format!("the first line announces {rows} rows, but there are {}", tally.rows)));
-    let column_names = columns.names.as_ref().map(|_| columns.data.iter().map(|&j| name_of(j)).collect());
-    let contents = Contents { column_names, labels, notes, warnings, ..Contents::unnamed(sink.finish()?) };
+    let contents = Contents { held: sink.finish()?, labels, notes, warnings, ..without_rows };
     check_sides(&text.name, contents.held.shape().0, contents.held.shape().1)?;
     if plan.transpose {
         swap_names(contents, plan)?.matching(&options.matching, plan, &text.name)

@@ -101,6 +101,21 @@ impl ColumnStatistics {
         Ok(Self(table.into_iter().map(Moments::from_array).collect()))
     }
 
+    /// The statistics of the rows of both.
+    ///
+    /// # Errors
+    /// [`Error::Shape`] unless they have as many columns, and [`Error::Data`] if a spread overflows.
+    pub fn merge(&self, other: &Self) -> Result<Self> {
+        if self.0.len() != other.0.len() {
+            return Err(Error::Shape(format!(
+                "statistics of {} and of {} columns cannot be merged",
+                self.0.len(),
+                other.0.len()
+            )));
+        }
+        Self::of_all(moments::merge_all(self.0.clone(), other.0.clone()), Processes::default())
+    }
+
     /// The mean of each column, as numbers of type `T`.
     pub fn mean<T: Scalar>(&self) -> Vec<T> {
         self.0.iter().map(|column| T::narrow(column.mean)).collect()

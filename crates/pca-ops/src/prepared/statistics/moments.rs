@@ -28,7 +28,8 @@ impl Moments {
     }
 
     /// The moments of both sets of rows, by the formula of Chan, Golub and LeVeque.
-    pub(super) fn merge(self, other: Self) -> Self {
+    #[must_use]
+    pub fn merge(self, other: Self) -> Self {
         if self.weight == 0.0 || other.weight == 0.0 {
             return if self.weight == 0.0 { other } else { self };
         }

@@ -62,7 +62,7 @@ impl Array {
 pub type Take<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 
 /// The values of one array.
-pub trait Cells: Sync {
+pub trait Cells: Send + Sync {
     /// The sides of a box that is stored as a whole, and so is best read as one.
     fn chunk(&self) -> Vec<usize>;
 
@@ -81,7 +81,7 @@ pub trait Catalog: Send + Sync {
     }
 
     /// Of an array of numbers. It checks that the file can hold as many as are claimed.
-    fn cells(&self, array: &Array) -> Result<Box<dyn Cells + '_>>;
+    fn cells(&self, array: &Array) -> Result<Box<dyn Cells>>;
 
     /// Each value, for labels and masks.
     fn texts(&self, array: &Array) -> Result<Vec<String>>;

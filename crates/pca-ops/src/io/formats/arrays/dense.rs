@@ -9,9 +9,10 @@ use crate::base::stored::{StoredType, with_stored};
 use crate::base::{Result, ScalarType};
 use crate::io::contents::Contents;
 use crate::io::formats::opened::Request;
-use crate::io::held::{Canvas, DenseFile, painted_matrix};
+use crate::io::held::{Canvas, DenseFile, Plan, in_windows, painted_matrix};
 use crate::io::input::Meter;
 use crate::io::text::quoted;
+use crate::traits::Layout;
 
 /// The bytes of a tile: few enough for the second-level cache, or for the last.
 const TILE_BYTES: Range<usize> = 1 << 18..1 << 24;
@@ -21,23 +22,33 @@ pub fn read_dense(catalog: &impl Catalog, array: &Array, request: &Request, scal
     let (plan, packing, shape) = (&request.plan, Packing::of(array), array.matrix_shape());
     request.check_shape(shape)?;
     let (cells, kept) = (catalog.cells(array)?, packing.kept_for(scalar));
-    let (rows, columns) = plan.window(shape);
-    let meter = Meter::new(request.listener.clone(), Some((rows.len() * columns.len() * packing.dtype.size) as u64));
-    let held = match cells.place().filter(|_| packing.is_plain()) {
-        Some((disk, offset)) => {
-            let (shape, dtype, by_columns) = (plan.oriented(shape), packing.dtype, plan.transpose);
-            let (disk, rows) = (disk.clone(), plan.rows(shape.0));
-            let file = DenseFile { disk, offset, dtype, shape, by_columns, rows, block_bytes: plan.block };
-            with_stored!(kept, S => file.held::<S>(plan, &meter))?
-        }
-        None => {
-            request.check_room(array.len(), kept.size())?;
-            let lines = (rows.len(), columns.len());
-            let share = Share { cells: &*cells, shape: &array.shape, packing: &packing, kept, rows, columns, meter };
-            painted_matrix(kept, lines, plan.transpose, plan, &mut |canvas| share.paint(canvas, request))?
-        }
-    };
+    let (samples, width) = plan.oriented(shape);
+    let own = plan.rows(samples);
+    let meter = Meter::new(request.listener.clone(), Some((own.len() * width * packing.dtype.size) as u64));
     let notes = Vec::from_iter(packing.note().map(|note| format!("{} {note}", quoted(&array.name))));
+    if let Some((disk, offset)) = cells.place().filter(|_| packing.is_plain()) {
+        let (disk, dtype, shape, by_columns) = (disk.clone(), packing.dtype, (samples, width), plan.transpose);
+        let file = DenseFile { disk, offset, dtype, shape, by_columns, rows: own, block_bytes: plan.block };
+        return Ok(Contents { notes, ..Contents::unnamed(with_stored!(kept, S => file.held::<S>(plan, &meter))?) });
+    }
+    let chunk_rows = if plan.transpose { cells.chunk().get(1).copied().unwrap_or(1) } else { cells.chunk()[0] };
+    let (sides, plan) = (array.shape.clone(), *plan);
+    let read = move |samples: Range<usize>, plan: Plan| {
+        let (rows, columns) = plan.window(shape, samples);
+        let lines = (rows.len(), columns.len());
+        let share = Share { cells: &*cells, shape: &sides, packing: &packing, kept, rows, columns, meter: &meter };
+        painted_matrix(kept, lines, plan.transpose, &plan, &mut |canvas| share.paint(canvas, &plan))
+    };
+    let held = if plan.once {
+        // Whole chunks, as far as the buffers have room for them.
+        let fitting = |bytes: usize| (bytes / (width * kept.size())).max(1);
+        let height = fitting(plan.batch_bytes(width)).next_multiple_of(chunk_rows.max(1)).min(fitting(2 * plan.block));
+        let layout = with_stored!(kept, S => Layout::dense::<S>((own.len(), width)));
+        in_windows((own, width), layout, height, move |samples| read(samples, plan.for_a_batch()))
+    } else {
+        request.check_room(array.len(), kept.size())?;
+        read(own, plan)?
+    };
     Ok(Contents { notes, ..Contents::unnamed(held) })
 }
 
@@ -49,11 +60,11 @@ struct Share<'a> {
     /// Of the file's matrix.
     rows: Range<usize>,
     columns: Range<usize>,
-    meter: Meter,
+    meter: &'a Meter,
 }
 
 impl Share<'_> {
-    fn paint(&self, canvas: &Canvas<'_>, request: &Request) -> Result<()> {
+    fn paint(&self, canvas: &Canvas<'_>, plan: &Plan) -> Result<()> {
         let mut window: Vec<_> = self.shape.iter().map(|&side| 0..side).collect();
         window[0] = self.rows.clone();
         if let Some(second) = window.get_mut(1) {
@@ -63,11 +74,11 @@ impl Share<'_> {
         // A tile of whole rows is one run, where a narrow one would be many.
         let (size, chunk) = (self.packing.dtype.size, self.cells.chunk());
         let band = chunk[0].min(self.shape[0]) * self.shape[1..].iter().product::<usize>() * size;
-        let bytes = band.clamp(TILE_BYTES.start, TILE_BYTES.end).min(request.plan.block / 2);
+        let bytes = band.clamp(TILE_BYTES.start, TILE_BYTES.end).min(plan.block / 2);
         let tiles = Tiles::new(window, self.shape, &chunk, bytes / size);
         // Beside a tile there is a chunk as stored, and decompressed.
         let buffers = (tiles.values() + 2 * chunk.iter().product::<usize>()) * size;
-        request.plan.for_each_part(tiles.count(), buffers, &|number| {
+        plan.for_each_part(tiles.count(), buffers, &|number| {
             let tile = tiles.get(number);
             self.cells.read(&tile, &mut |bytes| {
                 self.meter.add(bytes.len());

@@ -18,6 +18,7 @@ use std::ops::Range;
 use super::opened::{Opened, Request};
 use crate::base::{Result, ScalarType};
 use crate::io::contents::Contents;
+use crate::io::held::Plan;
 use crate::io::labels::Labels;
 use crate::io::text::quoted;
 
@@ -124,13 +125,14 @@ impl<C: Catalog> Opened for Chosen<C> {
         packing::scalar_type(&self.array)
     }
 
-    fn read(self: Box<Self>, scalar: ScalarType) -> Result<Contents> {
+    fn read(mut self: Box<Self>, scalar: ScalarType, plan: Plan) -> Result<Contents> {
+        self.request.plan = plan;
         let Self { catalog, array, request } = &*self;
         let mut contents = read_dense(catalog, array, request, scalar)?;
         let (first, rest) = (0..1, 1..array.shape.len());
         let (row_axes, column_axes) = if request.plan.transpose { (rest, first) } else { (first, rest) };
         let (rows, columns) = request.plan.oriented(array.matrix_shape());
-        let own_rows = request.plan.rows(rows);
+        let own_rows = if plan.labels { plan.rows(rows) } else { 0..0 };
 
         let (mut names, mut labels) = (Vec::new(), Vec::new());
         if !array.axes.is_empty() && array.shape.len() > 1 {

@@ -6,8 +6,8 @@ use super::catalog::{Array, Cells, Take};
 use crate::base::{Result, memory};
 use crate::io::disk::Disk;
 
-pub struct Strided<'a> {
-    disk: &'a Disk,
+pub struct Strided {
+    disk: Disk,
     offset: u64,
     shape: Vec<usize>,
     value_bytes: usize,
@@ -16,26 +16,26 @@ pub struct Strided<'a> {
     stride: u64,
 }
 
-impl<'a> Strided<'a> {
+impl Strided {
     /// For an array of numbers. `None` if the file ends before it does.
-    pub fn new(disk: &'a Disk, offset: u64, array: &Array, stride: Option<u64>) -> Option<Self> {
+    pub fn new(disk: &Disk, offset: u64, array: &Array, stride: Option<u64>) -> Option<Self> {
         let shape = if array.shape.is_empty() { vec![1] } else { array.shape.clone() };
         let value_bytes = array.dtype?.size;
         let row_bytes = shape[1..].iter().product::<usize>() * value_bytes;
         let stride = stride.unwrap_or(row_bytes as u64);
         let last = (shape[0] as u64).saturating_sub(1).checked_mul(stride)?.checked_add(offset)?;
         let fits = array.len() == 0 || last.checked_add(row_bytes as u64)? <= disk.len();
-        fits.then_some(Self { disk, offset, shape, value_bytes, row_bytes, stride })
+        fits.then_some(Self { disk: disk.clone(), offset, shape, value_bytes, row_bytes, stride })
     }
 }
 
-impl Cells for Strided<'_> {
+impl Cells for Strided {
     fn chunk(&self) -> Vec<usize> {
         vec![1; self.shape.len()]
     }
 
     fn place(&self) -> Option<(&Disk, u64)> {
-        (self.stride == self.row_bytes as u64).then_some((self.disk, self.offset))
+        (self.stride == self.row_bytes as u64).then_some((&self.disk, self.offset))
     }
 
     /// Within a step of the first axis, the box must be one run.

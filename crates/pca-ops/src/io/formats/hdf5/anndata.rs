@@ -7,6 +7,7 @@ use crate::base::{Result, ScalarType};
 use crate::io::contents::Contents;
 use crate::io::formats::arrays::{Array, Catalog, flags, read_dense};
 use crate::io::formats::opened::{Choice, Opened, Request};
+use crate::io::held::Plan;
 use crate::io::labels::Labels;
 
 enum Matrix {
@@ -93,7 +94,8 @@ impl Opened for AnnData {
         }
     }
 
-    fn read(self: Box<Self>, scalar: ScalarType) -> Result<Contents> {
+    fn read(mut self: Box<Self>, scalar: ScalarType, plan: Plan) -> Result<Contents> {
+        self.request.plan = plan;
         let Self { file, matrix, request } = &*self;
         request.check_shape(matrix.shape())?;
         let (mut paths, (rows, columns)) = (matrix.frames(), request.plan.oriented(matrix.shape()));
@@ -107,6 +109,7 @@ impl Opened for AnnData {
             |name: &String| flags(&features.as_ref().ok_or_else(|| no_table("columns"))?.column(name)?, name, request);
         let mask = request.mask.as_ref().map(mask).transpose()?;
         let labels = match &samples {
+            _ if !plan.labels => Labels::default(),
             Some(samples) => labels(samples, rows, request)?,
             None if request.table.labels.is_empty() => Labels::default(),
             None => return Err(no_table("rows")),

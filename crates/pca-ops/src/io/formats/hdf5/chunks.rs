@@ -5,6 +5,7 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use hdf5_reader::btree_v1::{BTreeV1Key, collect_btree_v1_leaves_storage};
 use hdf5_reader::chunk_index::{self, ChunkEntry};
@@ -21,8 +22,8 @@ use crate::base::{Result, memory};
 use crate::io::disk::Disk;
 use crate::io::formats::arrays::{Array, Cells, Take, Tiles};
 
-pub struct Chunks<'a> {
-    library: &'a Library,
+pub struct Chunks {
+    library: Arc<Library>,
     shape: Vec<usize>,
     /// The sides of a chunk. Those at the edges are stored whole too.
     sides: Vec<usize>,
@@ -98,16 +99,16 @@ impl Index<'_> {
     }
 }
 
-impl<'a> Chunks<'a> {
+impl Chunks {
     /// For a small dataset that is not in chunks, with all its `bytes`.
-    pub fn of_bytes(library: &'a Library, array: &Array, bytes: Vec<u8>, value_bytes: usize) -> Self {
+    pub fn of_bytes(library: Arc<Library>, array: &Array, bytes: Vec<u8>, value_bytes: usize) -> Self {
         let (shape, sides, chunk_bytes) = (array.shape.clone(), array.shape.clone(), array.len() * value_bytes);
         let stored = HashMap::from([(0, Stored::InHeader(bytes))]);
         Self { library, shape, sides, chunk_bytes, fill: vec![0; value_bytes], stored, filters: Vec::new() }
     }
 
     pub fn new(
-        library: &'a Library,
+        library: Arc<Library>,
         dataset: &Dataset,
         array: &Array,
         index: Index<'_>,
@@ -195,7 +196,7 @@ fn copy_box(from: &[u8], to: &mut [u8], axes: &[[usize; 3]], run_bytes: usize) {
     }
 }
 
-impl Cells for Chunks<'_> {
+impl Cells for Chunks {
     fn chunk(&self) -> Vec<usize> {
         self.sides.clone()
     }

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
+use std::sync::Arc;
 
 use hdf5_reader::error::Result as Outcome;
 use hdf5_reader::group::Group;
@@ -22,11 +23,12 @@ use crate::npy::Kind;
 /// The deepest group in which arrays are looked for.
 const DEEPEST: usize = 32;
 
-pub struct File(Library);
+#[derive(Clone)]
+pub struct File(Arc<Library>);
 
 impl File {
     pub fn open(disk: Disk, name: &Path) -> Result<Self> {
-        Library::open(disk, name).map(Self)
+        Library::open(disk, name).map(Arc::new).map(Self)
     }
 
     /// An error about one of its objects.
@@ -150,7 +152,7 @@ impl Catalog for File {
         self.dataset(name)?.map(|dataset| self.describe(name.trim_matches('/'), &dataset)).transpose()
     }
 
-    fn cells(&self, array: &Array) -> Result<Box<dyn Cells + '_>> {
+    fn cells(&self, array: &Array) -> Result<Box<dyn Cells>> {
         let (library, (dataset, messages)) = (&self.0, self.checked(array)?);
         let size = library.call(|_| dataset.raw_element_size())?;
         if array.dtype.is_none_or(|dtype| dtype.size != size) {
@@ -168,7 +170,7 @@ impl Catalog for File {
         match layout {
             Some(DataLayout::Chunked { address, chunk_indexing, .. }) => {
                 let index = Index { address, kind: chunk_indexing.as_ref() };
-                Ok(Box::new(Chunks::new(library, &dataset, array, index, filters)?))
+                Ok(Box::new(Chunks::new(library.clone(), &dataset, array, index, filters)?))
             }
             Some(DataLayout::Contiguous { address, .. }) if !Cursor::is_undefined_offset(address, width) => {
                 let cut = || library.damaged(format!("it ends before {} does", quoted(&array.name)));
@@ -177,7 +179,12 @@ impl Catalog for File {
                 ))
             }
             _ if array.len() * size > SMALL => Err(self.fault(&array.name, "its values were never written")),
-            _ => Ok(Box::new(Chunks::of_bytes(library, array, library.call(|_| dataset.read_raw_bytes())?, size))),
+            _ => Ok(Box::new(Chunks::of_bytes(
+                library.clone(),
+                array,
+                library.call(|_| dataset.read_raw_bytes())?,
+                size,
+            ))),
         }
     }
 

@@ -13,6 +13,8 @@ mod library;
 #[cfg(feature = "tenx")]
 mod tenx;
 mod types;
+#[cfg(any(feature = "h5ad", feature = "tenx"))]
+mod vector;
 
 use std::path::Path;
 

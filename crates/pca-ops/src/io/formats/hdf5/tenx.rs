@@ -7,6 +7,7 @@ use crate::io::contents::Contents;
 use crate::io::formats::arrays::Catalog;
 use crate::io::formats::opened::{Opened, Request};
 use crate::io::formats::tenx_features::{Names, check};
+use crate::io::held::Plan;
 
 struct Tenx {
     file: File,
@@ -40,7 +41,8 @@ impl Opened for Tenx {
         self.matrix.dtype.scalar_type()
     }
 
-    fn read(self: Box<Self>, scalar: ScalarType) -> Result<Contents> {
+    fn read(mut self: Box<Self>, scalar: ScalarType, plan: Plan) -> Result<Contents> {
+        self.request.plan = plan;
         let Self { file, matrix, request } = &*self;
         let path = |name: &str| format!("{}/{name}", matrix.name);
         let texts = |name: &str| file.array(&path(name))?.map(|array| file.texts(&array)).transpose();

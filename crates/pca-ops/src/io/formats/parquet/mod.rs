@@ -7,18 +7,20 @@ mod values;
 
 use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 
 use bytemuck::cast_slice_mut;
 
 use super::opened::{Choice, Opened, Request};
-use crate::base::stored::StoredType;
+use crate::base::stored::{StoredType, with_stored};
 use crate::base::{Error, Result, ScalarType};
 use crate::io::contents::Contents;
 use crate::io::disk::Disk;
-use crate::io::held::{Canvas, Held, painted_matrix};
+use crate::io::held::{Canvas, Held, Plan, in_windows, painted_matrix};
 use crate::io::input::Meter;
 use crate::io::labels::Labels;
 use crate::io::text::quoted;
+use crate::traits::Layout;
 use file::{File, Stretch};
 use roles::{Matrix, Roles};
 
@@ -31,6 +33,15 @@ struct Table {
     file: File,
     roles: Roles,
     request: Request,
+}
+
+/// A rectangle of the file's matrix, and how it is to be kept.
+struct Part<'a> {
+    rows: Range<usize>,
+    columns: Range<usize>,
+    stored: StoredType,
+    plan: &'a Plan,
+    meter: &'a Meter,
 }
 
 pub fn open(_: &Path, disk: Option<Disk>, request: Request) -> Result<Box<dyn Opened>> {
@@ -46,18 +57,17 @@ impl Opened for Table {
         ScalarType::new(false, self.roles.matrix.columns().iter().all(is_single))
     }
 
-    fn read(self: Box<Self>, scalar: ScalarType) -> Result<Contents> {
-        let Self { file, roles, request } = &*self;
-        let stored =
-            if scalar.is_single() || self.scalar_type().is_single() { StoredType::F32 } else { StoredType::F64 };
-        let (held, names) = match &roles.matrix {
-            Matrix::Columns(columns) => (self.read_columns(columns, stored)?, Some(file.names(columns))),
-            Matrix::Lists(column) => (self.read_lists(*column, stored)?, None),
-        };
+    fn read(mut self: Box<Self>, scalar: ScalarType, plan: Plan) -> Result<Contents> {
+        self.request.plan = plan;
+        let is_single = scalar.is_single() || self.scalar_type().is_single();
+        let this = Arc::<Self>::from(self);
+        let Self { file, roles, request } = &*this;
+        let held = this.clone().matrix(if is_single { StoredType::F32 } else { StoredType::F64 })?;
+        let names = if let Matrix::Columns(columns) = &roles.matrix { Some(file.names(columns)) } else { None };
         let mut contents = Contents { notes: roles.notes.clone(), ..Contents::unnamed(held) };
         if !request.plan.transpose {
             contents.column_names = names;
-            contents.labels = self.labels(&roles.labels, request.plan.rows(file.rows))?;
+            contents.labels = this.labels(&roles.labels, if plan.labels { plan.rows(file.rows) } else { 0..0 })?;
             return Ok(contents);
         }
         if let Some(mut names) = names {
@@ -65,7 +75,7 @@ impl Opened for Table {
             contents.labels = Labels::of_columns(vec![String::new()], &[own])?;
         }
         if let Some(first) = roles.labels.get(..1) {
-            let labels = self.labels(first, 0..file.rows)?;
+            let labels = this.labels(first, 0..file.rows)?;
             contents.column_names = Some(labels.rows().map(|row| Ok(row?.concat())).collect::<Result<_>>()?);
         }
         contents.matching(&request.table.matching, request.plan, &request.name)
@@ -73,13 +83,36 @@ impl Opened for Table {
 }
 
 impl Table {
-    /// Checks the file's matrix of this shape. Returns the rows and the columns of it that this process needs, and a meter for them.
-    fn window(&self, shape: (usize, usize), stored: StoredType) -> Result<(Range<usize>, Range<usize>, Meter)> {
+    fn matrix(self: Arc<Self>, stored: StoredType) -> Result<Held> {
+        let (plan, rows) = (self.request.plan, self.file.rows);
+        let shape = match &self.roles.matrix {
+            Matrix::Columns(columns) => (rows, columns.len()),
+            Matrix::Lists(column) => (rows, self.list_length(*column)?),
+        };
         self.request.check_shape(shape)?;
-        self.request.check_room(shape.0.saturating_mul(shape.1), stored.size())?;
-        let (rows, columns) = self.request.plan.window(shape);
-        let bytes = rows.len() as u64 * columns.len() as u64 * stored.size() as u64;
-        Ok((rows, columns, Meter::new(self.request.listener.clone(), Some(bytes))))
+        if !plan.once {
+            self.request.check_room(shape.0.saturating_mul(shape.1), stored.size())?;
+        }
+        let (samples, width) = plan.oriented(shape);
+        let own = plan.rows(samples);
+        let bytes = own.len().saturating_mul(width * stored.size());
+        let meter = Meter::new(self.request.listener.clone(), Some(bytes as u64));
+        let read = move |samples: Range<usize>, plan: Plan| {
+            let (rows, columns) = plan.window(shape, samples);
+            let part = Part { rows, columns, stored, plan: &plan, meter: &meter };
+            match &self.roles.matrix {
+                Matrix::Columns(chosen) => self.read_columns(chosen, part),
+                Matrix::Lists(column) => self.read_lists(*column, shape.1, part),
+            }
+        };
+        if !plan.once {
+            return read(own, plan);
+        }
+        // Each window decodes a page and a dictionary of every column again, so windows are as large as they may be.
+        let layout = with_stored!(stored, S => Layout::dense::<S>((own.len(), width)));
+        Ok(in_windows((own, width), layout, plan.block / (width * stored.size()), move |samples| {
+            read(samples, plan.for_a_batch())
+        }))
     }
 
     /// Refuses missing values unless they are allowed. There are `per_row` for each row from `first` on.
@@ -92,9 +125,9 @@ impl Table {
         Err(self.request.fault(format!("row {row}, column {name}: a value is missing: use Reader::allow_missing")))
     }
 
-    fn read_columns(&self, chosen: &[usize], stored: StoredType) -> Result<Held> {
-        let (rows, columns, meter) = self.window((self.file.rows, chosen.len()), stored)?;
-        let (plan, stretches) = (&self.request.plan, self.file.stretches(rows.clone()));
+    fn read_columns(&self, chosen: &[usize], part: Part<'_>) -> Result<Held> {
+        let Part { rows, columns, stored, plan, meter } = part;
+        let stretches = self.file.stretches(rows.clone());
         painted_matrix(stored, (columns.len(), rows.len()), !plan.transpose, plan, &mut |canvas| {
             plan.for_each_part(columns.len() * stretches.len(), READER_BYTES, &|number| {
                 let (line, stretch) = (number / stretches.len(), &stretches[number % stretches.len()]);
@@ -124,10 +157,9 @@ impl Table {
         Ok(0)
     }
 
-    fn read_lists(&self, column: usize, stored: StoredType) -> Result<Held> {
-        let length = self.list_length(column)?;
-        let (rows, columns, meter) = self.window((self.file.rows, length), stored)?;
-        let (plan, stretches) = (&self.request.plan, self.file.stretches(rows.clone()));
+    fn read_lists(&self, column: usize, length: usize, part: Part<'_>) -> Result<Held> {
+        let Part { rows, columns, stored, plan, meter } = part;
+        let stretches = self.file.stretches(rows.clone());
         let absent = vec![f64::NAN; length];
         let paint = |canvas: &Canvas<'_>, stretch: &Stretch| {
             let (mut chunk, mut values) = (self.file.chunk(column, stretch)?, Vec::new());

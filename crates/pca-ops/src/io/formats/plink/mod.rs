@@ -10,6 +10,7 @@ use super::opened::{Choice, Opened, Request};
 use crate::base::{Error, Result, ScalarType};
 use crate::io::contents::Contents;
 use crate::io::disk::Disk;
+use crate::io::held::Plan;
 use samples::Samples;
 use variants::Variants;
 
@@ -63,7 +64,8 @@ impl Opened for Bed {
         ScalarType::F64
     }
 
-    fn read(self: Box<Self>, _: ScalarType) -> Result<Contents> {
+    fn read(mut self: Box<Self>, _: ScalarType, plan: Plan) -> Result<Contents> {
+        self.request.plan = plan;
         let Self { disk, samples, variants, request } = *self;
         let mut calls = calls::read(&disk, MAGIC.len() as u64, samples.count, &variants.origins, &request)?;
         calls.founders = samples.founders;

@@ -1,0 +1,112 @@
+//! Opening one file, and telling its format.
+
+use std::path::{Path, PathBuf};
+
+use super::contents::Contents;
+use super::formats::{self, Candidate, Choice, Market, Npy, Npz, Opened, Request, foreign_format};
+use super::held::Plan;
+use super::input::Input;
+use super::table::{self, Emit};
+use super::text::Text;
+use crate::base::{Error, Result, Scalar, ScalarType};
+use crate::npy;
+
+enum Format {
+    Npy(Npy),
+    Npz(Npz),
+    Market(Market),
+    Table(Text),
+    Optional(Box<dyn Opened>),
+}
+
+/// A file whose format is known, and whose values are still to be read.
+pub struct File {
+    request: Request,
+    path: PathBuf,
+    format: Format,
+}
+
+/// What messages call the file at a path.
+pub fn name_of(path: &Path) -> &Path {
+    if path == Path::new("-") { Path::new("standard input") } else { path }
+}
+
+/// Whether what a path gives can be read only once.
+pub fn is_a_pipe(path: &Path) -> bool {
+    path == Path::new("-") || !(path.is_file() || path.is_dir())
+}
+
+impl File {
+    pub fn open(path: &Path, request: Request) -> Result<Self> {
+        let format = Self::tell(path, &request)?;
+        Ok(Self { request, path: path.into(), format })
+    }
+
+    fn tell(path: &Path, request: &Request) -> Result<Format> {
+        let name = request.name.as_path();
+        if path.is_dir()
+            && let Some(format) = formats::Format::of(&Candidate { path, start: &[], disk: None })
+        {
+            return format.open(path, || Ok(None), request.clone()).map(Format::Optional);
+        }
+        let input = Input::open(path, name, request.listener.clone())?;
+        if request.is_shared && is_a_pipe(path) {
+            return Err(Error::format(name, "a pipe cannot be shared out: save the data to a file"));
+        }
+        if input.start.starts_with(npy::MAGIC) {
+            request.allow("a .npy file", &[])?;
+            return Npy::open(input, name).map(Format::Npy);
+        }
+        if input.start.starts_with(b"PK\x03\x04") || input.start.starts_with(b"PK\x05\x06") {
+            request.allow("a .npz archive", &[Choice::Array])?;
+            return Npz::open(input.into_disk(name)?, request).map(Format::Npz);
+        }
+        if let Some(format) = formats::Format::of(&Candidate { path, start: &input.start, disk: input.disk.as_ref() }) {
+            return format.open(path, || input.into_disk(name).map(Some), request.clone()).map(Format::Optional);
+        }
+        if let Some(cause) = foreign_format(&input.start, path) {
+            return Err(Error::format(name, cause));
+        }
+        let mut text = Text::new(input, name, request.table.encoding.as_deref())?;
+        if Market::claims(&mut text, path)? {
+            request.allow("a Matrix Market file", &[])?;
+            return Market::open(text).map(Format::Market);
+        }
+        request.allow("a text table", &[Choice::Labels, Choice::Columns, Choice::TextLayout])?;
+        Ok(Format::Table(text))
+    }
+
+    pub fn scalar_type(&self) -> ScalarType {
+        match &self.format {
+            Format::Npy(file) => file.scalar_type(),
+            Format::Npz(file) => file.scalar_type(),
+            Format::Market(file) => file.scalar_type(),
+            Format::Table(_) => ScalarType::F64,
+            Format::Optional(file) => file.scalar_type(),
+        }
+    }
+
+    /// Its own plan, which it was opened with.
+    pub fn plan(&self) -> Plan {
+        self.request.plan
+    }
+
+    /// `plan` must have the share and the orientation of its own. Nobody knows how many rows a text table
+    /// has, so it gives them to `emit` as they come, if there is one, and keeps only the last.
+    pub fn read<T: Scalar>(self, plan: Plan, emit: Option<Emit<'_>>) -> Result<Contents> {
+        if self.scalar_type().is_complex() && !T::TYPE.is_complex() {
+            return Err(self.request.fault("it holds complex values, where real ones are needed"));
+        }
+        let Request { name, listener, table: options, .. } = self.request;
+        match self.format {
+            Format::Npy(file) => file.read(T::TYPE, plan, listener).map(Contents::unnamed),
+            Format::Npz(file) => file.read(T::TYPE, plan, listener).map(Contents::unnamed),
+            Format::Market(file) => file.read::<T>(plan, options.allow_missing).map(Contents::unnamed),
+            Format::Table(text) => {
+                let again = || Text::new(Input::open(&self.path, &name, None)?, &name, options.encoding.as_deref());
+                table::read::<T>(text, &again, &options, plan, emit)
+            }
+            Format::Optional(file) => file.read(T::TYPE, plan),
+        }
+    }
+}
