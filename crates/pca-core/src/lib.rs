@@ -14,10 +14,11 @@
 //! | To find | Use | It gives |
 //! |---|---|---|
 //! | principal components | [`Pca`] | [`PcaModel`] |
+//! | the same, of rows that are seen once | [`IncrementalPca`] | [`PcaModel`] |
 //! | singular triplets | [`TruncatedSvd`] | [`Svd`] |
 //! | eigenpairs of a covariance or kernel matrix | [`TruncatedEigen`] | [`Eigenpairs`] |
 //!
-//! Each takes any [`Operator`]: an ndarray array or view, a sprs matrix, a [`MatrixFree`] pair of
+//! They take an [`Operator`]: an ndarray array or view, a sprs matrix, a [`MatrixFree`] pair of
 //! closures, a file, your own [`RowSource`], or rows spread over MPI ranks, in `f32`, `f64` or either complex type. Each
 //! result has a [`Report`] with an error bound for each value, and warnings.
 //!
@@ -42,7 +43,7 @@ mod solvers;
 pub use accuracy::{ErrorBound, Imputation, Report, Warning, estimate_norm};
 pub use dense::PivotedQr;
 pub use matrix::{Progress, Stage};
-pub use model::{Missing, ModelParts, Pca, PcaModel, Staging, saved_scalar_type};
+pub use model::{IncrementalPca, Missing, ModelParts, Pca, PcaModel, Staging, saved_scalar_type};
 #[cfg(feature = "mpi")]
 pub use pca_ops::Distributed;
 #[cfg(feature = "io")]

@@ -60,13 +60,16 @@ impl Report {
         self.residuals.truncate(rank);
         self.error_bounds.truncate(rank);
         self.warnings.retain(|warning| match *warning {
-            Warning::DominantColumn { component, .. } | Warning::RoundOff { component } => component < rank,
+            Warning::DominantColumn { component, .. }
+            | Warning::RoundOff { component }
+            | Warning::Sketch { component } => component < rank,
             _ => true,
         });
     }
 
     /// `‖Aᴴu − σv‖` for each component, measured on the vectors returned. As `A v = σ u`, the matrix
-    /// has a singular value within this distance of `σ`. For eigenpairs it is `‖A v − λ v‖`.
+    /// has a singular value within this distance of `σ`. For eigenpairs it is `‖A v − λ v‖`. An incremental
+    /// fit no longer has the rows to measure it on, and gives a bound.
     pub fn residuals(&self) -> ArrayView1<'_, f64> {
         aview1(&self.residuals)
     }
@@ -94,7 +97,7 @@ impl Report {
     }
 
     /// Whether every residual met the tolerance, and every error bound twice the tolerance, but for
-    /// round-off. `None` for a method with a fixed number of iterations.
+    /// round-off. `None` for a method with a fixed number of iterations, and for a sketch that falls short.
     pub fn converged(&self) -> Option<bool> {
         self.converged
     }

@@ -62,6 +62,12 @@ pub enum Warning {
         /// How many there are.
         count: usize,
     },
+    /// An incremental fit had room only for a sketch, and what that discarded blurs the later components.
+    #[non_exhaustive]
+    Sketch {
+        /// The first component that is not known to the tolerance.
+        component: usize,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -102,6 +108,12 @@ impl fmt::Display for Warning {
                 f,
                 "variants that vary only in samples other than the founders have zero loadings: column {} is the first of {count}",
                 column + 1
+            ),
+            Self::Sketch { component } => write!(
+                f,
+                "there was room only for a sketch, so the values from {} on may be too low: see their error bounds, \
+                 which more components or another method would narrow",
+                component + 1
             ),
             Self::FewRows { rows } => write!(
                 f,

@@ -62,6 +62,7 @@ fn factor<T: Scalar>(rows: usize, columns: usize) {
         assert!((square.sqrt() / greatest - 1.0).abs() < 100.0 * T::ROUNDING, "{rows} × {columns}");
     }
     assert!((graded_svd(gram.view()).unwrap().values[0].sqrt() / greatest - 1.0).abs() < 100.0 * T::ROUNDING);
+    assert_eq!(semidefinite_factor(gram.view()).unwrap().ncols(), columns);
     assert_eq!(pivoted_basis(gram.view()).unwrap().dim(), gram.dim());
     assert_eq!(PivotedQr::new(&a, rows.min(columns)).unwrap().q().nrows(), rows);
     assert_eq!(householder::householder(a.clone().view_mut()).unwrap().ncols(), columns);

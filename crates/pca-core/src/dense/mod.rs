@@ -16,7 +16,7 @@ use ndarray::{Array2, ArrayView2};
 use pca_ops::internal::{memory, norm, split, vectorized};
 use pca_ops::{Processes, Result, Scalar};
 
-pub use cholesky::cholesky;
+pub use cholesky::{cholesky, semidefinite_factor};
 pub use eigen::leading_eigenpairs;
 pub use jacobi::graded_svd;
 pub use lapack::LARGEST_SIDE;

@@ -129,7 +129,7 @@ impl Standardization {
     }
 
     /// Whether scaling would turn its round-off into a component.
-    fn ignores(self, column: &Moments) -> bool {
+    pub fn ignores(self, column: &Moments) -> bool {
         self.center && self.scaling != Scaling::None && column.spread > 0.0 && self.is_constant(column)
     }
 

@@ -2,7 +2,8 @@
 //!
 //! The new files are written to `.pca-staging`. Renaming that to `.pca-commit` is the moment of the
 //! change. They are then moved into place, and a reader prefers whatever is still in `.pca-commit`.
-//! So a kill at any point leaves either the earlier set or the new one, whole.
+//! So a kill at any point leaves either the earlier set or the new one, whole. Files of the earlier set
+//! that the new one lacks are listed with it, and are removed before any is moved.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -13,6 +14,7 @@ use pca_ops::{Error, Result};
 
 const STAGING: &str = ".pca-staging";
 const COMMIT: &str = ".pca-commit";
+const STALE: &str = ".pca-stale";
 
 /// The CRC-32 of each file, by name.
 pub type Checksums = BTreeMap<String, u32>;
@@ -30,6 +32,10 @@ impl Folder {
         Self { path: path.into(), handle }
     }
 
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
     /// Where the present version of a file is.
     pub fn locate(&self, name: &str) -> PathBuf {
         let pending = self.path.join(COMMIT).join(name);
@@ -39,6 +45,7 @@ impl Folder {
     /// Moves the files of a committed set into place.
     fn finish(&self) -> Result<()> {
         let commit = self.path.join(COMMIT);
+        self.remove_stale_files(&commit.join(STALE))?;
         let entries = match fs::read_dir(&commit) {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
             entries => entries.and_then(Iterator::collect::<std::io::Result<Vec<_>>>).map_err(Error::io(&commit))?,
@@ -51,6 +58,21 @@ impl Folder {
         fs::remove_dir(&commit).map_err(Error::io(&commit))
     }
 
+    /// A file of the earlier set would now mislead. One that has been edited is no longer ours.
+    fn remove_stale_files(&self, list: &Path) -> Result<()> {
+        if !list.is_file() {
+            return Ok(());
+        }
+        let stale: Checksums = serde_json::from_slice(&fs::read(list).map_err(Error::io(list))?).unwrap_or_default();
+        for (name, checksum) in stale {
+            let place = self.path.join(&name);
+            if is_plain(&name) && place.is_file() && checksum_of(&place).is_ok_and(|found| found == checksum) {
+                fs::remove_file(&place).map_err(Error::io(&place))?;
+            }
+        }
+        fs::remove_file(list).map_err(Error::io(list))
+    }
+
     /// Some file systems cannot flush a folder, and order their renames without it.
     fn flush(&self) {
         let _ = self.handle.as_ref().map(File::sync_all);
@@ -61,6 +83,8 @@ impl Folder {
 #[derive(Debug)]
 pub struct Staging {
     folder: Folder,
+    /// Whether another save of this folder must wait for this one.
+    locked: bool,
     created: bool,
     earlier: Checksums,
     written: Checksums,
@@ -74,15 +98,23 @@ impl Staging {
         let created = !path.exists();
         fs::create_dir_all(path).map_err(Error::io(path))?;
         let handle = File::open(path).ok();
-        let _ = handle.as_ref().map(File::lock);
+        let locked = handle.as_ref().is_some_and(|handle| handle.lock().is_ok());
         let folder = Folder { path: path.into(), handle };
         folder.finish()?;
         let staging = path.join(STAGING);
         // What a killed save left behind.
         let _ = fs::remove_dir_all(&staging);
-        let this = Self { earlier: earlier(&folder), folder, created, written: Checksums::new(), reserved: &[] };
+        let this =
+            Self { earlier: earlier(&folder), folder, locked, created, written: Checksums::new(), reserved: &[] };
         fs::create_dir(&staging).map_err(Error::io(path))?;
         Ok(this)
+    }
+
+    /// The folder as it stands, and will until this save ends.
+    pub(super) fn locked_folder(&self) -> Result<&Folder> {
+        let cause = "this file system cannot lock the folder, so two updates could lose rows: merge into a new folder";
+        let refusal = || Error::io(&self.folder.path)(std::io::Error::new(ErrorKind::Unsupported, cause));
+        self.locked.then_some(&self.folder).ok_or_else(refusal)
     }
 
     pub(super) fn reserve(&mut self, names: &'static [&'static str]) {
@@ -98,8 +130,7 @@ impl Staging {
         name: &str,
         contents: impl FnOnce(&mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()>,
     ) -> Result<()> {
-        let is_plain = Path::new(name).file_name().is_some_and(|last| last == name) && !name.starts_with(".pca-");
-        if !is_plain || self.reserved.contains(&name) || self.written.contains_key(name) {
+        if !is_plain(name) || self.reserved.contains(&name) || self.written.contains_key(name) {
             return Err(Error::Parameter(format!("{name:?} cannot be the name of a file beside the model")));
         }
         let place = self.folder.path.join(name);
@@ -127,23 +158,17 @@ impl Staging {
 
     pub(super) fn commit(mut self) -> Result<()> {
         let path = &self.folder.path;
+        self.earlier.retain(|name, _| !self.written.contains_key(name));
+        if !self.earlier.is_empty() {
+            let list = File::create(path.join(STAGING).join(STALE)).map_err(Error::io(path))?;
+            let written = serde_json::to_writer(&list, &self.earlier).map_err(std::io::Error::from);
+            written.and_then(|()| list.sync_all()).map_err(Error::io(path))?;
+        }
         let _ = File::open(path.join(STAGING)).and_then(|staging| staging.sync_all());
         fs::rename(path.join(STAGING), path.join(COMMIT)).map_err(Error::io(path))?;
         self.created = false;
         self.folder.flush();
-        self.folder.finish()?;
-        // A file of the earlier set would now mislead. One that has been edited is no longer ours.
-        for (name, &checksum) in &self.earlier {
-            let place = path.join(name);
-            let plain_name = Path::new(name).file_name().is_some_and(|last| last == name.as_str());
-            if plain_name
-                && !self.written.contains_key(name)
-                && checksum_of(&place).is_ok_and(|found| found == checksum)
-            {
-                fs::remove_file(&place).map_err(Error::io(&place))?;
-            }
-        }
-        Ok(())
+        self.folder.finish()
     }
 }
 
@@ -154,6 +179,10 @@ impl Drop for Staging {
             let _ = fs::remove_dir(&self.folder.path);
         }
     }
+}
+
+fn is_plain(name: &str) -> bool {
+    Path::new(name).file_name().is_some_and(|last| last == name) && !name.starts_with(".pca-")
 }
 
 fn checksum_of(path: &Path) -> std::io::Result<u32> {

@@ -5,6 +5,7 @@ mod fitted;
 mod folder;
 mod gaps;
 mod imputation;
+mod incremental;
 mod missing;
 mod parts;
 mod pca;
@@ -16,6 +17,7 @@ mod weights;
 
 pub use fitted::PcaModel;
 pub use folder::Staging;
+pub use incremental::IncrementalPca;
 pub use missing::Missing;
 pub use parts::ModelParts;
 pub use pca::Pca;

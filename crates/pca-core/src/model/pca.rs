@@ -334,7 +334,7 @@ impl Pca {
     }
 
     /// The number of components, or 1 for a fraction.
-    fn least_rank(&self) -> Result<usize> {
+    pub(super) fn least_rank(&self) -> Result<usize> {
         match self.request {
             Request::Rank(rank) => Ok(rank),
             Request::Fraction(fraction) if fraction > 0.0 && fraction <= 1.0 => Ok(1),

@@ -14,6 +14,8 @@ use super::record::{Description, FORMAT_VERSION, SCALAR_NAMES, check_scalar, che
 const MANIFEST: &str = "model.json";
 const COLUMN_WEIGHTS: &str = "column_weights.npy";
 const FILL: &str = "fill.npy";
+/// The sums of an incremental fit.
+pub const STATE: &str = "incremental.bin";
 const FORMAT: &str = "pca-model";
 
 #[derive(Serialize, Deserialize)]
@@ -69,13 +71,27 @@ impl Manifest {
     }
 
     fn array<T: Scalar>(&self, folder: &Folder, name: &str) -> Result<Array2<T>> {
+        npy::read_matrix(&self.bytes(folder, name)?, &folder.locate(name))
+    }
+
+    fn bytes(&self, folder: &Folder, name: &str) -> Result<Vec<u8>> {
         let path = folder.locate(name);
         let bytes = read(&path)?;
         if self.files.get(name) != Some(&crc32fast::hash(&bytes)) {
             return Err(Error::format(&path, "the model is damaged: this file is not the one that was saved"));
         }
-        npy::read_matrix(&bytes, &path)
+        Ok(bytes)
     }
+}
+
+/// The bytes of a file that was saved with the model, if there is one of this name.
+pub fn read_saved(folder: &Folder, name: &str) -> Result<Option<Vec<u8>>> {
+    let manifest = Manifest::read(folder)?;
+    manifest.files.contains_key(name).then(|| manifest.bytes(folder, name)).transpose()
+}
+
+pub fn begin_save(folder: &Path) -> Result<Staging> {
+    Staging::begin(folder, Manifest::files_in)
 }
 
 /// The scalar type of the model saved in a folder: the `T` for [`PcaModel::load`].
@@ -117,11 +133,14 @@ impl<T: Scalar> PcaModel<T> {
     /// # Errors
     /// Those of [`save`](Self::save), and that of `more`.
     pub fn save_with(&self, folder: impl AsRef<Path>, more: impl FnOnce(&mut Staging) -> Result<()>) -> Result<()> {
+        self.save_in(begin_save(folder.as_ref())?, more)
+    }
+
+    pub(super) fn save_in(&self, mut stage: Staging, more: impl FnOnce(&mut Staging) -> Result<()>) -> Result<()> {
         fn write<U: Scalar>(stage: &mut Staging, name: &str, shape: &[usize], rows: ArrayView2<'_, U>) -> Result<()> {
             stage.write(name, |put| put(&npy::header_bytes::<U>(shape)).and_then(|()| put(&npy::encode(rows))))
         }
-        let folder = folder.as_ref();
-        let (mut stage, (rank, columns)) = (Staging::begin(folder, Manifest::files_in)?, self.components.dim());
+        let (rank, columns) = self.components.dim();
         write(&mut stage, "components.npy", &[rank, columns], self.components())?;
         write(&mut stage, "mean.npy", &[columns], self.mean().insert_axis(Axis(1)))?;
         write(&mut stage, "scale.npy", &[columns], self.scale().insert_axis(Axis(1)))?;
@@ -131,7 +150,7 @@ impl<T: Scalar> PcaModel<T> {
         if let Some(fill) = &self.fill {
             write(&mut stage, FILL, &[columns], fill.view().insert_axis(Axis(1)))?;
         }
-        stage.reserve(&[MANIFEST, COLUMN_WEIGHTS, FILL]);
+        stage.reserve(&[MANIFEST, COLUMN_WEIGHTS, FILL, STATE]);
         more(&mut stage)?;
         stage.reserve(&[]);
         let manifest = Manifest {
@@ -144,7 +163,7 @@ impl<T: Scalar> PcaModel<T> {
             checksum: self.description.checksum(),
             files: stage.written().clone(),
         };
-        let text = serde_json::to_string_pretty(&manifest).map_err(|cause| Error::format(folder, cause))? + "\n";
+        let text = serde_json::to_string_pretty(&manifest).expect("numbers and names are valid JSON") + "\n";
         stage.write(MANIFEST, |put| put(text.as_bytes()))?;
         stage.commit()
     }

@@ -47,14 +47,16 @@ impl Default for Settings {
 }
 
 impl Settings {
+    pub fn check_tolerance(&self) -> Result<()> {
+        if (0.0..1.0).contains(&self.tolerance) {
+            return Ok(());
+        }
+        Err(Error::Parameter(format!("the tolerance must be at least 0 and below 1, not {}", self.tolerance)))
+    }
+
     /// Checks the settings, and starts counting passes.
     pub fn begin(&self, frame: &Frame<'_>) -> Result<Passes> {
-        if !(0.0..1.0).contains(&self.tolerance) {
-            return Err(Error::Parameter(format!(
-                "the tolerance must be at least 0 and below 1, not {}",
-                self.tolerance
-            )));
-        }
+        self.check_tolerance()?;
         if self.max_passes == Some(0) {
             return Err(Error::Parameter("the limit on passes must be at least 1".into()));
         }

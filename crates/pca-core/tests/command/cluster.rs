@@ -13,6 +13,8 @@ const MPIRUN: &str = "OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 
 fn ranks_give_the_single_process_result() {
     let (place, a) = (Place::new(), decaying::<f64>(403, 90));
     place.save("a.npy", &a);
+    place.save("head.npy", &a.slice(ndarray::s![..50, ..]).mapv(|value| value as f32));
+    place.save("tail.npy", &a.slice(ndarray::s![50.., ..]).to_owned());
     place.save("complex.npy", &decaying::<Complex32>(200, 50));
     place.write("w.txt", (0..403).map(|i| format!("{}\n", i % 3)).collect::<String>());
     let entries: Vec<_> = a
@@ -36,6 +38,10 @@ fn ranks_give_the_single_process_result() {
         (4, "short.csv -k 2"),
         (3, "a.npy -k 3 --method five-step --transpose"),
         (2, "a.npy -k 3 --method blanczos"),
+        (3, "a.npy a.mtx a.npy -k 3"),
+        (2, "head.npy tail.npy -k 3 --weights w.txt"),
+        (3, "a.npy a.mtx -k 4 --scale --method incremental"),
+        (5, "short.csv -k 2 --method incremental"),
         (4, "a.npy -k 3 --method modified-six-step"),
     ] {
         let (alone, shared) = (
@@ -69,6 +75,17 @@ fn the_output_is_that_of_a_single_process_even_on_unlike_processors() {
     );
     let names = |file: &str| place.text(file).lines().map(|line| line[..6].to_string()).collect::<Vec<_>>();
     assert_eq!(names("shared/scores.csv"), names("alone/scores.csv"));
+}
+
+#[test]
+fn ranks_write_the_scores_of_an_incremental_fit_in_order() {
+    let place = Place::new();
+    place.save("a.npy", &decaying::<f64>(101, 7));
+    let fit = "$PCA fit a.npy a.npy -k 2 --method incremental";
+    place.succeeds(&format!("{fit} --out alone && {MPIRUN} -n 3 {fit} --mpi --out shared"));
+    let differences = place.load::<f64>("shared/scores.npy") - place.load::<f64>("alone/scores.npy");
+    assert!(differences.iter().all(|difference| difference.abs() < 1e-9));
+    place.fails(&format!("{MPIRUN} -n 2 {fit} --mpi : -n 1 {fit} --mpi --scale"), 1, "they differ in scaling");
 }
 
 #[test]

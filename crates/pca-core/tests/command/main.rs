@@ -1,6 +1,7 @@
 //! The `pca` command, run as a user runs it.
 #![cfg(feature = "cli")]
 
+mod batches;
 #[cfg(feature = "mpi")]
 mod cluster;
 mod fit;

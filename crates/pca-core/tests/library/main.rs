@@ -5,6 +5,7 @@ mod conveniences;
 mod counts;
 mod gram;
 mod hard_inputs;
+mod incremental;
 mod missing;
 mod model;
 mod oracle;

@@ -108,18 +108,39 @@ impl<'a> Processes<'a> {
     pub fn merge(self, values: &mut [f64], merge: impl Fn(&mut [f64], &[f64])) -> Result<()> {
         let Some(transport) = self.0 else { return Ok(()) };
         roll_call(transport, None, 0)?;
-        let (rank, mut step) = (self.rank(), 1);
-        while step < self.count() && rank % (2 * step) == 0 {
-            if rank + step < self.count() {
-                merge(values, &bytemuck::pod_collect_to_vec(&transport.receive(rank + step)));
-            }
-            step *= 2;
-        }
-        if rank > 0 {
-            transport.send(rank - step, cast_slice(values));
-        }
+        let (children, parent) = self.place_in_tree();
+        children.for_each(|child| merge(values, &bytemuck::pod_collect_to_vec(&transport.receive(child))));
+        parent.into_iter().for_each(|parent| transport.send(parent, cast_slice(values)));
         transport.broadcast(0, cast_slice_mut(values));
         Ok(())
+    }
+
+    /// The same for values of any length, whose merging can fail. `value` is called with the bytes of each
+    /// value that it is to merge in, and at last with none, to give its own.
+    #[doc(hidden)]
+    pub fn merge_bytes(self, mut value: impl FnMut(Option<&[u8]>) -> Result<Vec<u8>>) -> Result<Vec<u8>> {
+        let Some(transport) = self.0 else { return value(None) };
+        roll_call(transport, None, 0)?;
+        let (children, parent) = self.place_in_tree();
+        let mut outcome = Ok(());
+        // A process that has failed sends nothing but an empty message, and tells why at the next roll call.
+        for theirs in children.map(|child| transport.receive(child)).filter(|theirs| !theirs.is_empty()) {
+            outcome = outcome.and_then(|()| value(Some(&theirs)).map(drop));
+        }
+        let ours = outcome.and_then(|()| value(None));
+        parent.into_iter().for_each(|parent| transport.send(parent, ours.as_deref().unwrap_or_default()));
+        let mut bytes = self.settle(ours)?;
+        bytes.resize(self.gather(bytes.len())?[0], 0);
+        transport.broadcast(0, &mut bytes);
+        Ok(bytes)
+    }
+
+    /// The ranks that send to this one in a binomial tree, in their order, and the one that it sends to.
+    fn place_in_tree(self) -> (impl Iterator<Item = usize>, Option<usize>) {
+        let (rank, count) = (self.rank(), self.count());
+        let steps = (0..rank.trailing_zeros()).map(|level| 1 << level);
+        let children = steps.map(move |step| rank + step).take_while(move |&child| child < count);
+        (children, (rank > 0).then(|| rank & (rank - 1)))
     }
 
     /// Hands the `pieces` of every process to `consume` on the first, in the order of their ranks

@@ -7,6 +7,10 @@ use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use pca_core::Method;
 use pca_core::io::Reader;
 
+/// The method that is not one of [`Method`]'s, as it has its own type.
+pub const INCREMENTAL: &str = "incremental";
+pub const USUAL_TOLERANCE: f64 = 1e-4;
+
 const EXAMPLES: &str = "\
 Examples:
   pca fit data.csv -k 2 --scale --out model --color-by species
@@ -15,6 +19,8 @@ Examples:
   pca fit counts.mtx.gz -k 30 --transpose --memory 2G
   pca fit cells.h5ad --normalize-rows 1e4 --log1p --mask highly_variable
   pca fit cohort.bed -k 10 --out model
+  pca fit shard-*.npy -k 20 --method incremental --out model
+  pca update model later.npy
   pca transform model new.csv --out scores.csv
 
 Exit status: 0 done, 1 bad data or I/O, 2 bad usage, 3 not converged (the result is still written).";
@@ -34,6 +40,10 @@ pub enum Command {
     Fit(Box<Fit>),
     /// Compute the scores of new rows with a saved model
     Transform(Box<Transform>),
+    /// Add rows to a model that was fitted with --method incremental
+    Update(Box<Update>),
+    /// Make one model of the rows of several that were fitted with --method incremental
+    Merge(Merge),
     /// Print a shell's completion script
     Completions {
         /// The shell
@@ -47,6 +57,9 @@ pub struct Fit {
     /// A text table, .npy, .npz or Matrix Market; with their features also HDF5, h5ad, 10x, NetCDF, Parquet,
     /// safetensors or PLINK .bed; - is standard input
     pub file: PathBuf,
+    /// More files, in any format, whose rows go below
+    #[arg(value_name = "MORE")]
+    pub more_files: Vec<PathBuf>,
     /// The number of components [default: all, up to 50]
     #[arg(short = 'k', long, value_name = "K")]
     pub rank: Option<usize>,
@@ -102,7 +115,7 @@ pub struct Fit {
     #[arg(long)]
     pub mpi: bool,
     /// The relative residual to reach
-    #[arg(long, value_name = "T", default_value_t = 1e-4, help_heading = "Solver")]
+    #[arg(long, value_name = "T", default_value_t = USUAL_TOLERANCE, help_heading = "Solver")]
     pub tolerance: f64,
     /// Give up after this many passes over the matrix [default: 2000, or none for the paper's methods]
     #[arg(long, value_name = "N", help_heading = "Solver")]
@@ -110,8 +123,8 @@ pub struct Fit {
     /// The seed of the random vectors
     #[arg(long, value_name = "S", default_value_t = 0, help_heading = "Solver")]
     pub seed: u64,
-    /// The first three run to the tolerance; the others are the paper's
-    #[arg(long, default_value = "auto", value_parser = PossibleValuesParser::new(Method::NAMES), help_heading = "Solver")]
+    /// The first three run to the tolerance, and the last reads the rows once; the others are the paper's
+    #[arg(long, default_value = "auto", value_parser = methods(), help_heading = "Solver")]
     pub method: String,
     /// The paper's i [default: 2]
     #[arg(long, value_name = "I", help_heading = "Solver")]
@@ -141,6 +154,40 @@ pub struct Transform {
     pub out: PathBuf,
     #[command(flatten)]
     pub input: Input,
+}
+
+#[derive(Args)]
+pub struct Update {
+    /// The folder that `pca fit --method incremental --out` wrote
+    #[arg(value_name = "MODEL_DIR")]
+    pub model: PathBuf,
+    /// The new rows, in any formats that `pca fit` reads
+    #[arg(value_name = "FILE", required = true)]
+    pub files: Vec<PathBuf>,
+    /// A file with one weight per new row, of the same kind as the model's
+    #[arg(long, value_name = "FILE")]
+    pub weights: Option<PathBuf>,
+    /// Print the report as JSON
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub input: Input,
+}
+
+#[derive(Args)]
+pub struct Merge {
+    /// Two or more folders that `pca fit --method incremental --out` wrote
+    #[arg(value_name = "MODEL_DIR", required = true, num_args = 2..)]
+    pub models: Vec<PathBuf>,
+    /// Write the model and its plots to this folder, which may be one of the others
+    #[arg(long, value_name = "DIR")]
+    pub out: PathBuf,
+    /// Print the report as JSON
+    #[arg(long)]
+    pub json: bool,
+    /// The threads to use [default: one per core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    pub threads: Option<u16>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -229,6 +276,10 @@ impl Input {
         reader = self.encoding.iter().fold(reader, Reader::encoding);
         if self.header || self.no_header { reader.header(self.header) } else { reader }
     }
+}
+
+fn methods() -> PossibleValuesParser {
+    PossibleValuesParser::new(Method::NAMES.iter().copied().chain([INCREMENTAL]))
 }
 
 /// The names in lists such as `pH,"Zn, ppm"`.

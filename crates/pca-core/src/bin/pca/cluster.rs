@@ -2,7 +2,7 @@
 
 use std::process::ExitCode;
 
-use pca_core::{Operator, Processes, Result, Scalar};
+use pca_core::{IncrementalPca, Operator, Processes, Result, Scalar};
 
 use crate::process::{self, Outcome};
 
@@ -34,6 +34,15 @@ impl<'a> Cluster<'a> {
             return Ok(Box::new(pca_core::Distributed::new(rows, world)?));
         }
         Ok(Box::new(rows))
+    }
+
+    /// The fit of the rows of all processes.
+    pub fn merged<T: Scalar>(self, ours: IncrementalPca<T>) -> Result<IncrementalPca<T>> {
+        #[cfg(feature = "mpi")]
+        if let Some(world) = self.world {
+            return ours.merged_over(world);
+        }
+        Ok(ours)
     }
 }
 

@@ -5,15 +5,18 @@ mod cluster;
 mod faults;
 mod fit;
 mod interrupt;
+mod one_pass;
 mod output;
 mod process;
 mod progress;
 mod report;
+mod request;
 mod scalar;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod system;
 mod terminal;
 mod transform;
+mod update;
 mod weights;
 mod wording;
 
@@ -29,6 +32,9 @@ fn main() -> ExitCode {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     system::begin();
     let alone = Processes::default();
+    let run = |threads, job: &dyn Fn() -> pca_core::Result<()>| {
+        finish(start(threads).and_then(|()| job()).map(|()| Outcome::Done), alone)
+    };
     match Arguments::parse().command {
         Command::Fit(options) if options.mpi => {
             cluster::run(options.input.threads, |cluster| fit::run(&options, cluster))
@@ -36,9 +42,9 @@ fn main() -> ExitCode {
         Command::Fit(options) => {
             finish(start(options.input.threads).and_then(|()| fit::run(&options, cluster::Cluster::ALONE)), alone)
         }
-        Command::Transform(options) => {
-            finish(start(options.input.threads).and_then(|()| transform::run(&options)).map(|()| Outcome::Done), alone)
-        }
+        Command::Transform(options) => run(options.input.threads, &|| transform::run(&options)),
+        Command::Update(options) => run(options.input.threads, &|| update::update(&options)),
+        Command::Merge(options) => run(options.threads, &|| update::merge(&options)),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "pca", &mut script);

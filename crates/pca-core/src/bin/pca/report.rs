@@ -1,14 +1,33 @@
-//! What `pca fit` prints.
+//! What a fit, an update or a merge prints.
 
 use std::fmt::Write;
 
-use pca_core::{Imputation, PcaModel, Scalar, Stage};
+use pca_core::{Imputation, PcaModel, Result, Scalar, Stage};
 use serde::Serialize;
+
+use crate::args::INCREMENTAL;
+use crate::terminal;
 
 #[derive(Clone, Copy, Serialize)]
 pub struct Seconds {
     pub read: f64,
     pub solve: f64,
+}
+
+pub struct Findings<'a, T: Scalar> {
+    pub model: &'a PcaModel<T>,
+    pub rows: usize,
+    pub seconds: Seconds,
+    pub warnings: Vec<String>,
+}
+
+impl<T: Scalar> Findings<'_, T> {
+    pub fn print(self, as_json: bool, tolerance: f64) -> Result<()> {
+        let Self { model, rows, seconds, warnings } = self;
+        let text = if as_json { json(model, rows, seconds, &warnings) } else { table(model, rows, seconds, tolerance) };
+        warnings.iter().for_each(|warning| terminal::say("warning", warning));
+        terminal::print(text.as_bytes())
+    }
 }
 
 /// serde_json writes a figure that overflowed as null.
@@ -33,7 +52,7 @@ struct Json<'a> {
     seconds: Seconds,
 }
 
-pub fn json<T: Scalar>(model: &PcaModel<T>, rows: usize, seconds: Seconds, warnings: &[String]) -> String {
+fn json<T: Scalar>(model: &PcaModel<T>, rows: usize, seconds: Seconds, warnings: &[String]) -> String {
     let report = model.report();
     let fields = Json {
         rows,
@@ -68,7 +87,7 @@ fn figure(value: f64) -> String {
 }
 
 /// A value whose error bound is above both twice the tolerance and the last digit shown is marked.
-pub fn table<T: Scalar>(model: &PcaModel<T>, rows: usize, seconds: Seconds, tolerance: f64) -> String {
+fn table<T: Scalar>(model: &PcaModel<T>, rows: usize, seconds: Seconds, tolerance: f64) -> String {
     /// With more components than this, the middle ones are left out.
     const MOST_LINES: usize = 50;
     const LAST_DIGIT: f64 = 1e-6;
@@ -116,14 +135,14 @@ pub fn table<T: Scalar>(model: &PcaModel<T>, rows: usize, seconds: Seconds, tole
         );
     }
     let outcome = match report.converged() {
+        None if report.method() == INCREMENTAL => "sketched",
         None => "fixed iterations",
         Some(false) => "NOT converged",
         Some(true) if doubtful > 0 => "converged to round-off",
         Some(true) => "converged",
     };
     let (method, passes, kernel) = (report.method(), report.passes(), pca_core::kernel());
+    let passes = if passes == 1 { "1 pass".into() } else { format!("{passes} passes") };
     let Seconds { read, solve } = seconds;
-    text + &format!(
-        "\n{method}: {outcome}, {passes} passes, {kernel} kernels; read in {read:.2} s, solved in {solve:.2} s\n"
-    )
+    text + &format!("\n{method}: {outcome}, {passes}, {kernel} kernels; read in {read:.2} s, solved in {solve:.2} s\n")
 }

@@ -8,7 +8,7 @@ use pca_core::io::Reader;
 use pca_core::{Error, Missing, Operator, PcaModel, Processes, Result, Scalar, saved_scalar_type};
 
 use crate::args::Transform;
-use crate::output::{Kept, Place, Put, Scores, components};
+use crate::output::{Figures, Kept, Put, Scores, components, dropped_rows};
 use crate::progress::Bar;
 use crate::scalar::with_scalar;
 use crate::{faults, interrupt, terminal, wording};
@@ -38,7 +38,7 @@ fn transform<T: Scalar>(options: &Transform, as_csv: bool) -> Result<()> {
     let reader = reader.allow_missing(model.missing() != Missing::Error);
     let data = reader.read::<T>(&options.file)?;
     drop(bar);
-    data.notes().iter().for_each(|note| terminal::say("note", &wording::with_flags(note)));
+    wording::say_notes(data.notes());
     data.warnings().iter().for_each(|warning| terminal::say("warning", &wording::with_flags(warning)));
     let (rows, columns) = data.shape();
     let needed = (rows + 2 * columns).saturating_mul(model.rank() * size_of::<T>()).saturating_mul(8) / 7;
@@ -47,11 +47,11 @@ fn transform<T: Scalar>(options: &Transform, as_csv: bool) -> Result<()> {
     }
     let refuses_missing = model.missing() == Missing::Error;
     let values = model.transform(&data).map_err(|error| faults::about(&options.file, error, refuses_missing))?;
-    let kept = Kept::of(&model, &data, Place::of(rows, Processes::default())?)?;
-    let scores = Scores { values: values.view(), labels: data.labels(), kept: &kept };
+    let kept = Kept::new(rows, dropped_rows(&model, &data)?, Processes::default())?;
     if values.nrows() < rows {
         terminal::say("warning", &format!("{} of {rows} rows lack values, and get no scores", rows - values.nrows()));
     }
+    let scores = Scores { values: &Figures::Held(values), labels: data.labels(), kept: &kept };
     let write =
         |put: Put<'_>| if as_csv { scores.write_csv(&components(model.rank()), put) } else { scores.write_npy(put) };
     if options.out == Path::new("-") {

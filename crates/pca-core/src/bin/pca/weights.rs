@@ -8,12 +8,13 @@ use pca_core::{Operator, Processes, Result};
 
 use crate::faults;
 
-/// This process's share of `count` weights, one for each `item`: a row or a column.
-pub fn read(path: &Path, item: &str, count: usize, processes: Processes<'_>) -> Result<Vec<f64>> {
+/// This process's share of the weights, one for each `item`: a row or a column. Their `count` may not be known yet.
+pub fn read(path: &Path, item: &str, count: Option<usize>, processes: Processes<'_>) -> Result<Vec<f64>> {
     let file = Reader::new().share(processes.rank(), processes.count()).read::<f64>(path)?;
     let ((rows, columns), shares) = (file.shape(), processes.gather(file.shape().0)?);
     let total: usize = shares.iter().sum();
     let is_one_line = total == 1 && processes.count() == 1;
+    let count = count.unwrap_or(if is_one_line { columns } else { total });
     if total * columns != count || !(columns == 1 || is_one_line) {
         let fault =
             format!("it holds {total} × {columns} weights, but one column of {count} is needed, a weight per {item}");

@@ -3,7 +3,13 @@
 use pca_core::{PcaModel, Scalar, Warning};
 
 /// Where one name begins another, the longer comes first.
-const FLAGS: [(&str, &str); 23] = [
+const FLAGS: [(&str, &str); 29] = [
+    ("IncrementalPca::add_weighted", "--weights"),
+    ("IncrementalPca", "--method incremental"),
+    ("Missing::DropColumns", "--missing drop-columns"),
+    ("Missing::DropRows", "--missing drop-rows"),
+    ("Pca::column_weights", "--column-weights"),
+    ("Pca::memory", "--memory"),
     ("Missing::Iterate", "--missing iterate"),
     ("Missing::Mean", "--missing mean"),
     ("Reader::allow_missing", "--missing"),
@@ -31,6 +37,10 @@ const FLAGS: [(&str, &str); 23] = [
 
 pub fn with_flags(message: &str) -> String {
     FLAGS.iter().fold(message.into(), |message, (method, flag)| message.replace(method, flag))
+}
+
+pub fn say_notes(notes: &[String]) {
+    notes.iter().for_each(|note| crate::terminal::say("note", &with_flags(note)));
 }
 
 /// A column with more than this share of the variance leaves little for a PCA to find.

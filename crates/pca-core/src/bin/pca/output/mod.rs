@@ -1,93 +1,117 @@
-//! The files that go beside a saved model.
+//! The files that go beside a saved model. They import nothing of the subcommands.
 
+mod figures;
 mod plink;
 mod plots;
 mod rows;
 mod scores;
 mod sheet;
 
-use std::path::Path;
-
 use ndarray::Axis;
-use pca_core::io::{npy_entries, npy_header};
-use pca_core::{Operator, PcaModel, Result, Scalar};
+use pca_core::io::{Labels, npy_entries, npy_header};
+use pca_core::{PcaModel, Processes, Result, Scalar, Staging};
 
+pub use figures::Figures;
+use figures::PIECE;
 use plots::Components;
-use rows::PIECE;
-pub use rows::{Kept, Place, Put};
+pub use rows::{Kept, Place, Put, dropped_rows};
 pub use scores::Scores;
 use sheet::Sheet;
 pub use sheet::components;
 
 use crate::interrupt;
 
-/// Gives a file's bytes.
-type Contents<'a> = &'a dyn Fn(Put<'_>) -> Result<()>;
+/// Takes a file's name, and what gives its bytes.
+type Write<'a> = &'a mut dyn FnMut(&str, &dyn Fn(Put<'_>) -> Result<()>) -> Result<()>;
 
-pub struct Wishes<'a> {
+/// What is known of each of this process's rows.
+pub struct RowFigures<'a, T> {
+    pub scores: Figures<T>,
+    pub outliers: Figures<f64>,
+    pub completed: Option<Figures<T>>,
+    pub kept: Kept<'a>,
+    pub labels: &'a Labels,
     /// A column of labels.
     pub color_by: Option<usize>,
+}
+
+pub struct Files<'a, T: Scalar> {
+    pub model: &'a PcaModel<T>,
+    /// None if the rows are gone.
+    pub rows: Option<RowFigures<'a, T>>,
     /// The components on the two axes.
     pub drawn: [usize; 2],
-    pub completed: bool,
     /// The shape that the columns had in the file.
     pub grid: Option<&'a [usize]>,
 }
 
-/// The first process writes; the others go through the same steps to hand it their rows.
-pub fn save<T: Scalar>(
-    folder: &Path,
-    model: &PcaModel<T>,
-    matrix: &dyn Operator<Scalar = T>,
-    scores: Scores<'_, T>,
-    Wishes { color_by, drawn, completed, grid }: Wishes<'_>,
-) -> Result<()> {
-    let (outliers, kept) = (model.outlier_statistics(matrix)?, scores.kept);
-    let outliers = Scores { values: outliers.view(), labels: scores.labels, kept };
-    let completed = completed.then(|| model.complete(matrix)).transpose()?;
-    let (points, axes) = (scores.sample(drawn, color_by)?, Components::of(model, drawn));
-    let legend = color_by.map(|column| scores.labels.names()[column].as_str());
-    let files = |write: &mut dyn FnMut(&str, Contents<'_>) -> Result<()>| {
+impl<T: Scalar> Files<'_, T> {
+    /// The first process calls `save`, with what writes these files. The others go through the same
+    /// steps to hand it their rows.
+    pub fn save(
+        &self,
+        processes: Processes<'_>,
+        save: impl FnOnce(&dyn Fn(&mut Staging) -> Result<()>) -> Result<()>,
+    ) -> Result<()> {
+        processes.settle(match processes.rank() {
+            0 => interrupt::writing(|| save(&|stage| self.write_to(stage))),
+            _ => self.each(&mut |_, contents| contents(&mut |_| Ok(()))),
+        })
+    }
+
+    pub fn write_to(&self, stage: &mut Staging) -> Result<()> {
+        self.each(&mut |name, contents| {
+            stage.write(name, |put| contents(&mut |bytes| interrupt::check().and_then(|()| put(bytes))))
+        })
+    }
+
+    fn each(&self, write: Write<'_>) -> Result<()> {
+        let (model, axes) = (self.model, Components::of(self.model, self.drawn));
+        let has_labels = self.rows.as_ref().is_some_and(|rows| !rows.labels.names().is_empty());
+        let has_names = has_labels || model.column_names().is_some();
+        if let Some(rows) = &self.rows {
+            self.each_of_rows(rows, has_names, write)?;
+        }
+        if has_names {
+            write("loadings.csv", &|put| write_loadings(model, put))?;
+        }
+        if let Some(grid) = self.grid {
+            write("components_grid.npy", &|put| write_on_grid(model, grid, put))?;
+        }
+        write("scree.svg", &|put| put(plots::scree(&model.explained_variance_ratio().to_vec())?.as_bytes()))?;
+        write("loadings.svg", &|put| put(plots::loadings(&axes)?.as_bytes()))
+    }
+
+    fn each_of_rows(&self, rows: &RowFigures<'_, T>, has_names: bool, write: Write<'_>) -> Result<()> {
+        let (model, RowFigures { kept, labels, color_by, .. }) = (self.model, rows);
+        let scores = Scores { values: &rows.scores, labels, kept };
+        let outliers = Scores { values: &rows.outliers, labels, kept };
         write("scores.npy", &|put| scores.write_npy(put))?;
         write("outliers.npy", &|put| outliers.write_npy(put))?;
         if kept.are_numbered() {
             write("rows.npy", &|put| kept.write_npy(put))?;
         }
-        if let Some(completed) = &completed {
-            write("completed.npy", &|put| kept.data.write_npy(completed.view(), put))?;
+        if let Some(completed) = &rows.completed {
+            write("completed.npy", &|put| kept.data.write_npy(completed, put))?;
         }
-        if model.column_names().is_some() || !scores.labels.names().is_empty() {
+        if has_names {
             write("scores.csv", &|put| scores.write_csv(&components(model.rank()), put))?;
             write("outliers.csv", &|put| outliers.write_csv(&["T2".into(), "squared_distance".into()], put))?;
-            write("loadings.csv", &|put| write_loadings(model, put))?;
-        }
-        if let Some(grid) = grid {
-            write("components_grid.npy", &|put| write_on_grid(model, grid, put))?;
         }
         if model.alleles().is_some() {
             write("pca.eigenvec", &|put| plink::write_eigenvectors(model, scores, put))?;
             write("pca.eigenval", &|put| put(plink::eigenvalues(model).as_bytes()))?;
         }
-        write("scree.svg", &|put| put(plots::scree(&model.explained_variance_ratio().to_vec())?.as_bytes()))?;
-        write("scores.svg", &|put| put(plots::scatter(&points, kept.scores.rows, &axes, legend, false)?.as_bytes()))?;
+
+        let (points, axes) = (scores.sample(self.drawn, *color_by)?, Components::of(model, self.drawn));
+        let legend = color_by.map(|column| labels.names()[column].as_str());
+        let scatter = |with_arrows| plots::scatter(&points, kept.scores.rows, &axes, legend, with_arrows);
+        write("scores.svg", &|put| put(scatter(false)?.as_bytes()))?;
         if model.rank() > 1 {
-            write(
-                "biplot.svg",
-                &|put| put(plots::scatter(&points, kept.scores.rows, &axes, legend, true)?.as_bytes()),
-            )?;
+            write("biplot.svg", &|put| put(scatter(true)?.as_bytes()))?;
         }
-        write("loadings.svg", &|put| put(plots::loadings(&axes)?.as_bytes()))
-    };
-    if kept.data.processes.rank() > 0 {
-        return files(&mut |_, contents| contents(&mut |_| Ok(())));
+        Ok(())
     }
-    interrupt::writing(|| {
-        model.save_with(folder, |stage| {
-            files(&mut |name, contents| {
-                stage.write(name, |put| contents(&mut |bytes| interrupt::check().and_then(|()| put(bytes))))
-            })
-        })
-    })
 }
 
 /// A line for each column of the data, with its entry in each component.

@@ -1,9 +1,9 @@
 //! The eigenvectors and eigenvalues of the samples' relationship matrix `Z Zᵀ / variants`, as plink2 writes them.
 
-use ndarray::Axis;
+use ndarray::{CowArray, Ix2};
 use pca_core::{PcaModel, Result, Scalar};
 
-use super::rows::{PIECE, Put};
+use super::rows::Put;
 use super::scores::Scores;
 use super::sheet::components;
 use crate::terminal::printable;
@@ -15,9 +15,9 @@ pub fn write_eigenvectors<T: Scalar>(model: &PcaModel<T>, scores: Scores<'_, T>,
     let length = |&value: &f64| if model.is_whitened() { model.degrees_of_freedom().sqrt() } else { value };
     let lengths: Vec<f64> = model.singular_values().iter().map(length).collect();
     let mut labels = scores.row_labels();
-    let lines = |piece: ndarray::ArrayView2<'_, T>| {
+    let lines = |piece: Result<CowArray<'_, T, Ix2>>| {
         let mut text = String::new();
-        for (row, labels) in piece.rows().into_iter().zip(&mut labels) {
+        for (row, labels) in piece?.rows().into_iter().zip(&mut labels) {
             let labels = labels?;
             let unit = |(score, &length): (&T, &f64)| if length > 0.0 { score.to_complex64().re / length } else { 0.0 };
             let entries = row.iter().zip(&lengths).map(|pair| rounded(unit(pair)));
@@ -26,7 +26,7 @@ pub fn write_eigenvectors<T: Scalar>(model: &PcaModel<T>, scores: Scores<'_, T>,
         }
         Ok(text.into_bytes())
     };
-    scores.kept.scores.funnel(scores.values.axis_chunks_iter(Axis(0), PIECE.div_ceil(model.rank())).map(lines), put)
+    scores.kept.scores.funnel(scores.values.pieces().map(lines), put)
 }
 
 pub fn eigenvalues<T: Scalar>(model: &PcaModel<T>) -> String {

@@ -4,11 +4,10 @@ use ndarray::Array2;
 use pca_core::io::{npy_entries, npy_header};
 use pca_core::{Missing, Operator, PcaModel, Processes, Result, Scalar};
 
+use super::figures::{Figures, PIECE};
+
 /// Takes a file's bytes, a part at a time.
 pub type Put<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
-
-/// The values in a piece that is handed to the first process.
-pub const PIECE: usize = 1 << 17;
 
 /// Where this process's rows lie among all.
 #[derive(Clone, Copy)]
@@ -34,10 +33,9 @@ impl<'a> Place<'a> {
     }
 
     /// The rows of all processes as one `.npy` file.
-    pub fn write_npy<T: Scalar>(&self, ours: ndarray::ArrayView2<'_, T>, put: Put<'_>) -> Result<()> {
-        put(&npy_header::<T>(&[self.rows, ours.ncols()]))?;
-        let pieces = ours.axis_chunks_iter(ndarray::Axis(0), PIECE.div_ceil(ours.ncols()));
-        self.funnel(pieces.map(|piece| Ok(npy_entries(piece))), put)
+    pub fn write_npy<T: Scalar>(&self, ours: &Figures<T>, put: Put<'_>) -> Result<()> {
+        put(&npy_header::<T>(&[self.rows, ours.shape().1]))?;
+        self.funnel(ours.pieces().map(|piece| Ok(npy_entries(piece?.view()))), put)
     }
 }
 
@@ -47,33 +45,47 @@ pub struct Kept<'a> {
     pub data: Place<'a>,
     /// Among those that have scores.
     pub scores: Place<'a>,
-    /// Their places among this process's rows, if any may have been dropped.
-    own: Option<Vec<usize>>,
+    own_count: usize,
+    /// This process's other rows, if the model drops any.
+    dropped: Option<Vec<usize>>,
+    /// How many are kept above each of those.
+    kept_above: Vec<usize>,
+}
+
+/// The rows of `matrix` that get no scores, if the model drops any.
+pub fn dropped_rows<T: Scalar>(model: &PcaModel<T>, matrix: &dyn Operator<Scalar = T>) -> Result<Option<Vec<usize>>> {
+    let kept = (model.missing() == Missing::DropRows).then(|| model.scored_rows(matrix)).transpose()?;
+    Ok(kept.map(|kept| (0..matrix.shape().0).filter(|row| kept.binary_search(row).is_err()).collect()))
 }
 
 impl<'a> Kept<'a> {
-    pub fn of<T: Scalar>(model: &PcaModel<T>, matrix: &dyn Operator<Scalar = T>, data: Place<'a>) -> Result<Self> {
-        let own = (model.missing() == Missing::DropRows).then(|| model.scored_rows(matrix)).transpose()?;
-        let scores = own.as_ref().map_or(Ok(data), |own| Place::of(own.len(), data.processes))?;
-        Ok(Self { data, scores, own })
+    pub fn new(own_rows: usize, dropped: Option<Vec<usize>>, processes: Processes<'a>) -> Result<Self> {
+        let kept_above: Vec<usize> = dropped.iter().flatten().enumerate().map(|(n, row)| row - n).collect();
+        let own_count = own_rows - kept_above.len();
+        let (data, scores) = (Place::of(own_rows, processes)?, Place::of(own_count, processes)?);
+        Ok(Self { data, scores, own_count, dropped, kept_above })
     }
 
     /// Whether files must say which rows they hold.
     pub fn are_numbered(&self) -> bool {
-        self.own.is_some()
+        self.dropped.is_some()
     }
 
     pub fn contains(&self, own_row: usize) -> bool {
-        self.own.as_ref().is_none_or(|own| own.binary_search(&own_row).is_ok())
+        self.dropped.as_ref().is_none_or(|dropped| dropped.binary_search(&own_row).is_err())
     }
 
     /// The row of the data, counted from 1, that this process's n-th scores belong to.
     pub fn number(&self, n: usize) -> usize {
-        self.data.first_row + 1 + self.own.as_ref().map_or(n, |own| own[n])
+        self.data.first_row + 1 + n + self.kept_above.partition_point(|&above| above <= n)
     }
 
     pub fn write_npy(&self, put: Put<'_>) -> Result<()> {
-        let count = self.own.as_ref().map_or(0, Vec::len);
-        self.scores.write_npy(Array2::from_shape_fn((count, 1), |(n, _)| self.number(n) as f64).view(), put)
+        put(&npy_header::<f64>(&[self.scores.rows, 1]))?;
+        let piece = |top: usize| {
+            let shape = (PIECE.min(self.own_count - top), 1);
+            Ok(npy_entries(Array2::from_shape_fn(shape, |(n, _)| self.number(top + n) as f64).view()))
+        };
+        self.scores.funnel((0..self.own_count).step_by(PIECE).map(piece), put)
     }
 }

@@ -1,16 +1,17 @@
 //! Figures for each row, from all processes.
 
-use ndarray::{ArrayView2, Axis};
+use ndarray::{CowArray, Ix2};
 use pca_core::io::Labels;
 use pca_core::{Error, Result, Scalar};
 
+use super::figures::Figures;
 use super::plots::{MOST_NAMES, MOST_POINTS, Point};
-use super::rows::{Kept, PIECE, Put};
+use super::rows::{Kept, Put};
 use super::sheet::Sheet;
 
 #[derive(Clone, Copy)]
 pub struct Scores<'a, T> {
-    pub values: ArrayView2<'a, T>,
+    pub values: &'a Figures<T>,
     pub labels: &'a Labels,
     pub kept: &'a Kept<'a>,
 }
@@ -34,16 +35,14 @@ impl<T: Scalar> Scores<'_, T> {
         let (mut head, mut labels) = (Sheet::new(), self.row_labels().enumerate());
         head.header::<T>(&numbered("row".into(), self.labels.names().to_vec()), names);
         put(&head.finish())?;
-        let lines = |piece: ArrayView2<'_, T>| {
+        let lines = |piece: Result<CowArray<'_, T, Ix2>>| {
             let mut sheet = Sheet::new();
-            for (row, (n, labels)) in piece.rows().into_iter().zip(&mut labels) {
+            for (row, (n, labels)) in piece?.rows().into_iter().zip(&mut labels) {
                 sheet.row(&numbered(self.kept.number(n).to_string(), labels?), row);
             }
             Ok(sheet.finish())
         };
-        self.kept
-            .scores
-            .funnel(self.values.axis_chunks_iter(Axis(0), PIECE.div_ceil(self.values.ncols())).map(lines), put)
+        self.kept.scores.funnel(self.values.pieces().map(lines), put)
     }
 
     /// The points to draw, on the first process: all rows, or a sample that depends only on their numbers.
@@ -56,13 +55,16 @@ impl<T: Scalar> Scores<'_, T> {
         let is_named = self.kept.scores.rows <= MOST_NAMES;
         let named_by = (0..self.labels.names().len()).find(|&column| Some(column) != color_by);
         let (mut ours, mut all_labels) = (Vec::new(), self.row_labels().take_while(|_| is_named || color_by.is_some()));
-        for (n, values) in self.values.rows().into_iter().enumerate() {
-            let (labels, number) = (all_labels.next().transpose()?.unwrap_or_default(), self.kept.number(n));
-            if chosen(number - 1) {
-                let [x, y] = drawn.map(|j| values.get(j).map_or(number as f64, |value| value.to_complex64().re));
-                let group = color_by.map(|column| labels[column].clone()).unwrap_or_default();
-                let name = is_named.then(|| named_by.map_or(number.to_string(), |column| labels[column].clone()));
-                ours.push(Point { x, y, group, name });
+        let mut places = 0..;
+        for piece in self.values.pieces() {
+            for (values, n) in piece?.rows().into_iter().zip(&mut places) {
+                let (labels, number) = (all_labels.next().transpose()?.unwrap_or_default(), self.kept.number(n));
+                if chosen(number - 1) {
+                    let [x, y] = drawn.map(|j| values.get(j).map_or(number as f64, |value| value.to_complex64().re));
+                    let group = color_by.map(|column| labels[column].clone()).unwrap_or_default();
+                    let name = is_named.then(|| named_by.map_or(number.to_string(), |column| labels[column].clone()));
+                    ours.push(Point { x, y, group, name });
+                }
             }
         }
         let (mut all, garbled) = (Vec::new(), |cause| Error::Data(format!("the points to draw were garbled: {cause}")));

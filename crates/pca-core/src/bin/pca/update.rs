@@ -1,0 +1,94 @@
+//! `pca update` and `pca merge`, which add to saved models.
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use pca_core::{Error, IncrementalPca, Missing, PcaModel, Result, Scalar, Staging, saved_scalar_type};
+
+use crate::args::{Merge, USUAL_TOLERANCE, Update};
+use crate::one_pass::Intake;
+use crate::output::Files;
+use crate::progress::Bar;
+use crate::report::{Findings, Seconds};
+use crate::scalar::with_scalar;
+use crate::{faults, interrupt, terminal, wording};
+
+pub fn update(options: &Update) -> Result<()> {
+    with_scalar!(saved_scalar_type(&options.model)?, update_as(options))
+}
+
+pub fn merge(options: &Merge) -> Result<()> {
+    with_scalar!(saved_scalar_type(&options.models[0])?, merge_as(options))
+}
+
+/// The new rows are summed up apart, so the folder is locked only to merge them in.
+fn update_as<T: Scalar>(options: &Update) -> Result<()> {
+    let empty = IncrementalPca::<T>::load(&options.model)?.cleared();
+    let earlier = PcaModel::<T>::load(&options.model)?;
+    let (bar, listener) = Bar::reading(true);
+    let reader = options.input.reader(None).matching(earlier.column_names().unwrap_or_default());
+    let reader = reader.allow_missing(earlier.missing() != Missing::Error).progress(listener);
+    let source = reader.open_all(&options.files)?;
+    let Intake { fit, data, mut seconds } = Intake::of(source, options.weights.as_deref(), |_| Ok(empty.clone()))?;
+    drop(bar);
+    wording::say_notes(data.notes());
+
+    let merging = Instant::now();
+    let had_scores = options.model.join("scores.npy").exists();
+    let write = |model: &PcaModel<T>, stage: &mut Staging| write_files(model, data.grid(), stage);
+    let sum = interrupt::writing(|| fit.merge_into(&options.model, write))?;
+    seconds.solve += merging.elapsed().as_secs_f64();
+    if had_scores {
+        terminal::say("note", "the scores described the earlier model, and were removed: pca transform gives new ones");
+    }
+    print(&sum, seconds, data.warnings(), options.json)
+}
+
+fn merge_as<T: Scalar>(options: &Merge) -> Result<()> {
+    let started = Instant::now();
+    let place = |path: &PathBuf| path.canonicalize().map_err(faults::in_access(path));
+    let places = options.models.iter().map(place).collect::<Result<Vec<_>>>()?;
+    if let Some(again) = (1..places.len()).find(|&later| places[..later].contains(&places[later])) {
+        let name = options.models[again].display();
+        return Err(Error::Parameter(format!("{name} is given twice, so its rows would count twice")));
+    }
+    // A model that is also the output is read last, under the lock, so that no update of it is lost.
+    let out = options.out.canonicalize().ok().filter(|out| places.contains(out));
+    let mut others = options.models.iter().zip(&places).filter(|(_, place)| out.as_ref() != Some(place));
+    let first = others.next().map_or(&options.out, |(path, _)| path);
+    let mut sum = IncrementalPca::<T>::load(first)?;
+    for (path, _) in others {
+        sum.merge(&IncrementalPca::load(path)?).map_err(|error| beside(first, path, error))?;
+    }
+
+    let write = |model: &PcaModel<T>, stage: &mut Staging| write_files(model, None, stage);
+    let sum = match out {
+        Some(_) => interrupt::writing(|| sum.merge_into(&options.out, write))
+            .map_err(|error| beside(first, &options.out, error))?,
+        None => {
+            let model = sum.model()?;
+            interrupt::writing(|| sum.save_with(&options.out, |stage| write(&model, stage))).map(|()| sum)?
+        }
+    };
+    print(&sum, Seconds { read: 0.0, solve: started.elapsed().as_secs_f64() }, &[], options.json)
+}
+
+/// Names the two models in an error about how they differ.
+fn beside(first: &Path, other: &Path, error: Error) -> Error {
+    match error {
+        Error::Shape(cause) | Error::Data(cause) => {
+            Error::Data(format!("{} and {}: {cause}", first.display(), other.display()))
+        }
+        error => error,
+    }
+}
+
+fn write_files<T: Scalar>(model: &PcaModel<T>, grid: Option<&[usize]>, stage: &mut Staging) -> Result<()> {
+    Files { model, rows: None, drawn: [0, 1], grid }.write_to(stage)
+}
+
+fn print<T: Scalar>(fit: &IncrementalPca<T>, seconds: Seconds, of_reading: &[String], json: bool) -> Result<()> {
+    let model = fit.model()?;
+    let warnings = wording::warnings(&model, of_reading);
+    Findings { model: &model, rows: fit.rows(), seconds, warnings }.print(json, USUAL_TOLERANCE)
+}

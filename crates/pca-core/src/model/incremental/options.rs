@@ -1,0 +1,178 @@
+//! What an incremental fit is asked for, and the form that it takes within its budget.
+
+use pca_ops::internal::Normalization;
+use pca_ops::{Error, Result};
+use serde::{Deserialize, Serialize};
+
+use crate::model::columns::Scaling;
+use crate::model::weights::check_column_weights;
+use crate::model::{Missing, Pca};
+use crate::solvers::{Method, Request};
+
+/// The budget when none is given.
+const USUAL_BUDGET: usize = 4 << 30;
+/// Beyond this, factoring a Gram matrix for each model would take minutes.
+const LARGEST_GRAM_SIDE: usize = 16_384;
+/// The Gram matrices that are alive at once: the sum, its successor, and those of a rollback or a model.
+const GRAM_COPIES: usize = 5;
+/// The vectors of means, norms and the like.
+const COLUMN_VECTORS: usize = 24;
+/// Rows wait until they take so many bytes, or are so many, as each flush also costs a pass over the sum.
+const PENDING_BYTES: usize = 16 << 20;
+const MOST_PENDING: usize = 16_384;
+/// A sketch has at least so many rows beyond the components.
+const SPARE_ROWS: usize = 32;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Options {
+    pub rank: usize,
+    pub fraction: Option<f64>,
+    pub normalize_rows: Option<f64>,
+    pub log1p: bool,
+    pub center: bool,
+    pub scale: bool,
+    pub whiten: bool,
+    pub missing: Missing,
+    pub relative_weights: bool,
+    pub column_weights: Option<Vec<f64>>,
+    pub tolerance: f64,
+    pub seed: u64,
+    pub memory: Option<usize>,
+}
+
+/// How the rows are summarized.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Form {
+    /// Nothing is discarded.
+    Exact,
+    /// All but [`Options::sketch_rows`] directions are. The columns' weights are applied first.
+    Sketch,
+}
+
+impl Options {
+    pub fn of(pca: Pca) -> Result<Self> {
+        let refusals = [
+            (pca.weights.is_some(), "Pca::weights: give each batch its own, with IncrementalPca::add_weighted"),
+            (pca.statistics.is_some(), "Pca::statistics: it measures its own"),
+            (pca.settings.start.is_some(), "Pca::warm_start: load an earlier state instead"),
+            (pca.settings.method != Method::Auto, "Pca::method: it has its own"),
+            (pca.scaling == Scaling::Binomial, "Pca::binomial_scale: use another method"),
+        ];
+        if let Some((_, what)) = refusals.into_iter().find(|(applies, _)| *applies) {
+            return Err(Error::Parameter(format!("an incremental fit does not take {what}")));
+        }
+        let (rank, fraction) = match pca.request {
+            Request::Rank(rank) => (rank, None),
+            Request::Fraction(fraction) => (1, Some(fraction)),
+        };
+        let this = Self {
+            rank,
+            fraction,
+            normalize_rows: pca.normalization.total,
+            log1p: pca.normalization.log1p,
+            center: pca.center,
+            scale: pca.scaling == Scaling::Deviation,
+            whiten: pca.whiten,
+            missing: pca.missing,
+            relative_weights: false,
+            column_weights: pca.column_weights.map(|weights| weights.to_vec()),
+            tolerance: pca.settings.tolerance,
+            seed: pca.settings.seed,
+            memory: pca.settings.memory,
+        };
+        this.check().map(|()| this)
+    }
+
+    pub fn check(&self) -> Result<()> {
+        if matches!(self.missing, Missing::Mean | Missing::Iterate) {
+            return Err(Error::Parameter(
+                "an incremental fit cannot fill missing cells, as the means are not yet known when a row is read: \
+                 use Missing::DropRows or Missing::DropColumns, or another method"
+                    .into(),
+            ));
+        }
+        let request = self.fraction.map_or_else(|| Pca::new(self.rank), Pca::with_variance).tolerance(self.tolerance);
+        request.settings.check_tolerance()?;
+        request.least_rank()?;
+        self.normalization().check()
+    }
+
+    pub fn check_columns(&self, columns: usize) -> Result<()> {
+        if !(1..=columns).contains(&self.rank) {
+            return Err(Error::Rank { requested: self.rank, largest: columns });
+        }
+        self.column_weights.iter().try_for_each(|weights| check_column_weights(weights, columns))
+    }
+
+    pub fn normalization(&self) -> Normalization {
+        Normalization { total: self.normalize_rows, log1p: self.log1p }
+    }
+
+    /// The first option that changes the result and is not that of `other`.
+    pub fn difference(&self, other: &Self) -> Option<&'static str> {
+        let comparisons = [
+            ((self.rank, self.fraction) == (other.rank, other.fraction), "the number of components"),
+            (self.normalization() == other.normalization(), "the normalization of rows"),
+            (self.center == other.center, "centring"),
+            (self.scale == other.scale, "scaling"),
+            (self.whiten == other.whiten, "whitening"),
+            (self.missing == other.missing, "what is done about missing cells"),
+            (self.relative_weights == other.relative_weights, "whether the weights are relative"),
+            (self.column_weights == other.column_weights, "the columns' weights"),
+        ];
+        comparisons.into_iter().find(|(alike, _)| !alike).map(|(_, name)| name)
+    }
+
+    pub fn sketch_rows(&self) -> usize {
+        self.rank + self.rank.max(SPARE_ROWS)
+    }
+
+    /// The exact form if it fits the budget, for so many `columns` of entries with so many bytes.
+    pub fn form(&self, columns: usize, entry_bytes: usize) -> Result<Form> {
+        let bytes = |rows: usize| (rows + COLUMN_VECTORS).saturating_mul(columns).saturating_mul(entry_bytes);
+        let budget = self.memory.unwrap_or(USUAL_BUDGET);
+        let exact = if columns <= LARGEST_GRAM_SIDE { bytes(GRAM_COPIES * columns) } else { usize::MAX };
+        let sketch = bytes(5 * self.sketch_rows());
+        if exact <= budget {
+            return Ok(Form::Exact);
+        }
+        let more_memory = match exact {
+            usize::MAX => String::new(),
+            _ => format!("raise Pca::memory to {}M, ", exact.div_ceil(1 << 20)),
+        };
+        let refusal = |what: &str, way_around: &str| {
+            Err(Error::Parameter(format!(
+                "{columns} columns are too many for a Gram matrix, and a sketch cannot {what}: \
+                 {way_around}, {more_memory}or use another method"
+            )))
+        };
+        if self.scale {
+            let way_around = "measure the deviations first and give their inverse squares to Pca::column_weights";
+            return refusal("scale by deviations that are not yet known", way_around);
+        }
+        if self.fraction.is_some() {
+            return refusal("know how many components a share of the variance will take", "give their number");
+        }
+        match self.memory {
+            Some(budget) if sketch > budget => Err(Error::Memory { budget, needed: sketch.min(exact) }),
+            _ => Ok(Form::Sketch),
+        }
+    }
+
+    /// The rows that are gathered before they are summarized. Each takes room three times: as it
+    /// waits, once centred, and for a rollback.
+    pub fn pending_rows(&self, form: Form, columns: usize, entry_bytes: usize) -> usize {
+        let affordable = self.memory.unwrap_or(usize::MAX) / (columns * entry_bytes);
+        match form {
+            Form::Exact => {
+                let spare = affordable.saturating_sub(GRAM_COPIES * columns) / 8;
+                (PENDING_BYTES / (columns * entry_bytes)).min(spare).max(columns.div_ceil(8)).min(MOST_PENDING)
+            }
+            Form::Sketch => {
+                let kept = self.sketch_rows();
+                (affordable.saturating_sub(4 * kept + COLUMN_VECTORS) / 3).clamp(kept / 3, 2 * kept)
+            }
+        }
+    }
+}

@@ -1,0 +1,237 @@
+//! From a summary to a model: the SVD of a factor of its standardized scatter matrix.
+
+use ndarray::{Array1, Array2, s};
+use pca_ops::internal::{Element, Moments, norm, split};
+use pca_ops::{Error, OrPartial, Result, Scalar};
+
+use super::bounds::Perturbation;
+use super::options::{Form, Options};
+use super::scatter::{PRODUCT_ROUNDINGS, stack};
+use super::summary::Summary;
+use crate::accuracy::{Report, Warning};
+use crate::matrix::{Frame, Passes};
+use crate::model::columns::{Columns, Scaling, Standardization, divisors};
+use crate::model::record::Description;
+use crate::model::weights::{Weights, degrees_of_freedom};
+use crate::model::{Pca, PcaModel};
+
+/// The factor is small beside the data, so it is worth solving well.
+const FACTOR_TOLERANCE: f64 = 1e-10;
+/// The squares of entries below this lose digits to underflow.
+const LEAST_PEAK: f64 = 1e-130;
+/// The same for the sum of the weights.
+const LEAST_WEIGHT: f64 = 1e-60;
+/// The relative error of the row that stands for the mean.
+const MEAN_ROUNDING: f64 = 4.0 * f64::EPSILON;
+
+/// A summary with its columns standardized.
+struct Standardized<'a, D: Scalar> {
+    summary: &'a Summary<D>,
+    options: &'a Options,
+    columns: Columns<D::Double>,
+    column_weights: Option<Vec<f64>>,
+    degrees_of_freedom: f64,
+    /// What turns the rows' weights into counts.
+    count_per_weight: f64,
+    /// What each centred column is multiplied by.
+    factors: Vec<f64>,
+    warnings: Vec<Warning>,
+}
+
+pub fn model_of<T: Scalar>(summary: &Summary<T::Double>, options: &Options) -> Result<PcaModel<T>> {
+    let standardized = Standardized::of(summary, options)?;
+    let rank = options.rank.min(summary.tally.used_rows);
+    let request = options.fraction.map_or_else(|| Pca::new(rank), Pca::with_variance);
+    let solver = request.center(false).tolerance(options.tolerance.min(FACTOR_TOLERANCE)).seed(options.seed);
+    let of_factor = solver.fit(&standardized.factor(rank)?).or_partial()?;
+    let of_factor = of_factor.truncate(of_factor.rank().min(summary.tally.used_rows))?;
+
+    let description = Description {
+        center: options.center,
+        scale: options.scale,
+        whiten: options.whiten,
+        degrees_of_freedom: standardized.degrees_of_freedom,
+        norm: standardized.columns.size.norm,
+        round_off: standardized.null_level(&of_factor),
+        report: standardized.report(&of_factor, T::ROUNDING),
+        missing: options.missing,
+        normalize_rows: options.normalize_rows,
+        log1p: options.log1p,
+        ..of_factor.description
+    };
+    Ok(PcaModel {
+        components: of_factor.components.mapv(Element::convert),
+        mean: standardized.columns.mean.into_iter().map(Element::convert).collect(),
+        scale: standardized.columns.scale.into(),
+        column_weights: standardized.column_weights.map(Array1::from),
+        fill: None,
+        description,
+    })
+}
+
+impl<'a, D: Scalar> Standardized<'a, D> {
+    fn of(summary: &'a Summary<D>, options: &'a Options) -> Result<Self> {
+        check_rows(summary, options)?;
+        let (tally, weight) = (summary.tally, summary.moments.weight);
+        let count_per_weight = if options.relative_weights { weight / tally.weight_squares } else { 1.0 };
+        let rows = weight * count_per_weight;
+        let kind = tally.has_weights.then(|| Weights { values: Vec::new().into(), relative: options.relative_weights });
+        let (degrees_of_freedom, few_rows) = degrees_of_freedom(rows, kind.as_ref(), options.center)?;
+        let (column_weights, dropped_columns) = column_weights(summary, options)?;
+        check_underflow(summary, options, column_weights.as_deref())?;
+
+        let moments_of = |column: usize| {
+            let observed_share = 1.0 - summary.gaps[column] / weight;
+            let mean = summary.moments.mean[column] + summary.moments.mean_remainder[column];
+            let mean = if observed_share > f64::EPSILON { mean.widen() / observed_share } else { 0.0.into() };
+            Moments { weight: rows, mean, spread: summary.moments.squares[column].sqrt() / weight.sqrt() }
+        };
+        let moments: Vec<Moments> = (0..summary.columns()).map(moments_of).collect();
+        let scaling = if options.scale { Scaling::Deviation } else { Scaling::None };
+        let steps =
+            Standardization { center: options.center, scaling, rows, degrees_of_freedom, precision: tally.precision };
+        // Centred entry by entry, as the rows of a dense matrix are.
+        let dense = Array2::<D>::zeros((1, 1));
+        let columns = steps.of::<D>(&moments, column_weights.as_deref(), &Frame::of(&dense)?)?;
+
+        let factor = |(divisor, column): (f64, &Moments)| {
+            if steps.ignores(column) { 0.0 } else { count_per_weight.sqrt() / divisor }
+        };
+        let factors =
+            divisors(&columns.scale, column_weights.as_deref()).into_iter().zip(&moments).map(factor).collect();
+        let dropped_rows = tally.first_dropped_row.map(|row| Warning::DroppedRows { row, count: tally.dropped_rows });
+        let warnings =
+            [few_rows, columns.warning.clone(), dropped_columns, dropped_rows].into_iter().flatten().collect();
+        Ok(Self { summary, options, columns, column_weights, degrees_of_freedom, count_per_weight, factors, warnings })
+    }
+
+    /// Without centring, the scatter matrix gains the outer product of this.
+    fn mean_row(&self) -> Array1<D> {
+        let moments = &self.summary.moments;
+        let root = if self.options.center { 0.0 } else { moments.weight.sqrt() };
+        let mean = &moments.mean + &moments.mean_remainder;
+        mean.iter().zip(&self.factors).map(|(mean, factor)| mean.times(root).times(*factor)).collect()
+    }
+
+    /// A matrix of at least `rank` rows with the singular values and right vectors of the data.
+    fn factor(&self, rank: usize) -> Result<Array2<D>> {
+        let of_scatter = self.summary.scatter.factor()?;
+        let mut rows = stack(&[of_scatter.view()], rank.saturating_sub(of_scatter.nrows()).max(1))?;
+        let is_weighted = self.summary.form == Form::Sketch;
+        split::map(rows.view_mut(), |_, column, value| match self.factors[column] {
+            factor if factor > 0.0 && is_weighted => value.times(self.count_per_weight.sqrt()),
+            factor => value.times(factor),
+        });
+        rows.slice_mut(s![-1, ..]).assign(&self.mean_row());
+        Ok(rows)
+    }
+
+    /// The greatest value that the rounding of the data or of the factor alone could give.
+    fn null_level(&self, of_factor: &PcaModel<D>) -> f64 {
+        let noise = |component| {
+            self.columns.size.columns.as_ref().map_or(0.0, |sizes| {
+                sizes.data_noise_along::<D>(component, self.summary.tally.used_rows) + sizes.mean_noise_along(component)
+            })
+        };
+        let pairs = of_factor.description.singular_values.iter().zip(of_factor.components.outer_iter()).rev();
+        let null = pairs.take_while(|(value, component)| **value <= noise(*component));
+        null.map(|(value, _)| *value).fold(of_factor.description.round_off, f64::max)
+    }
+
+    /// For components that are kept with a relative `precision`.
+    fn report(&self, of_factor: &PcaModel<D>, precision: f64) -> Report {
+        let (summary, tolerance) = (self.summary, self.options.tolerance);
+        let (values, solved) = (&of_factor.description.singular_values, of_factor.report());
+        let norms: Vec<f64> = summary
+            .moments
+            .squares
+            .iter()
+            .zip(&self.factors)
+            .map(|(squares, factor)| squares.sqrt() * factor)
+            .collect();
+        let factoring = if summary.scatter.gram().is_some() { 2.0 * summary.columns() as f64 } else { 0.0 };
+        let perturbation = Perturbation {
+            rounding: (2.0 * PRODUCT_ROUNDINGS + summary.roundings + factoring) * f64::EPSILON,
+            norms: &norms,
+            discarded: summary.discarded * self.count_per_weight,
+        };
+        let mean_error = MEAN_ROUNDING * norm(self.mean_row().iter().copied());
+        let shifts = perturbation.value_bounds(values, of_factor.components());
+        let error_bounds: Vec<f64> =
+            shifts.iter().zip(&solved.error_bounds).map(|(shift, bound)| shift + bound + mean_error).collect();
+        let residual = |(j, component)| {
+            let stored = (precision - f64::EPSILON) * values[0] * values[0];
+            let product = perturbation.product_bound(component) + 2.0 * mean_error * values[0] + stored;
+            solved.residuals[j] + if product > 0.0 { product / values[j] } else { 0.0 }
+        };
+        let residuals: Vec<f64> = of_factor.components.outer_iter().enumerate().map(residual).collect();
+
+        let possible_rank = summary.tally.used_rows - usize::from(self.options.center);
+        let is_doubtful = |j: &usize| error_bounds[*j] > 2.0 * tolerance.max(FACTOR_TOLERANCE) * values[*j];
+        let is_sketched = summary.discarded > 0.0;
+        let doubt = (0..values.len().min(possible_rank)).find(is_doubtful).map(|component| match is_sketched {
+            true => Warning::Sketch { component },
+            false => Warning::RoundOff { component },
+        });
+        let meets_tolerance = doubt.is_none() && residuals.iter().zip(values).all(|(r, value)| *r <= tolerance * value);
+        let is_solved = !is_sketched && solved.converged == Some(true);
+        let passes = Passes::default();
+        passes.enter("incremental");
+        Report {
+            method: "incremental".into(),
+            passes: 1,
+            converged: (meets_tolerance || is_solved).then_some(true),
+            residuals,
+            error_bounds,
+            stages: passes.count_one().map(|()| passes.stages()).unwrap_or_default(),
+            warnings: doubt.into_iter().chain(self.warnings.iter().cloned()).collect(),
+            missing_cells: summary.tally.missing_cells,
+            imputation: None,
+        }
+    }
+}
+
+fn check_rows<D: Scalar>(summary: &Summary<D>, options: &Options) -> Result<()> {
+    let (tally, weight) = (summary.tally, summary.moments.weight);
+    if tally.rows == 0 {
+        return Err(Error::Empty { rows: 0, columns: summary.columns() });
+    }
+    if tally.dropped_rows > 0 && tally.used_rows <= usize::from(options.center) {
+        let (dropped, rows) = (tally.dropped_rows, tally.rows);
+        return Err(Error::Data(format!("too few rows are left, as {dropped} of {rows} lack values")));
+    }
+    if weight < LEAST_WEIGHT {
+        return Err(Error::Data(format!("the weights sum to {weight:e}, and must reach {LEAST_WEIGHT:e}")));
+    }
+    Ok(())
+}
+
+/// The caller's weights, with zero for the columns that lack a value.
+fn column_weights<D: Scalar>(summary: &Summary<D>, options: &Options) -> Result<(Option<Vec<f64>>, Option<Warning>)> {
+    let dropped: Vec<usize> = (0..summary.columns()).filter(|&column| summary.gaps[column] > 0.0).collect();
+    let Some(&column) = dropped.first() else { return Ok((options.column_weights.clone(), None)) };
+    let mut weights = options.column_weights.clone().unwrap_or_else(|| vec![1.0; summary.columns()]);
+    dropped.iter().for_each(|&column| weights[column] = 0.0);
+    if weights.iter().all(|&weight| weight == 0.0) {
+        return Err(Error::Data("no column is left, as each lacks values".into()));
+    }
+    Ok((Some(weights), Some(Warning::DroppedColumns { column, count: dropped.len() })))
+}
+
+/// A column whose squares underflowed is harmless only if it is negligible beside another, and stays so.
+fn check_underflow<D: Scalar>(summary: &Summary<D>, options: &Options, weights: Option<&[f64]>) -> Result<()> {
+    let peaks = &summary.moments.peaks;
+    let weighted = |column: usize| peaks[column] * weights.map_or(1.0, |weights| weights[column].sqrt());
+    let greatest = (0..peaks.len()).map(weighted).fold(0.0, f64::max);
+    let underflows = |&column: &usize| {
+        let least = if summary.form == Form::Sketch { peaks[column].min(weighted(column)) } else { peaks[column] };
+        weighted(column) > 0.0 && least < LEAST_PEAK && (options.scale || weighted(column) > 1e-20 * greatest)
+    };
+    match (0..peaks.len()).find(underflows) {
+        Some(column) => Err(Error::Data(format!(
+            "column {} varies by less than {LEAST_PEAK:e}, the limit of an incremental fit: rescale the data",
+            column + 1
+        ))),
+        None => Ok(()),
+    }
+}
