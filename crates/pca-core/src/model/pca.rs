@@ -88,7 +88,7 @@ impl Pca {
     ///
     /// ```
     /// // The rows become (0, 4) and (2, 2).
-    /// let counts = ndarray::array![[0.0, 10.0], [3.0, 3.0]];
+    /// let counts = ndarray::array![[0.0_f64, 10.0], [3.0, 3.0]];
     /// let model = pca_core::Pca::new(1).normalize_rows(4.0).log1p(true).fit(&counts)?;
     /// assert!((model.mean()[0] - 3_f64.ln() / 2.0).abs() < 1e-15);
     /// # Ok::<(), pca_core::Error>(())

@@ -65,7 +65,7 @@ fn the_exit_status_tells_bad_data_from_bad_usage() {
         ("a.npy --variance 1.5", 2, "at most 1"),
         ("a.npy -k 2 --iterations 3", 2, "paper's methods"),
         ("a.npy -k 2 --method five-step --oversample 99", 2, "1 to 96"),
-        ("a.npy -k 2 --drop x", 2, "text tables only"),
+        ("a.npy -k 2 --drop x", 2, "text tables and Parquet only"),
         ("a.npy -k 9 --method lanczos --max-passes 4 --out partial", 3, "not converged"),
     ] {
         place.fails(&format!("$PCA fit {flags}"), status, words);

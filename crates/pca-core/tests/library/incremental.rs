@@ -152,7 +152,7 @@ fn a_sketch_that_misses_a_direction_says_so() {
     // The last direction comes in many small steps, each of which is discarded. It is the greatest in all.
     let a = Array2::from_shape_fn((1040, 300), |(i, j)| match i {
         0..40 => f64::from(i == j) * 10.0,
-        _ => f64::from(j == 299),
+        _ => f64::from(j == 299) * [1.0, -1.0][i % 2],
     });
     let model = in_batches(&Pca::new(2).center(false).memory(TIGHT), &a, 10).model().unwrap();
     assert!(model.singular_values()[0] < 11.0);

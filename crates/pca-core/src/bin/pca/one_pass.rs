@@ -82,7 +82,6 @@ fn begin<T: Scalar>(options: &Fit, columns: &Data<T>) -> Result<IncrementalPca<T
         let message = "genotypes lie by variants, so their rows cannot be read in one pass: use another method";
         return Err(Error::Parameter(message.into()));
     }
-    options.color_column(columns)?;
     let memory = options.input.memory.or(available_memory().filter(|&bytes| bytes < USUAL_BUDGET));
     let fit = IncrementalPca::new(options.builder(usize::MAX, columns, memory)?)?;
     let fit = fit.relative_weights(options.relative_weights);

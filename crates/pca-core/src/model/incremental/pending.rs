@@ -52,7 +52,7 @@ pub struct Pending<D> {
     /// Row after row, with zero in place of a missing cell.
     values: Vec<D>,
     pub weights: Vec<f64>,
-    /// The column and the row's weight of each missing cell, if columns are dropped for them.
+    /// The column and the row's weight of each missing cell in the rows that count.
     pub gaps: Vec<(usize, f64)>,
     pub tally: Tally,
 }
@@ -110,13 +110,12 @@ impl<D: Scalar> Pending<D> {
                 let gaps = batch.gaps_in(row, values)?;
                 self.tally.missing_cells += gaps.len();
                 gaps.iter().for_each(|&column| values[column] = D::zero());
-                if batch.options.missing == Missing::DropColumns {
-                    self.gaps.extend(gaps.into_iter().filter(|_| weight > 0.0).map(|column| (column, weight)));
-                } else if gaps.into_iter().any(|column| batch.uses(column)) {
+                if batch.options.missing == Missing::DropRows && gaps.iter().any(|&column| batch.uses(column)) {
                     weight = 0.0;
                     self.tally.dropped_rows += 1;
                     self.tally.first_dropped_row.get_or_insert(self.tally.rows);
                 }
+                self.gaps.extend(gaps.into_iter().filter(|_| weight > 0.0).map(|column| (column, weight)));
             }
             self.weights.push(weight);
             self.tally.rows += 1;

@@ -13,7 +13,7 @@ use crate::matrix::{Frame, Passes};
 use crate::model::columns::{Columns, Scaling, Standardization, divisors};
 use crate::model::record::Description;
 use crate::model::weights::{Weights, degrees_of_freedom};
-use crate::model::{Pca, PcaModel};
+use crate::model::{Missing, Pca, PcaModel};
 
 /// The factor is small beside the data, so it is worth solving well.
 const FACTOR_TOLERANCE: f64 = 1e-10;
@@ -208,7 +208,8 @@ fn check_rows<D: Scalar>(summary: &Summary<D>, options: &Options) -> Result<()> 
 
 /// The caller's weights, with zero for the columns that lack a value.
 fn column_weights<D: Scalar>(summary: &Summary<D>, options: &Options) -> Result<(Option<Vec<f64>>, Option<Warning>)> {
-    let dropped: Vec<usize> = (0..summary.columns()).filter(|&column| summary.gaps[column] > 0.0).collect();
+    let is_dropped = |column: &usize| options.missing == Missing::DropColumns && summary.gaps[*column] > 0.0;
+    let dropped: Vec<usize> = (0..summary.columns()).filter(is_dropped).collect();
     let Some(&column) = dropped.first() else { return Ok((options.column_weights.clone(), None)) };
     let mut weights = options.column_weights.clone().unwrap_or_else(|| vec![1.0; summary.columns()]);
     dropped.iter().for_each(|&column| weights[column] = 0.0);

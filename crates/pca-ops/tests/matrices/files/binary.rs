@@ -62,7 +62,7 @@ fn a_damaged_archive_is_refused() {
     refused(npz(&scipy("csr", &[0, 2, 1], &[0, 1], &[1.0, 2.0])), &["indptr", "must rise"]);
     refused(npz(&scipy("csr", &[0, 2], &[0, 1], &[1.0, 2.0])), &["indptr", "3 are needed"]);
     refused(npz(&scipy("dia", &[0, 1, 2], &[0, 1], &[1.0, 2.0])), &["tocsr"]);
-    refused(npz(&[("x", integers(&[1])), ("y", integers(&[2]))]), &["x.npy", "y.npy"]);
+    refused(npz(&[("x", integers(&[1])), ("y", integers(&[2]))]), &["\"x\"", "\"y\""]);
     refused(&npz(&[("x", integers(&[1]))])[..60], &["damaged"]);
 }
 
@@ -81,7 +81,7 @@ fn gzip_is_undone_however_well_it_compresses() {
 
 #[test]
 fn other_formats_are_named() {
-    refused(b"\x89HDF\r\n\x1a\n", &["HDF5"]);
+    refused(b"\x89HDF\r\n\x1a\n", &[if cfg!(feature = "hdf5") { "cut short" } else { "HDF5" }]);
     refused(b"", &["empty"]);
     refused(b"\x7fELF\x02\x01\x01\0\0\0\0\0\0\0\0\0", &["not text"]);
 }
