@@ -11,7 +11,7 @@ CRATES = Path(__file__).resolve().parent.parent / "crates"
 # From the bottom up.
 LAYERS = {
     "pca-ops/src": ["base", "blas", "kernels", "blocks", "traits", "prepared", "operators", "npy", "io", "distributed"],
-    "pca-core/src": ["dense", "matrix", "accuracy", "solvers", "model"],
+    "pca-core/src": ["dense", "matrix", "accuracy", "solvers", "model", "python"],
 }
 WITHOUT_CIRCLES = ["pca-ops/src", "pca-core/src/bin/pca"]
 
@@ -59,22 +59,27 @@ def circles(folder: str) -> Iterator[str]:
         yield f"{folder}: a circle of imports: {' <- '.join('::'.join(name) for name in error.args[1])}"
 
 
-def hidden_items_in_the_command() -> Iterator[str]:
-    """The command may use only what any program can."""
+def hidden_items_in_front_ends() -> Iterator[str]:
+    """The command and the Python module may use only what any program can."""
     library = "".join(path.read_text() for path in CRATES.glob("pca-*/src/**/*.rs") if "bin" not in path.parts)
     hidden = set(re.findall(r"#\[doc\(hidden\)\]\s+(?:#\[must_use\]\s+)?(?:pub )?fn (\w+)", library))
     arithmetic = library.split("pub trait Element")[1].split("\n}")[0]
-    # Iterators have a `sum` too.
-    names = "|".join((hidden | set(re.findall(r"(?:fn|type|const) (\w+)", arithmetic))) - {"sum"})
-    for path in (CRATES / "pca-core/src/bin").rglob("*.rs"):
-        for use in re.findall(rf"pca_ops|\.(?:{names})\(|\b(?:T|Error|Processes)::(?:{names})\b", path.read_text()):
-            yield f"the command's {path.name} uses the hidden {use}"
+    hidden |= set(re.findall(r"(?:fn|type|const) (\w+)", arithmetic))
+    # Public types have methods of these names too.
+    names, methods = "|".join(hidden), "|".join(hidden - {"sum", "merge", "format", "degrees_of_freedom"})
+    inner = "|".join(LAYERS["pca-core/src"][:-1])
+    for path in (CRATES / "pca-core/src/python").rglob("*.rs"):
+        for layer in re.findall(rf"crate::({inner})\b", path.read_text()):
+            yield f"the Python module's {path.name} reaches into {layer}"
+    for path in (path for folder in ("bin", "python") for path in (CRATES / "pca-core/src" / folder).rglob("*.rs")):
+        for use in re.findall(rf"pca_ops|\.(?:{methods})\(|\b(?:T|Error|Processes)::(?:{names})\b", path.read_text()):
+            yield f"{path.relative_to(CRATES)} uses the hidden {use}"
 
 
 def main() -> None:
     faults = [fault for folder, layers in LAYERS.items() for fault in upward_imports(folder, layers)]
     faults += [fault for folder in WITHOUT_CIRCLES for fault in circles(folder)]
-    faults += hidden_items_in_the_command()
+    faults += hidden_items_in_front_ends()
     sys.exit("\n".join(faults) or None)
 
 

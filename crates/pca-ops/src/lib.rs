@@ -56,12 +56,13 @@ pub mod internal {
     pub use crate::distributed::Channel;
     pub use crate::kernels::{arch, vectorized};
     pub use crate::prepared::batches::{Write, for_each_block_of_rows};
-    pub use crate::prepared::completed::{Completed, Prediction};
+    pub use crate::prepared::completed::Completed;
     pub use crate::prepared::distance::row_distances;
     pub use crate::prepared::gaps::for_rows_with_gaps;
     pub use crate::prepared::genotypes::genotype_distances;
     pub use crate::prepared::masked::Masked;
     pub use crate::prepared::normalized::Normalized;
+    pub use crate::prepared::prediction::Prediction;
     pub use crate::prepared::row_totals::Normalization;
     pub use crate::prepared::statistics::{Moments, Survey, check_weights};
     pub use crate::prepared::tiles::{identity_columns, to_dense};

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::held::{Held, Plan, no_rows, select_columns};
 use super::labels::Labels;
-use super::table::match_names;
+use super::names::match_names;
 use crate::base::{Error, Result};
 
 pub struct Contents {

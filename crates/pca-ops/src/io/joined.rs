@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::contents::Contents;
 use super::held::no_rows;
 use super::labels::Labels;
-use super::table::match_names;
+use super::names::match_names;
 use super::text::quoted;
 use crate::base::{Error, Result};
 

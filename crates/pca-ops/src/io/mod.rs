@@ -31,6 +31,7 @@ mod input;
 mod joined;
 mod labels;
 mod limits;
+mod names;
 mod reader;
 mod source;
 mod table;

@@ -3,10 +3,11 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use ndarray::{Array2, ArrayViewMut2, Axis, s};
+use ndarray::{ArrayViewMut2, Axis, s};
 
 use super::gaps::stored_entries;
 use super::operator::Prepared;
+use super::prediction::Prediction;
 use crate::base::{Processes, Result, Scalar, memory, split};
 use crate::blocks::dense::{self, Dense, Shifted};
 use crate::blocks::sparse::{Lines, OwnedLines, Sparse};
@@ -17,28 +18,6 @@ use crate::traits::{Layout, Operator, Origin, RowSource, Storage};
 
 /// The entries of a block: few enough for the last cache, and at most so many to give a Gram matrix enough rows.
 const BLOCK: Range<usize> = 1 << 19..1 << 21;
-
-/// The rows `offset + scores · basisᵀ`, where k may be zero.
-pub struct Prediction<D> {
-    /// One for each column.
-    pub offset: Vec<D>,
-    /// Rows × k.
-    pub scores: Array2<D>,
-    /// Columns × k.
-    pub basis: Array2<D>,
-}
-
-impl<D: Scalar> Prediction<D> {
-    /// The same for each of so many rows.
-    pub fn constant(offset: Vec<D>, rows: usize) -> Self {
-        Self { scores: Array2::zeros((rows, 0)), basis: Array2::zeros((offset.len(), 0)), offset }
-    }
-
-    fn at(&self, row: usize, column: usize) -> D {
-        let terms = self.scores.row(row).into_iter().zip(self.basis.row(column));
-        terms.fold(self.offset[column], |sum, (&score, &entry)| sum + score * entry)
-    }
-}
 
 /// An operator with arithmetic in `T`, whose blocks are filled in the double-precision type `D`.
 pub struct Completed<'a, T, D> {

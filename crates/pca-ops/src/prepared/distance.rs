@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, aview1, s};
 
-use super::completed::Prediction;
+use super::prediction::Prediction;
 use super::tiles::for_each_tile;
 use crate::base::scalar::{norm, normalizer};
 use crate::base::{Result, Scalar, memory, split};

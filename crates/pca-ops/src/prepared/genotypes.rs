@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut1, ArrayViewMut2, s};
 
-use super::completed::Prediction;
+use super::prediction::Prediction;
 use crate::base::{Result, Scalar, memory, split};
 use crate::blocks::dense::{inner_products, product};
 use crate::kernels::vectorized;

@@ -11,6 +11,7 @@ mod gram;
 pub mod masked;
 pub mod normalized;
 mod operator;
+pub mod prediction;
 pub mod row_totals;
 mod scatter;
 pub mod statistics;

@@ -1,6 +1,5 @@
 //! `pca fit`, by the methods that go through the rows several times.
 
-use std::path::Path;
 use std::time::Instant;
 
 use pca_core::io::{Source, available_memory};
@@ -12,13 +11,9 @@ use crate::output::{Figures, Files, Kept, Place, RowFigures, dropped_rows};
 use crate::process::Outcome;
 use crate::progress::Bar;
 use crate::report::{Findings, Seconds};
+use crate::request::can_be_read_again;
 use crate::scalar::with_scalar;
 use crate::{faults, one_pass, weights, wording};
-
-/// A pipe cannot.
-pub fn can_be_read_again(path: &Path) -> bool {
-    path != Path::new("-") && (path.is_file() || path.is_dir() || !path.exists())
-}
 
 pub fn run(options: &Fit, cluster: Cluster<'_>) -> Result<Outcome> {
     cluster.processes().settle(options.solver())?;

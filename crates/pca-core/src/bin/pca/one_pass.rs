@@ -8,10 +8,10 @@ use pca_core::{Error, IncrementalPca, Missing, PcaModel, Processes, Result, Scal
 
 use crate::args::Fit;
 use crate::cluster::Cluster;
-use crate::fit::can_be_read_again;
 use crate::output::{Figures, Files, Kept, RowFigures, dropped_rows};
 use crate::progress::Bar;
 use crate::report::{Findings, Seconds};
+use crate::request::can_be_read_again;
 use crate::scalar::with_scalar;
 use crate::{faults, terminal, weights, wording};
 

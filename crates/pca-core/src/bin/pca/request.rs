@@ -1,6 +1,6 @@
 //! What the flags of `pca fit` ask of the library, whether the rows are kept or seen once.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use pca_core::io::{Data, Reader, Source};
 use pca_core::{Error, Method, Operator, Pca, PcaModel, Processes, Result, Scalar, ScalarType};
@@ -122,6 +122,11 @@ impl Fit {
         }
         drawn.unwrap_or([0, 1])
     }
+}
+
+/// A pipe cannot.
+pub fn can_be_read_again(path: &Path) -> bool {
+    path != Path::new("-") && (path.is_file() || path.is_dir() || !path.exists())
 }
 
 fn used_columns<T: Scalar>(data: &Data<T>) -> usize {

@@ -23,6 +23,7 @@ mod plink;
 mod safetensors;
 #[cfg(any(feature = "plink", feature = "tenx"))]
 mod sidecar;
+mod signatures;
 #[cfg(feature = "tenx")]
 mod tenx_features;
 #[cfg(feature = "tenx")]
@@ -34,7 +35,8 @@ pub use market::Market;
 pub use npy::Npy;
 pub use npz::Npz;
 pub use opened::{Choice, Opened, Request};
-pub use optional::{Candidate, Format};
+pub use optional::Format;
+pub use signatures::Candidate;
 
 /// Why a file that begins so cannot be read, if it is of a known other format.
 pub fn foreign_format(start: &[u8], path: &Path) -> Option<String> {

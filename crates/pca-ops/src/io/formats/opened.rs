@@ -115,3 +115,9 @@ impl Request {
         })
     }
 }
+
+/// The error for a file whose reader has not been built.
+pub fn left_out(name: &std::path::Path, what: &str, feature: &str) -> Error {
+    let advice = format!("build with the cargo feature {feature}, or with formats for all of them");
+    Error::format(name, format!("it is {what}, which this build does not read: {advice}"))
+}

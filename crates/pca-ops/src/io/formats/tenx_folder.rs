@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use super::market::Market;
 use super::opened::{Opened, Request};
-use super::optional::tenx_matrices;
 use super::sidecar::for_each_line;
+use super::signatures::tenx_matrices;
 use super::tenx_features::{Names, check};
 use crate::base::{Result, ScalarType};
 use crate::io::contents::Contents;

@@ -15,7 +15,6 @@ mod tally;
 
 #[cfg(feature = "parquet")]
 pub use columns::Columns;
-pub use columns::match_names;
 pub use options::TableOptions;
 
 use super::contents::Contents;

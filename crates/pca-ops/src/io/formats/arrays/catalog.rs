@@ -3,11 +3,8 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::packing::Packing;
 use crate::base::Result;
 use crate::io::disk::Disk;
-use crate::io::formats::opened::Request;
-use crate::io::text::quoted;
 use crate::npy::Dtype;
 
 #[derive(Clone)]
@@ -85,38 +82,4 @@ pub trait Catalog: Send + Sync {
 
     /// Each value, for labels and masks.
     fn texts(&self, array: &Array) -> Result<Vec<String>>;
-}
-
-/// Each number with the fewest digits that tell it apart in its own type, and nothing for a missing one.
-pub fn number_texts(catalog: &impl Catalog, array: &Array) -> Result<Vec<String>> {
-    let (cells, packing, mut texts) = (catalog.cells(array)?, Packing::of(array), Vec::new());
-    let text = |bytes: &[u8]| {
-        let mut number = [0.0_f64];
-        packing.unpack(bytes, &mut number);
-        match number[0] {
-            number if number.is_nan() => String::new(),
-            number if packing.is_scaled() => number.to_string(),
-            _ => packing.dtype.text(bytes),
-        }
-    };
-    cells.read(&Vec::from_iter(array.shape.iter().map(|&side| 0..side)), &mut |bytes| {
-        texts.extend(bytes.chunks(packing.dtype.size).map(text));
-        Ok(())
-    })?;
-    Ok(texts)
-}
-
-/// The mask that these texts spell. A missing value is false.
-pub fn flags(texts: &[String], name: &str, request: &Request) -> Result<Vec<bool>> {
-    let flag = |text: &String| match text.to_ascii_lowercase().as_str() {
-        "true" | "1" => Ok(true),
-        "false" | "0" | "" => Ok(false),
-        _ => Err(request.fault(format!("the mask {} holds {}, not true or false", quoted(name), quoted(text)))),
-    };
-    let flags: Vec<bool> = texts.iter().map(flag).collect::<Result<_>>()?;
-    if flags.contains(&true) {
-        Ok(flags)
-    } else {
-        Err(request.fault(format!("the mask {} keeps no column", quoted(name))))
-    }
 }

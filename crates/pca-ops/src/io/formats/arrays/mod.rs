@@ -1,13 +1,15 @@
 //! Files of named arrays with any number of axes: HDF5, NetCDF and safetensors. The first axis is the
 //! samples, and the others are flattened.
 
+mod annotations;
 mod catalog;
 mod dense;
 mod packing;
 mod strided;
 mod tiles;
 
-pub use catalog::{Array, Attribute, Catalog, Cells, Take, flags, number_texts};
+pub use annotations::{flags, number_texts};
+pub use catalog::{Array, Attribute, Catalog, Cells, Take};
 pub use dense::read_dense;
 pub use strided::Strided;
 pub use tiles::Tiles;

@@ -30,14 +30,14 @@ pub fn open(_: &Path, disk: Option<Disk>, request: Request) -> Result<Box<dyn Op
         #[cfg(feature = "h5ad")]
         return anndata::open(file, request);
         #[cfg(not(feature = "h5ad"))]
-        return Err(super::optional::left_out(&request.name, "an h5ad file", "h5ad"));
+        return Err(super::opened::left_out(&request.name, "an h5ad file", "h5ad"));
     }
     let matrices = tenx_groups(&file, &request)?;
     if !matrices.is_empty() {
         #[cfg(feature = "tenx")]
         return tenx::open(file, &matrices, request);
         #[cfg(not(feature = "tenx"))]
-        return Err(super::optional::left_out(&request.name, "a matrix from 10x Genomics", "tenx"));
+        return Err(super::opened::left_out(&request.name, "a matrix from 10x Genomics", "tenx"));
     }
     request.allow("an HDF5 or NetCDF file", &[Choice::Array, Choice::Mask, Choice::Labels])?;
     Ok(Box::new(Chosen::new(file, request)?))

@@ -6,7 +6,7 @@ use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::errors::{ParquetError, Result as Outcome};
 
-use super::file::call;
+use super::library::call;
 use super::values::{Column, Value};
 use crate::base::Result;
 

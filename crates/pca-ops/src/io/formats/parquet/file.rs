@@ -13,10 +13,11 @@ use parquet::file::reader::{ChunkReader, Length};
 use parquet::file::serialized_reader::SerializedPageReader;
 
 use super::chunk::Chunk;
+use super::library::call;
 use super::values::Column;
-use crate::base::{Error, Result, split};
+use crate::base::{Result, split};
 use crate::io::disk::{Disk, DiskCursor};
-use crate::io::formats::guard::{damaged, guarded};
+use crate::io::formats::guard::damaged;
 
 pub struct File {
     disk: Arc<Disk>,
@@ -63,19 +64,6 @@ impl ChunkReader for Disk {
         self.read(start, &mut bytes).map_err(|cause| ParquetError::General(cause.to_string()))?;
         Ok(bytes.into())
     }
-}
-
-/// Every call of the library goes through this.
-pub fn call<R>(name: &Path, work: impl FnOnce() -> Outcome<R>) -> Result<R> {
-    guarded(name, || {
-        work().map_err(|fault| match fault {
-            ParquetError::General(cause) if cause.starts_with("Disabled feature") => Error::format(
-                name,
-                "it is compressed in a way that is not read: save it with snappy, zstd, gzip or lz4",
-            ),
-            fault => damaged(name, fault),
-        })
-    })
 }
 
 impl File {

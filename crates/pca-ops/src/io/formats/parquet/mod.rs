@@ -2,6 +2,7 @@
 
 mod chunk;
 mod file;
+mod library;
 mod roles;
 mod values;
 

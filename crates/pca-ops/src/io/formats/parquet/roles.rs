@@ -4,7 +4,8 @@ use super::file::File;
 use super::values::Meaning;
 use crate::base::Result;
 use crate::io::formats::opened::Request;
-use crate::io::table::{Columns, match_names};
+use crate::io::names::match_names;
+use crate::io::table::Columns;
 use crate::io::text::quoted;
 
 pub enum Matrix {
