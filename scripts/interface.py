@@ -2,22 +2,27 @@
 """Lists the public interface, and fails if docs/interface.txt does not match.
 
 A line that is gone or changed breaks programs, and is refused. A new line is added by --update.
-Run it from the root, after a debug build of both commands (scripts/test makes one).
+Run it from the root, after scripts/test, and with the Python in which that installed the package.
 """
 
 import html
+import importlib
+import inspect
 import json
 import os
 import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", "target")).resolve()
 LISTING = Path("docs/interface.txt")
 FEATURES = ["--features", "pca-core/cli,pca-core/formats,pca-core/mpi,pca-core/serde"]
+# The others are inherited, and change with scikit-learn's version.
+PYTHON_METHODS = """fit fit_transform partial_fit merge transform inverse_transform score_samples get_covariance
+get_precision save load""".split()
 KEPT_TRAITS = re.compile(r"impl.* (Send|Sync) for ")
 
 
@@ -97,9 +102,33 @@ def formats() -> Iterator[str]:
         )
 
 
+def python_package() -> Iterator[str]:
+    """The installed package's names, their parameters with any defaults, and what a fit leaves behind."""
+    package = importlib.import_module("pca_core")
+
+    def parameters(name: str, function: Callable[..., object]) -> Iterator[str]:
+        yield name
+        for place, parameter in enumerate(inspect.signature(function).parameters.values(), 1):
+            kind = "keyword" if parameter.kind == parameter.KEYWORD_ONLY else f"argument {place}"
+            yield f"{name} {kind}: {parameter.replace(annotation=parameter.empty)}"
+
+    for name in package.__all__:
+        item, title = getattr(package, name), f"Python pca_core.{name}"
+        if not hasattr(item, "fit"):
+            yield from parameters(title, item) if inspect.isfunction(item) else [title]
+            continue
+        yield from parameters(title, item)
+        fitted = item(1).fit([[1.0, 7.0], [3.0, 2.0], [4.0, 4.0]])
+        yield from (f"{title}.{field}" for field in dir(fitted) if re.fullmatch(r"[a-z]\w*_", field))
+        yield from (f"{title}.report_.{field}" for field in fitted.report_)
+        for method in PYTHON_METHODS:
+            if hasattr(fitted, method):
+                yield from parameters(f"{title}.{method}", getattr(fitted, method))
+
+
 def main() -> None:
     promised = set(LISTING.read_text().splitlines())
-    present = {*library(promised), *flags("pca"), *flags("pca-bench"), *formats()}
+    present = {*library(promised), *flags("pca"), *flags("pca-bench"), *formats(), *python_package()}
     if gone := sorted(promised - present):
         sys.exit("These promises are broken:\n" + "\n".join(gone))
     if "--update" in sys.argv:

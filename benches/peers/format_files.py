@@ -70,7 +70,9 @@ def tenx(path: Path) -> None:
 
 def dense() -> NDArray[np.float32]:
     """400,000 × 512, with falling variances."""
-    return np.random.default_rng(0).standard_normal((400_000, 512), np.float32) / np.arange(1, 513, dtype=np.float32)
+    rows = np.random.default_rng(0).standard_normal((400_000, 512), np.float32)
+    rows /= np.arange(1, 513, dtype=np.float32)
+    return rows
 
 
 def hdf5(path: Path, **storage: object) -> None:

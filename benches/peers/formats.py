@@ -80,9 +80,22 @@ def race(rounds: int, *entrants: Callable[[], Run]) -> list[Run]:
 def genotypes(bench: Bench) -> None:
     for name, rounds, modifiers in (("few.bed", 5, []), ("many.bed", 1, ["approx"])):
         stem, out = path_of(bench.folder, name).with_suffix(""), bench.scratch / "plink2"
-        words = ["--bfile", stem, "--pca", "10", "meanimpute", *modifiers, "--threads", str(bench.threads), "--out", out]
+        words: list[str | Path] = [
+            "--bfile",
+            stem,
+            "--pca",
+            "10",
+            "meanimpute",
+            *modifiers,
+            "--threads",
+            str(bench.threads),
+            "--out",
+            out,
+        ]
         ours, theirs = race(
-            rounds, partial(bench.fit, name, "-k10", f"--out={bench.scratch}/model"), partial(bench.run, "plink2", *words)
+            rounds,
+            partial(bench.fit, name, "-k10", f"--out={bench.scratch}/model"),
+            partial(bench.run, "plink2", *words),
         )
         ratios = np.loadtxt(f"{out}.eigenval") / np.loadtxt(bench.scratch / "model/pca.eigenval")
         show(name, ours=ours.seconds, plink2=theirs.seconds, times_as_fast=theirs.seconds / ours.seconds)
@@ -135,7 +148,9 @@ def streaming(bench: Bench) -> None:
         streamed, whole = bench.fit(name, *flags, f"--memory={budget}"), bench.fit(name, *flags)
         ratios = np.divide(*(json.loads(run.output)["singular_values"] for run in (streamed, whole)))
         show(f"streaming {name}", budget_MB=budget / 1e6, peak_MB=streamed.peak_megabytes)
-        show(f"streaming {name}", seconds=streamed.seconds, in_memory=whole.seconds, difference=np.abs(ratios - 1).max())
+        show(
+            f"streaming {name}", seconds=streamed.seconds, in_memory=whole.seconds, difference=np.abs(ratios - 1).max()
+        )
 
 
 def main() -> None:

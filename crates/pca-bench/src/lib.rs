@@ -25,4 +25,6 @@ pub type Failure = Box<dyn std::error::Error>;
 #[cfg(doctest)]
 #[doc = include_str!("../../../README.md")]
 #[doc = include_str!("../../../docs/library.md")]
+#[doc = include_str!("../../../docs/incremental.md")]
+#[doc = include_str!("../../../docs/recipes.md")]
 struct Manual;

@@ -33,11 +33,14 @@
 //! | `mpi` | `Distributed`, a matrix whose rows are spread over MPI ranks |
 //! | `serde` | serde's traits for [`Svd`], [`Eigenpairs`] and ndarray's arrays; [`PcaModel`] always has them |
 //! | `cli` | the `pca` command |
+//! | `python` | the native half of the Python package, which maturin builds |
 
 mod accuracy;
 mod dense;
 mod matrix;
 mod model;
+#[cfg(feature = "python")]
+mod python;
 mod solvers;
 
 pub use accuracy::{ErrorBound, Imputation, Report, Warning, estimate_norm};

@@ -7,6 +7,7 @@ mod gaps;
 mod imputation;
 mod incremental;
 mod missing;
+mod null_space;
 mod parts;
 mod pca;
 mod projection;

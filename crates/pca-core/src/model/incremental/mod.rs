@@ -16,7 +16,7 @@ mod summary;
 use std::sync::{Arc, OnceLock};
 
 use pca_ops::internal::{check_weights, for_each_block_of_rows, layout_of, prepare_blas};
-use pca_ops::{Error, Operator, Result, Scalar};
+use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
 
 use super::{Pca, PcaModel};
 use crate::solvers::compiled::compiled;
@@ -166,6 +166,17 @@ impl<T: Scalar> IncrementalPca<T> {
         }
         let model = compiled!(IncrementalPca::solve, Solve)(self)?;
         Ok(self.model.get_or_init(|| model).clone())
+    }
+
+    /// The means and the deviations of the columns so far, with the weights as counts of rows.
+    ///
+    /// # Errors
+    /// [`Error::Parameter`] until the weights add up to more than 1.
+    pub fn statistics(&self) -> Result<ColumnStatistics> {
+        let summary = self.summarized()?.ok_or_else(|| Error::Parameter("there are no rows yet".into()))?;
+        let moments = &summary.moments;
+        let deviations = moments.squares.mapv(|squares| (squares / (moments.weight - 1.0)).sqrt());
+        ColumnStatistics::new(&moments.mean.to_vec(), &deviations.to_vec(), moments.weight)
     }
 
     fn solve(&self) -> Result<PcaModel<T>> {

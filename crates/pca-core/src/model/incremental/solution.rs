@@ -166,7 +166,8 @@ impl<'a, D: Scalar> Standardized<'a, D> {
         };
         let residuals: Vec<f64> = of_factor.components.outer_iter().enumerate().map(residual).collect();
 
-        let possible_rank = summary.tally.used_rows - usize::from(self.options.center);
+        let varying_columns = norms.iter().filter(|&&norm| norm > 0.0).count();
+        let possible_rank = varying_columns.min(summary.tally.used_rows - 1) + usize::from(!self.options.center);
         let is_doubtful = |j: &usize| error_bounds[*j] > 2.0 * tolerance.max(FACTOR_TOLERANCE) * values[*j];
         let is_sketched = summary.discarded > 0.0;
         let doubt = (0..values.len().min(possible_rank)).find(is_doubtful).map(|component| match is_sketched {

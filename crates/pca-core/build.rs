@@ -1,0 +1,28 @@
+//! Gives the Python module its own copy of OpenBLAS. For any other build it does nothing.
+
+fn main() {
+    println!("cargo::rerun-if-changed=build.rs");
+    println!("cargo::rustc-check-cfg=cfg(own_blas)");
+    #[cfg(all(feature = "python", target_os = "linux"))]
+    if let Err(cause) = link_openblas_statically() {
+        println!("cargo::warning=the Python module will share the system's OpenBLAS: {cause}");
+    }
+}
+
+/// A static copy exports no symbols, so its threads can be held without touching NumPy's. The linker
+/// prefers a shared library in the same folder, so it is first shown a folder that holds the archive alone.
+#[cfg(all(feature = "python", target_os = "linux"))]
+fn link_openblas_statically() -> Result<(), Box<dyn std::error::Error>> {
+    use std::path::PathBuf;
+
+    let archive = PathBuf::from(pkg_config::get_variable("openblas", "libdir")?).join("libopenblas.a");
+    let archive = archive.canonicalize().map_err(|cause| format!("{}: {cause}", archive.display()))?;
+    let folder = PathBuf::from(std::env::var("OUT_DIR")?);
+    let _ = std::fs::remove_file(folder.join("libopenblas.a"));
+    std::os::unix::fs::symlink(archive, folder.join("libopenblas.a"))?;
+    println!("cargo::rustc-link-search=native={}", folder.display());
+    // LAPACK's Fortran needs this, and the name without a version comes only with the compiler.
+    println!("cargo::rustc-link-arg=-l:libgfortran.so.5");
+    println!("cargo::rustc-cfg=own_blas");
+    Ok(())
+}

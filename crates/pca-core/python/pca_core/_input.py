@@ -1,0 +1,107 @@
+"""A caller's matrix and weights, in a form that the native module can borrow."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from types import SimpleNamespace
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike, NDArray
+from sklearn.utils.validation import check_array, validate_data
+
+from pca_core._native import File
+
+Array = NDArray[Any]
+Path = str | os.PathLike[str]
+MatrixLike: TypeAlias = "ArrayLike | sp.sparray | sp.spmatrix | Path"
+
+
+class PCAWarning(UserWarning):
+    """A reason to doubt a result, or to look at the input again."""
+
+
+def warn_of(doubts: Iterable[str]) -> None:
+    for doubt in doubts:
+        warnings.warn(doubt, PCAWarning, stacklevel=4)
+
+
+def is_bfloat16(dtype: np.dtype[Any]) -> bool:
+    return dtype.kind == "V" and dtype.name == "bfloat16"
+
+
+def borrowable_array(a: Array) -> Array:
+    """The array or a view of it, unless its bytes cannot be read in place."""
+    if not a.dtype.isnative or not a.flags.aligned or any(stride % a.itemsize for stride in a.strides):
+        a = a.astype(a.dtype.newbyteorder("="))
+    if a.dtype.kind == "b":
+        return a.view(np.uint8)
+    if a.dtype == np.uint64:
+        return a.view(np.int64) if a.max(initial=0) < 2**63 else a.astype(np.float64)
+    if a.dtype in (np.longdouble, np.clongdouble):
+        return a.astype(np.complex128 if a.dtype.kind == "c" else np.float64)
+    return a
+
+
+def borrowable(matrix: Any) -> Any:
+    """For an array, a CSR or CSC matrix, or a file."""
+    if isinstance(matrix, File):
+        return matrix
+    if not sp.issparse(matrix):
+        return borrowable_array(matrix)
+    index_type = np.int32 if matrix.indptr.dtype == matrix.indices.dtype == np.int32 else np.int64
+    return SimpleNamespace(
+        format=matrix.format,
+        shape=matrix.shape,
+        indptr=np.require(matrix.indptr, index_type, ["C", "A"]),
+        indices=np.require(matrix.indices, index_type, ["C", "A"]),
+        data=np.ascontiguousarray(borrowable_array(matrix.data)),
+    )
+
+
+def is_single(matrix: Any) -> bool:
+    return matrix.single if isinstance(matrix, File) else bool(matrix.dtype.kind == "f" and matrix.dtype.itemsize == 4)
+
+
+def checked(estimator: Any, X: Any, *, reset: bool, least_rows: int = 1, least_columns: int = 1) -> Any:
+    """scikit-learn's checks and feature names, without its copy or its search for NaN, which the fit makes anyway."""
+    if isinstance(X, np.ma.MaskedArray):
+        X = np.ma.filled(X.astype(np.result_type(X.dtype, np.float32)), np.nan) if np.ma.is_masked(X) else X.data
+    is_matrix = type(X) in (np.ndarray, np.memmap) and X.ndim == 2
+    if is_matrix and len(X) >= least_rows and X.shape[1] >= least_columns:
+        if X.dtype.kind in "biuf" or is_bfloat16(X.dtype):
+            return validate_data(estimator, X, reset=reset, skip_check_array=True)
+    return validate_data(
+        estimator,
+        X,
+        reset=reset,
+        accept_sparse=("csr", "csc"),
+        ensure_all_finite=False,
+        ensure_min_samples=least_rows,
+        ensure_min_features=least_columns,
+    )
+
+
+def checked_weights(sample_weight: Any, rows: int) -> Array | None:
+    if sample_weight is None:
+        return None
+    if np.isscalar(sample_weight):
+        sample_weight = np.full(rows, sample_weight)
+    weights: Array = check_array(
+        sample_weight, ensure_2d=False, dtype=np.float64, order="C", input_name="sample_weight"
+    )
+    if weights.shape != (rows,):
+        raise ValueError(f"sample_weight.shape == {weights.shape}, expected {(rows,)}")
+    if (weights < 0).any():
+        raise ValueError("Negative values in data passed to `sample_weight`")
+    return weights
+
+
+def counted_rows(rows: int, weights: Array | None) -> int:
+    """Weights count rows, so that 2 is the same as a repeated row."""
+    if weights is None:
+        return rows
+    if not weights.any():
+        raise ValueError("sample_weight must contain at least one weight that is not zero")
+    return max(1, round(weights.sum()))

@@ -1,0 +1,112 @@
+"""SciPy's svds."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import ArpackNoConvergence, aslinearoperator
+from sklearn.utils import Bunch
+
+from pca_core import _native
+from pca_core._input import Array, borrowable, borrowable_array, is_bfloat16, warn_of
+from pca_core._options import Options, seed_of, threads_for, tight_tolerance
+
+# One of ARPACK's iterations takes about so many products.
+PASSES_PER_ITERATION = 20
+
+
+def svds(
+    A: Any,
+    k: int = 6,
+    ncv: int | None = None,
+    tol: float = 0,
+    which: str = "LM",
+    v0: Any = None,
+    maxiter: int | None = None,
+    return_singular_vectors: bool | str = True,
+    solver: str = "arpack",
+    rng: Any = None,
+    options: dict[str, Any] | None = None,
+    *,
+    random_state: Any = None,
+    n_jobs: int | None = None,
+    return_report: bool = False,
+) -> Any:
+    """The `k` largest singular triplets as `u, s, vh`, in ascending order, like `scipy.sparse.linalg.svds`.
+
+    `A` is an array, a sparse matrix or a `LinearOperator`, real or complex. `tol` is the relative residual
+    to reach, and 0 is close to machine precision. `ncv`, `v0`, `solver` and `options` change nothing.
+    With `return_report`, a last result holds the `residuals`, the `error_bounds` and what `PCA.report_` does.
+    """
+    is_stored = sp.issparse(A) or isinstance(A, np.ndarray | list | tuple)
+    matrix = _stored(A) if is_stored else aslinearoperator(A)
+    _check(matrix, k, tol, str(which).upper(), maxiter, return_singular_vectors, str(solver).lower())
+    dtype = _arithmetic_type(matrix.dtype)
+    single = dtype in (np.float32, np.complex64)
+    settings = Options(
+        rank=int(k),
+        single=single,
+        tolerance=float(tol) or tight_tolerance(single),
+        max_passes=None if maxiter is None else PASSES_PER_ITERATION * int(maxiter),
+        seed=seed_of(random_state if rng is None else rng),
+    )
+    if is_stored:
+        subject = borrowable(matrix)
+    else:
+        subject = (tuple(matrix.shape), _product(matrix.matmat, dtype), _product(matrix.rmatmat, dtype))
+    u, values, v, report, shortfall = _native.svd(subject, settings, dtype.kind == "c", threads_for(n_jobs))
+    if shortfall is not None:
+        raise ArpackNoConvergence(shortfall, np.square(values[::-1]), v[:, ::-1])
+    warn_of(report["warnings"])
+
+    s = values[::-1].astype(u.real.dtype)
+    report["residuals"] = report["residuals"][::-1]
+    report["error_bounds"] = report["error_bounds"][::-1] + np.abs(s - values[::-1])
+    if not return_singular_vectors:
+        return (s, Bunch(**report)) if return_report else s
+    left = None if return_singular_vectors == "vh" else u[:, ::-1].copy("K")
+    right = None if return_singular_vectors == "u" else np.conj(v[:, ::-1].T)
+    return (left, s, right, Bunch(**report)) if return_report else (left, s, right)
+
+
+def _stored(A: Any) -> Any:
+    if sp.issparse(A):
+        return A if A.format in ("csr", "csc") else A.tocsr()
+    return np.atleast_2d(np.asarray(A))
+
+
+def _check(matrix: Any, k: int, tol: float, which: str, maxiter: int | None, vectors: bool | str, solver: str) -> None:
+    most = min(matrix.shape) - (solver != "propack")
+    faults = {
+        "solver must be one of 'arpack', 'lobpcg' and 'propack'.": solver not in ("arpack", "lobpcg", "propack"),
+        "`A` must have two dimensions.": len(matrix.shape) != 2,
+        "`A` must be of numeric data type.": matrix.dtype.kind not in "biufc" and not is_bfloat16(matrix.dtype),
+        "`A` must not be empty.": 0 in matrix.shape,
+        "`k` must be an integer satisfying `0 < k < min(A.shape)`.": int(k) != k or not 0 < k <= most,
+        "`tol` must be a non-negative floating point value.": not 0 <= tol < np.inf,
+        "`which` must be 'LM' or 'SM'.": which not in ("LM", "SM"),
+        "`maxiter` must be a positive integer.": maxiter is not None and (int(maxiter) != maxiter or maxiter <= 0),
+        "`return_singular_vectors` must be True, False, 'u' or 'vh'.": vectors not in (True, False, "u", "vh"),
+    }
+    for message, applies in faults.items():
+        if applies:
+            raise ValueError(message)
+    if which == "SM":
+        raise NotImplementedError("only the largest singular values are found: for which='SM', use SciPy's svds")
+
+
+def _arithmetic_type(stored: np.dtype[Any]) -> np.dtype[Any]:
+    if stored.kind == "c":
+        return np.dtype(np.complex64 if stored.itemsize == 8 else np.complex128)
+    return np.dtype(np.float32 if stored.kind == "f" and stored.itemsize == 4 else np.float64)
+
+
+def _product(multiply: Callable[[Array], Any], dtype: np.dtype[Any]) -> Callable[[Array], Array]:
+    def product(block: Array) -> Array:
+        result = np.asarray(multiply(block)).astype(dtype, casting="same_kind", copy=False)
+        if not np.isfinite(result).all():
+            raise ValueError("the operator returned NaN or infinity")
+        return borrowable_array(result)
+
+    return product

@@ -1,0 +1,51 @@
+//! The components without variance, whose directions the data leaves open.
+
+use ndarray::s;
+use pca_ops::internal::{Random, memory, norm};
+use pca_ops::{Error, Processes, Result, Scalar};
+
+use super::fitted::PcaModel;
+use crate::accuracy::fix_signs;
+use crate::dense::{adjoint, orthonormalize, project_out};
+
+impl<T: Scalar> PcaModel<T> {
+    /// The model with `rank` components, of which the null ones depend only on the span of the others. Any
+    /// directions serve as null components, so a fit's own differ with the method and the order of the rows.
+    ///
+    /// # Errors
+    /// [`Error::Parameter`] if `rank` is below this model's or above the number of columns, or adds to a
+    /// model whose last component is not null.
+    pub fn with_null_components(mut self, rank: usize) -> Result<Self> {
+        let description = &mut self.description;
+        let (found, columns) = self.components.dim();
+        let first_null = description.singular_values.partition_point(|&value| value > description.round_off);
+        if rank < found || rank > columns || (rank > found && first_null == found) {
+            return Err(Error::Parameter(format!("a model of {found} components cannot be filled up to {rank}")));
+        }
+        if first_null == rank {
+            return Ok(self);
+        }
+
+        let mut null = Random::new(0).gaussian::<T>(columns, rank - first_null)?;
+        let others = adjoint(self.components.slice(s![..first_null, ..]))?;
+        // The second round removes what the first one's triangular factor amplified.
+        for _ in 0..2 {
+            project_out(others.view(), &mut null, |_, _| true)?;
+            orthonormalize(null.view_mut(), Processes::default())?;
+        }
+        fix_signs(null.view_mut());
+        let mut components = memory::row_major(rank, columns)?;
+        components.slice_mut(s![..first_null, ..]).assign(&self.components.slice(s![..first_null, ..]));
+        components.slice_mut(s![first_null.., ..]).assign(&adjoint(null.view())?);
+
+        // No direction in the complement is stretched beyond the first null value and the others' residuals.
+        let report = &mut description.report;
+        let greatest = description.singular_values[first_null] + report.error_bounds[first_null];
+        let residual = greatest + norm(report.residuals[..first_null].iter().copied());
+        report.residuals.truncate(first_null);
+        report.residuals.resize(rank, residual);
+        report.error_bounds.resize(rank, greatest);
+        description.singular_values.resize(rank, 0.0);
+        Ok(Self { components, ..self })
+    }
+}

@@ -1,0 +1,19 @@
+"""The package must be installed, and $PCA must name the command."""
+
+import os
+import subprocess
+
+import numpy as np
+import pytest
+
+
+@pytest.fixture
+def table():
+    """Correlated columns, each with its own mean and unit."""
+    random = np.random.default_rng(0)
+    return random.standard_normal((300, 12)) * 0.7 ** np.arange(12) @ random.standard_normal((12, 12)) + np.arange(12)
+
+
+@pytest.fixture
+def command():
+    return lambda *words: subprocess.run([os.environ["PCA"], *map(str, words)], check=True, capture_output=True)

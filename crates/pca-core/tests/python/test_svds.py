@@ -1,0 +1,56 @@
+"""svds beside SciPy's."""
+
+import threading
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose
+from pca_core import svds
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, aslinearoperator
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex64, np.complex128])
+@pytest.mark.parametrize("convert", [np.asarray, sp.csc_array, sp.lil_matrix, aslinearoperator])
+@pytest.mark.parametrize("shape", [(90, 40), (40, 90)])
+def test_the_triplets_ascend(dtype, convert, shape):
+    real, imaginary = np.random.default_rng(0).standard_normal((2, *shape))
+    a = (real + 1j * imaginary if np.dtype(dtype).kind == "c" else real).astype(dtype)
+    u, s, vh, report = svds(convert(a), 4, return_report=True)
+    truth = np.linalg.svd(a.astype(complex), compute_uv=False)[3::-1]
+    assert (u.dtype, s.dtype, vh.dtype) == (a.dtype, a.real.dtype, a.dtype)
+    assert (np.abs(s - truth) <= report.error_bounds).all()
+    assert_allclose(u.conj().T @ a @ vh.conj().T, np.diag(truth), atol=2000 * np.finfo(dtype).eps)
+
+
+def test_only_the_vectors_that_are_asked_for_come_back(table):
+    assert svds(table, 2, return_singular_vectors=False).shape == (2,)
+    assert svds(table, 2, return_singular_vectors="u")[2] is None
+    assert svds(table, 2, return_singular_vectors="vh")[0] is None
+
+
+def test_callbacks_run_on_the_callers_thread_and_their_exceptions_come_back(table):
+    failure, threads = KeyError("ours"), set()
+
+    def multiply(x):
+        threads.add(threading.current_thread())
+        return table @ x
+
+    def fail(_):
+        raise failure
+
+    svds(LinearOperator(table.shape, multiply, table.T.dot, dtype=float), 2)
+    assert threads == {threading.current_thread()}
+    with pytest.raises(KeyError) as caught:
+        svds(LinearOperator(table.shape, multiply, fail, dtype=float), 2)
+    assert caught.value is failure
+
+
+def test_errors_are_of_scipys_kinds(table):
+    for bad in ({"k": 0}, {"k": 12}, {"tol": -1}, {"which": "LA"}, {"maxiter": 0}, {"solver": "other"}):
+        with pytest.raises(ValueError):
+            svds(table, **{"k": 2} | bad)
+    with pytest.raises(NotImplementedError):
+        svds(table, 2, which="SM")
+    with pytest.raises(ArpackNoConvergence):
+        svds(aslinearoperator(sp.diags_array(np.linspace(1, 2, 20_000))), 2, maxiter=1)
