@@ -1,6 +1,5 @@
 //! The fast Walsh-Hadamard transform, vectorized and blocked for the cache.
 
-use pca_ops::internal::arch;
 use pulp::{Simd, WithSimd};
 
 /// Values that stay in the first-level cache.
@@ -13,12 +12,12 @@ const BLOCK: usize = 2048;
 pub fn sandwich(x: &mut [f64], diagonal: &[f64]) {
     assert!(x.len().is_power_of_two() && x.len() >= 8 && diagonal.len() == x.len());
     if x.len() <= BLOCK {
-        return arch().dispatch(InCache(x, diagonal));
+        return pulp::Arch::new().dispatch(InCache(x, diagonal));
     }
     let part = x.len() / 4;
-    arch().dispatch(FourPoint(x));
+    pulp::Arch::new().dispatch(FourPoint(x));
     x.chunks_mut(part).zip(diagonal.chunks(part)).for_each(|(x, diagonal)| sandwich(x, diagonal));
-    arch().dispatch(FourPoint(x));
+    pulp::Arch::new().dispatch(FourPoint(x));
 }
 
 /// The whole sandwich, on values and their diagonal.

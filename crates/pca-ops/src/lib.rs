@@ -43,10 +43,9 @@ pub use prepared::statistics::ColumnStatistics;
 pub use traits::operator::Operator;
 pub use traits::{Layout, RowSource};
 
-/// What the other crates of this workspace share. Not part of the supported interface.
+/// What `pca-core` needs beyond the public items. Not part of the supported interface.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::base::processes::Transport;
     pub use crate::base::random::Random;
     pub use crate::base::scalar::{Element, norm, normalizer};
     pub use crate::blas::{Turn, prepare as prepare_blas};
@@ -54,7 +53,7 @@ pub mod internal {
     pub use crate::blocks::gram::{Arithmetic, Integers, can_quantize, quantization_noise, self_products};
     #[cfg(feature = "mpi")]
     pub use crate::distributed::Channel;
-    pub use crate::kernels::{arch, vectorized};
+    pub use crate::kernels::vectorized;
     pub use crate::prepared::batches::{Write, for_each_block_of_rows};
     pub use crate::prepared::completed::Completed;
     pub use crate::prepared::distance::row_distances;
@@ -74,9 +73,9 @@ pub mod internal {
         pub use crate::base::memory::{block, converted, copy, row_major, small};
     }
     pub mod npy {
-        pub use crate::npy::{Header, encode, header_bytes, read_matrix};
+        pub use crate::npy::{encode, header_bytes, read_matrix};
     }
     pub mod split {
-        pub use crate::base::split::{add, assign, for_rows, map, per_column, ranges, reduce, update};
+        pub use crate::base::split::{add, assign, map, per_column, ranges, update};
     }
 }

@@ -4,7 +4,7 @@ use pca_ops::internal::{Random, split};
 use pca_ops::{Error, Operator, Result, Scalar, Variates};
 
 use crate::dense::check_rank;
-use crate::matrix::{Frame, Matrix, Passes};
+use crate::matrix::{Descriptor, Matrix, Passes};
 
 /// Estimates `‖A‖₂` by `iterations` steps of the power method on `AᴴA`, from a Gaussian vector.
 ///
@@ -31,11 +31,12 @@ fn power_method<T: Scalar>(operator: &dyn Operator<Scalar = T>, iterations: usiz
     if iterations == 0 {
         return Err(Error::Parameter("the power method needs at least one iteration".into()));
     }
-    let (frame, passes) = (Frame::of(operator)?, Passes::default());
-    check_rank(frame.shape(), None)?;
-    let mut a = Matrix::new(operator, frame, &passes);
-    let mut x = frame.columns.random::<T>(&mut Random::new(seed), Variates::Gaussian, 1)?;
-    let mut lengths = [0.0, frame.columns.norm(x.view())?];
+    let descriptor = Descriptor::of(operator)?;
+    let passes = Passes::default();
+    check_rank(descriptor.shape(), None)?;
+    let mut a = Matrix::new(operator, descriptor, &passes);
+    let mut x = descriptor.columns.random::<T>(&mut Random::new(seed), Variates::Gaussian, 1)?;
+    let mut lengths = [0.0, descriptor.columns.norm(x.view())?];
     for _ in 0..iterations.saturating_mul(2) {
         if lengths[1] < f64::MIN_POSITIVE {
             return Ok(0.0);

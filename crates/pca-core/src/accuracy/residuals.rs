@@ -59,8 +59,8 @@ impl<T: Scalar> Triplets<T> {
 
     fn record(&mut self, a: &Matrix<'_, T>, residuals: Residuals) -> Result<()> {
         (self.residuals, self.own_residuals) = (residuals.whole, residuals.own);
-        a.frame.processes().agree(&mut self.residuals)?;
-        a.frame.processes().agree(&mut self.own_residuals)
+        a.descriptor.processes().agree(&mut self.residuals)?;
+        a.descriptor.processes().agree(&mut self.own_residuals)
     }
 }
 
@@ -165,7 +165,7 @@ pub fn measure<T: Scalar>(
 
 /// A matrix that has no fused product is better applied to `U` itself, later, if there is a pass for that.
 fn multiply<T: Scalar>(a: &Matrix<'_, T>, v: ArrayView2<'_, T>, may_fuse: bool) -> Result<Products<T>> {
-    let two_passes = !may_fuse || (a.frame.is_sparse() && !a.frame.layout.fused);
+    let two_passes = !may_fuse || (a.descriptor.is_sparse() && !a.descriptor.layout.fused);
     if two_passes && a.passes.left() >= 2 {
         return Ok(Products { images: a.forward(v)?, normals: None });
     }

@@ -1,4 +1,5 @@
 //! Factorizations of blocks in memory, on LAPACK. Every matrix here lies by columns.
+//! It imports no other folder.
 
 mod cholesky;
 mod eigen;

@@ -1,4 +1,5 @@
 //! A matrix as the solvers see it: products that are counted, checked and summed over processes.
+//! It imports `dense`.
 
 mod passes;
 mod space;
@@ -14,7 +15,7 @@ use crate::dense::{LARGEST_SIDE, column_norms, entries};
 
 /// The shape and the storage of a matrix, of which all processes hold the same view.
 #[derive(Clone, Copy)]
-pub struct Frame<'a> {
+pub struct Descriptor<'a> {
     /// Where `A x` lies.
     pub rows: Space<'a>,
     /// Where `x` lies.
@@ -27,7 +28,7 @@ pub struct Frame<'a> {
     pub can_quantize: bool,
 }
 
-impl<'a> Frame<'a> {
+impl<'a> Descriptor<'a> {
     pub fn of<T: Scalar>(a: &'a dyn Operator<Scalar = T>) -> Result<Self> {
         let ((length, columns), all, ours) = (a.shape(), a.processes(), layout_of(a));
         if length.max(columns) > LARGEST_SIDE {
@@ -54,7 +55,8 @@ impl<'a> Frame<'a> {
             fused: !any(!ours.fused)?,
             resident: most(ours.resident)?,
         };
-        let (first, dimension) = (lengths[..all.rank()].iter().sum(), lengths.iter().sum());
+        let first = lengths[..all.rank()].iter().sum();
+        let dimension = lengths.iter().sum();
         Ok(Self {
             rows: Space { length, first, dimension, sharing: all, all },
             columns: Space { length: columns, first: 0, dimension: columns, sharing: Processes::default(), all },
@@ -91,14 +93,14 @@ impl<'a> Frame<'a> {
 pub struct Matrix<'a, T> {
     operator: &'a dyn Operator<Scalar = T>,
     /// Of the operator itself, even when this is its adjoint.
-    pub frame: Frame<'a>,
+    pub descriptor: Descriptor<'a>,
     pub passes: &'a Passes,
     transposed: bool,
 }
 
 impl<'a, T: Scalar> Matrix<'a, T> {
-    pub fn new(operator: &'a dyn Operator<Scalar = T>, frame: Frame<'a>, passes: &'a Passes) -> Self {
-        Self { operator, frame, passes, transposed: false }
+    pub fn new(operator: &'a dyn Operator<Scalar = T>, descriptor: Descriptor<'a>, passes: &'a Passes) -> Self {
+        Self { operator, descriptor, passes, transposed: false }
     }
 
     pub fn adjoint(self) -> Self {
@@ -111,7 +113,7 @@ impl<'a, T: Scalar> Matrix<'a, T> {
 
     /// Where `A x` lies.
     pub fn range(&self) -> Space<'a> {
-        if self.transposed { self.frame.columns } else { self.frame.rows }
+        if self.transposed { self.descriptor.columns } else { self.descriptor.rows }
     }
 
     /// Where `x` lies.
@@ -139,7 +141,7 @@ impl<'a, T: Scalar> Matrix<'a, T> {
         y: ArrayView2<'_, T>,
         mut consume: impl FnMut(Array2<T>) -> Result<()>,
     ) -> Result<()> {
-        let width = if self.frame.is_sparse() && !self.frame.layout.streamed { 16 } else { y.ncols() };
+        let width = if self.descriptor.is_sparse() && !self.descriptor.layout.streamed { 16 } else { y.ncols() };
         for y in y.axis_chunks_iter(ndarray::Axis(1), width) {
             let mut part = memory::block(self.domain().length, y.ncols())?;
             self.adjoint().write_product(y, &mut part)?;
@@ -157,7 +159,7 @@ impl<'a, T: Scalar> Matrix<'a, T> {
                 Some(y) => y,
                 None => {
                     // The sparse kernels read and write blocks by rows.
-                    let allocate = if self.frame.is_sparse() { memory::row_major } else { memory::block };
+                    let allocate = if self.descriptor.is_sparse() { memory::row_major } else { memory::block };
                     scratch = allocate(self.range().length, x.ncols())?;
                     &mut scratch
                 }
@@ -167,7 +169,7 @@ impl<'a, T: Scalar> Matrix<'a, T> {
         } else {
             self.operator.apply_normal(x, kept.map(|y| y.view_mut()), z.view_mut())?;
             self.check(&z)?;
-            self.frame.processes().sum(entries(&mut z))?;
+            self.descriptor.processes().sum(entries(&mut z))?;
         }
         self.passes.count_one()?;
         Ok(z)
@@ -175,7 +177,7 @@ impl<'a, T: Scalar> Matrix<'a, T> {
 
     /// `A X` for a square matrix, whole on every process.
     pub fn square(&self, x: ArrayView2<'_, T>) -> Result<Array2<T>> {
-        let (ours, rows) = (self.forward(x)?, self.frame.rows);
+        let (ours, rows) = (self.forward(x)?, self.descriptor.rows);
         if rows.all.count() == 1 {
             return Ok(ours);
         }
@@ -192,12 +194,13 @@ impl<'a, T: Scalar> Matrix<'a, T> {
         }
         self.operator.apply_adjoint(x, y.view_mut())?;
         self.check(y)?;
-        self.frame.processes().sum(entries(y))
+        self.descriptor.processes().sum(entries(y))
     }
 
     /// Stored entries were checked at the start; a caller's code is checked at each product.
     fn check(&self, product: &Array2<T>) -> Result<()> {
-        if self.frame.layout.entries.is_some() || column_norms(product.view()).iter().all(|norm| norm.is_finite()) {
+        if self.descriptor.layout.entries.is_some() || column_norms(product.view()).iter().all(|norm| norm.is_finite())
+        {
             return Ok(());
         }
         Err(Error::Operator("a product holds NaN or infinity".into()))

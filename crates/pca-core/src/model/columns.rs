@@ -4,7 +4,7 @@ use pca_ops::internal::{Element, Moments, Preparation, norm};
 use pca_ops::{Error, Result, Scalar};
 
 use crate::accuracy::{ColumnSizes, Warning};
-use crate::matrix::Frame;
+use crate::matrix::Descriptor;
 use crate::solvers::Size;
 
 /// A sparse column whose mean is beyond this many deviations is centred entry by entry.
@@ -57,23 +57,23 @@ impl Standardization {
         self,
         moments: &[Moments],
         weights: Option<&[f64]>,
-        frame: &Frame<'_>,
+        descriptor: &Descriptor<'_>,
     ) -> Result<Columns<T::Double>> {
         self.check(moments)?;
         let root = self.rows.sqrt();
         let mut scale: Vec<f64> = moments.iter().map(|column| self.scale_of(column)).collect();
-        frame.processes().agree(&mut scale)?;
+        descriptor.processes().agree(&mut scale)?;
         let divisors = divisors(&scale, weights);
         let per_column = |size: &dyn Fn(&Moments) -> f64| -> Result<Vec<f64>> {
             let kept = |(column, divisor): (&Moments, &f64)| {
                 if self.ignores(column) { 0.0 } else { size(column) / divisor * root }
             };
             let mut sizes: Vec<f64> = moments.iter().zip(&divisors).map(kept).collect();
-            frame.processes().agree(&mut sizes).map(|()| sizes)
+            descriptor.processes().agree(&mut sizes).map(|()| sizes)
         };
         let spreads = per_column(&|column| self.spread_of(column))?;
-        let cancelled = per_column(&|column| match frame.layout.entries {
-            _ if frame.layout.dense || !self.center => 0.0,
+        let cancelled = per_column(&|column| match descriptor.layout.entries {
+            _ if descriptor.layout.dense || !self.center => 0.0,
             Some(_) => column.magnitude_of_mean().min(FAR * column.spread),
             None => column.magnitude_of_mean(),
         })?;
@@ -91,7 +91,7 @@ impl Standardization {
             Size { norm: norm(spreads.into_iter()), columns: Some(columns), cancelled: norm(cancelled.into_iter()) };
         let subtracted = |column: &Moments| T::Double::narrow(if self.center { column.mean } else { 0.0.into() });
         let mut mean: Vec<T::Double> = moments.iter().map(subtracted).collect();
-        frame.processes().agree(&mut mean)?;
+        descriptor.processes().agree(&mut mean)?;
         let ignored: Vec<usize> = (0..moments.len()).filter(|&column| self.ignores(&moments[column])).collect();
         let mut preparation = Preparation::default();
         if self.center {

@@ -111,7 +111,9 @@ impl<T: Scalar> PcaModel<T> {
         description.singular_values.truncate(rank);
         description.report.truncate(rank);
         let components = self.components.slice(ndarray::s![..rank, ..]).to_owned();
-        let (mean, scale, column_weights) = (self.mean.clone(), self.scale.clone(), self.column_weights.clone());
+        let mean = self.mean.clone();
+        let scale = self.scale.clone();
+        let column_weights = self.column_weights.clone();
         Ok(Self { components, mean, scale, column_weights, fill: self.fill.clone(), description })
     }
 

@@ -99,7 +99,8 @@ fn least_squares<T: Scalar>(
     roots: &Array1<f64>,
     mut scores: ArrayViewMut1<'_, T>,
 ) -> Result<()> {
-    let (overlap, rank) = (inner_products(missing.view(), missing.view())?, roots.len());
+    let overlap = inner_products(missing.view(), missing.view())?;
+    let rank = roots.len();
     let diagonal = 1.0 + RIDGE.max(4.0 * T::ROUNDING * rank as f64);
     let entry = |(i, j): (usize, usize)| {
         T::Double::real(if i == j { diagonal } else { 0.0 }) - overlap[[i, j]].times(roots[i] * roots[j])

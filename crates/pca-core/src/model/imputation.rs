@@ -18,7 +18,7 @@ use super::columns::{Standardization, divisors, units};
 use super::pca::{Fitted, Pca};
 use crate::accuracy::Imputation;
 use crate::dense::{adjoint, column_norms, leading_eigenpairs};
-use crate::matrix::{Frame, Matrix, Passes};
+use crate::matrix::{Descriptor, Matrix, Passes};
 use crate::solvers::{Budget, Method, Request};
 
 /// Vectors beyond k. The first gives the next singular value, and all speed the subspace up.
@@ -38,7 +38,7 @@ pub fn shrinkage(value: f64, noise_level: f64) -> f64 {
 pub fn fit<T: Scalar>(
     pca: &Pca,
     data: &dyn Operator<Scalar = T>,
-    frame: Frame<'_>,
+    descriptor: Descriptor<'_>,
     survey: &Survey,
     passes: &Passes,
     with_scores: bool,
@@ -46,8 +46,8 @@ pub fn fit<T: Scalar>(
     let columns = pca
         .column_weights
         .as_ref()
-        .map_or(frame.columns.dimension, |all| all.iter().filter(|&&weight| weight > 0.0).count());
-    let most = columns.min(frame.rows.dimension - usize::from(pca.center));
+        .map_or(descriptor.columns.dimension, |all| all.iter().filter(|&&weight| weight > 0.0).count());
+    let most = columns.min(descriptor.rows.dimension - usize::from(pca.center));
     let rank = match pca.request {
         Request::Rank(rank) if rank < most => rank,
         // All components would predict each cell as whatever it was filled with.
@@ -58,10 +58,10 @@ pub fn fit<T: Scalar>(
         }
     };
     let width = (rank + EXTRA_VECTORS).min(most);
-    Budget::new::<T::Double>(frame, pca.settings.memory)?.check(4 * width, 8 * width)?;
+    Budget::new::<T::Double>(descriptor, pca.settings.memory)?.check(4 * width, 8 * width)?;
     let reserve = FINAL_PASSES.min(passes.left() / 2);
-    let vectors = first_vectors(pca, data, frame, survey, passes, width)?;
-    let prediction = Prediction::constant(survey.filled.mean(), frame.rows.length);
+    let vectors = first_vectors(pca, data, descriptor, survey, passes, width)?;
+    let prediction = Prediction::constant(survey.filled.mean(), descriptor.rows.length);
     let mut state = State::<T::Double> { prediction, vectors, last: None, noise_level: 0.0 };
 
     passes.enter("imputation");
@@ -75,11 +75,11 @@ pub fn fit<T: Scalar>(
 
     let (completed, mut last) = (Completed::<T, _>::new(data, &state.prediction)?, pca.clone());
     last.settings.start = pca.settings.method.is_adaptive().then(|| Arc::new(state.vectors.mapv(Element::widen)));
-    let (mut model, scores, mut delivery) =
-        last.solve_complete(&completed, Frame::of(&completed)?, passes, None, with_scores)?;
+    let (mut model, scores, mut convergence) =
+        last.solve_complete(&completed, Descriptor::of(&completed)?, passes, None, with_scores)?;
     if !report.converged {
         let Imputation { iterations, change, .. } = report;
-        delivery = delivery.or(format!(
+        convergence = convergence.or(format!(
             "after {iterations} iterations the predictions of the missing cells still change by {change:.2e}, and the \
              tolerance is {:e}; allow more passes, or ask for fewer components",
             pca.settings.tolerance
@@ -88,28 +88,28 @@ pub fn fit<T: Scalar>(
     }
     model.description.noise_level = state.noise_level;
     model.description.report.imputation = Some(report);
-    Ok((model, scores, delivery))
+    Ok((model, scores, convergence))
 }
 
 /// Rough components of the matrix filled with means.
 fn first_vectors<T: Scalar>(
     pca: &Pca,
     data: &dyn Operator<Scalar = T>,
-    frame: Frame<'_>,
+    descriptor: Descriptor<'_>,
     survey: &Survey,
     passes: &Passes,
     width: usize,
 ) -> Result<Array2<T::Double>> {
-    let mut rough = Pca { request: Request::Rank(width), ..pca.clone() };
-    rough.settings.tolerance = FIRST_TOLERANCE;
-    if !rough.settings.method.is_adaptive() {
-        rough.settings.method = Method::Auto;
+    let mut first_fit = Pca { request: Request::Rank(width), ..pca.clone() };
+    first_fit.settings.tolerance = FIRST_TOLERANCE;
+    if !first_fit.settings.method.is_adaptive() {
+        first_fit.settings.method = Method::Auto;
     }
     let (model, ..) = passes.keeping(passes.left() / 2, || match pca.center {
-        true => rough.solve_complete(data, frame, passes, Some(&survey.filled), false),
-        false => rough.solve_filled_without_centring(data, survey, passes, false),
+        true => first_fit.solve_complete(data, descriptor, passes, Some(&survey.filled), false),
+        false => first_fit.solve_filled_without_centring(data, survey, passes, false),
     })?;
-    Ok(frame.columns.qr(memory::converted(adjoint(model.components())?.view())?)?.0)
+    Ok(descriptor.columns.qr(memory::converted(adjoint(model.components())?.view())?)?.0)
 }
 
 struct State<D> {
@@ -137,31 +137,34 @@ impl<D: Scalar> State<D> {
         passes: &Passes,
     ) -> Result<Change> {
         let completed = Completed::<D, D>::new(data, &self.prediction)?;
-        let frame = Frame::of(&completed)?;
-        let counts = pca.weights.as_ref().map(|weights| weights.counts(&frame)).transpose()?;
+        let descriptor = Descriptor::of(&completed)?;
+        let counts = pca.weights.as_ref().map(|weights| weights.counts(&descriptor)).transpose()?;
         let weights = counts.as_ref().map(|(counts, _)| &**counts);
         let statistics = ColumnStatistics::measure(&completed, weights)?;
         passes.count_one()?;
-        let (rows, column_weights) = (statistics.rows(), pca.column_weights.as_ref().map(|weights| weights.as_slice()));
+        let rows = statistics.rows();
+        let column_weights = pca.column_weights.as_ref().map(|weights| weights.as_slice());
         let degrees_of_freedom = statistics.degrees_of_freedom();
         let standardization = Standardization {
             center: pca.center,
             scaling: pca.scaling,
             rows,
             degrees_of_freedom,
-            precision: frame.layout.precision,
+            precision: descriptor.layout.precision,
         };
-        let standard = standardization.of::<D>(statistics.moments(), column_weights, &frame)?;
-        let (whole, divisors) = (standard.size.norm, divisors(&standard.scale, column_weights));
+        let standard = standardization.of::<D>(statistics.moments(), column_weights, &descriptor)?;
+        let whole = standard.size.norm;
+        let divisors = divisors(&standard.scale, column_weights);
         let factor = normalizer(whole);
         let operator = Prepared::new(&completed, standard.preparation.magnify(factor, divisors.len()));
-        let (images, normals) = multiply(Matrix::new(&operator, frame, passes), self.vectors.view(), weights)?;
+        let (images, normals) = multiply(Matrix::new(&operator, descriptor, passes), self.vectors.view(), weights)?;
 
         let projection = inner_products(self.vectors.view(), normals.view())?;
-        let ritz = leading_eigenpairs(projection.view(), projection.ncols())?.agreed(frame.processes())?;
+        let ritz = leading_eigenpairs(projection.view(), projection.ncols())?.agreed(descriptor.processes())?;
         let noise = noise(&ritz.values, rank, (whole * factor).powi(2), rows, columns as f64, pca.center);
         let leading = ritz.vectors.slice(s![.., ..rank]);
-        let (mut scores, vectors) = (product(images.view(), leading)?, product(self.vectors.view(), leading)?);
+        let mut scores = product(images.view(), leading)?;
+        let vectors = product(self.vectors.view(), leading)?;
         let kept: Vec<f64> =
             ritz.values.iter().map(|square| shrinkage(square.max(0.0).sqrt(), noise.sqrt()) / factor).collect();
         split::map(scores.view_mut(), |_, j, score| score.times(kept[j]));
@@ -170,14 +173,15 @@ impl<D: Scalar> State<D> {
         let over_all_rows =
             |row: &dyn Fn(usize) -> D| norm((0..offset.len()).map(|j| row(j).times(divisors[j].recip()))) * rows.sqrt();
         let moved = self
-            .distance(scores.view(), vectors.view(), &frame)?
+            .distance(scores.view(), vectors.view(), &descriptor)?
             .hypot(over_all_rows(&|j| offset[j] - self.prediction.offset[j]));
         let share = |size: f64| if whole > 0.0 { (size / whole).min(1.0) } else { 0.0 };
         let mut figures = [share(moved), share(50.0 * f64::EPSILON * (whole + over_all_rows(&|j| offset[j])))];
-        frame.processes().agree(&mut figures)?;
+        descriptor.processes().agree(&mut figures)?;
 
-        let next = frame.columns.qr(product(normals.view(), ritz.vectors.view())?)?.0;
-        let (mut basis, units) = (memory::copy(vectors.view())?, units(&divisors));
+        let next = descriptor.columns.qr(product(normals.view(), ritz.vectors.view())?)?.0;
+        let mut basis = memory::copy(vectors.view())?;
+        let units = units(&divisors);
         split::map(basis.view_mut(), |column, _, entry| entry.conjugate().times(units[column]));
         let prediction = Prediction { offset, scores, basis };
         *self = Self { prediction, vectors: next, last: Some(vectors), noise_level: noise.sqrt() / factor };
@@ -185,16 +189,22 @@ impl<D: Scalar> State<D> {
     }
 
     /// `‖S Vᴴ − S₀ V₀ᴴ‖_F`, from its parts within `V` and outside it, so that nothing cancels.
-    fn distance(&self, scores: ArrayView2<'_, D>, vectors: ArrayView2<'_, D>, frame: &Frame<'_>) -> Result<f64> {
-        let Some(last) = &self.last else { return frame.rows.norm(scores) };
+    fn distance(
+        &self,
+        scores: ArrayView2<'_, D>,
+        vectors: ArrayView2<'_, D>,
+        descriptor: &Descriptor<'_>,
+    ) -> Result<f64> {
+        let Some(last) = &self.last else { return descriptor.rows.norm(scores) };
         let less_overlap = inner_products(vectors, last.view())?.mapv(|entry| -entry);
-        let (mut within, mut outside) = (memory::copy(scores)?, memory::copy(last.view())?);
+        let mut within = memory::copy(scores)?;
+        let mut outside = memory::copy(last.view())?;
         add_product(self.prediction.scores.view(), adjoint(less_overlap.view())?.view(), within.view_mut())?;
         add_product(vectors, less_overlap.view(), outside.view_mut())?;
         let lengths = column_norms(outside.view());
         let mut weighted = memory::copy(self.prediction.scores.view())?;
         split::map(weighted.view_mut(), |_, j, score| score.times(lengths[j]));
-        Ok(frame.rows.norm(within.view())?.hypot(frame.rows.norm(weighted.view())?))
+        Ok(descriptor.rows.norm(within.view())?.hypot(descriptor.rows.norm(weighted.view())?))
     }
 }
 
@@ -204,7 +214,7 @@ fn multiply<D: Scalar>(
     vectors: ArrayView2<'_, D>,
     weights: Option<&[f64]>,
 ) -> Result<(Array2<D>, Array2<D>)> {
-    if !a.frame.processes().gather(usize::from(weights.is_some()))?.contains(&1) {
+    if !a.descriptor.processes().gather(usize::from(weights.is_some()))?.contains(&1) {
         let mut images = memory::block(a.range().length, vectors.ncols())?;
         let normals = a.normal(vectors, Some(&mut images))?;
         return Ok((images, normals));

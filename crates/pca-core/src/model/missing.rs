@@ -12,7 +12,7 @@ use super::imputation;
 use super::pca::{Fitted, Pca};
 use super::weights::Weights;
 use crate::accuracy::Warning;
-use crate::matrix::{Frame, Passes};
+use crate::matrix::{Descriptor, Passes};
 
 /// What to do about missing cells, which a matrix marks by NaN. In a sparse matrix, a cell that is not
 /// stored is zero. An infinity is always an error, and a column with no value at all gets zero loadings.
@@ -65,7 +65,7 @@ impl Pca {
     pub(super) fn solve_with_gaps<T: Scalar>(
         &self,
         data: &dyn Operator<Scalar = T>,
-        frame: Frame<'_>,
+        descriptor: Descriptor<'_>,
         passes: &Passes,
         with_scores: bool,
     ) -> Result<Fitted<T>> {
@@ -73,9 +73,11 @@ impl Pca {
             return Err(Error::Parameter("Pca::statistics cannot be given along with Pca::missing".into()));
         }
         passes.enter("statistics");
-        let mut survey = self.survey(data, &frame, passes)?;
-        let (missing_cells, mut plain, mut warnings) = (survey.missing.iter().sum(), self.clone(), Vec::new());
-        let columns = 0..frame.columns.dimension;
+        let mut survey = self.survey(data, &descriptor, passes)?;
+        let missing_cells = survey.missing.iter().sum();
+        let mut plain = self.clone();
+        let mut warnings = Vec::new();
+        let columns = 0..descriptor.columns.dimension;
         let left_out: Vec<usize> = match self.missing {
             Missing::DropColumns => columns.clone().filter(|&column| survey.missing[column] > 0).collect(),
             _ => survey.empty.iter().copied().filter(|&column| survey.missing[column] > 0).collect(),
@@ -89,22 +91,27 @@ impl Pca {
             let counts = |column: usize| plain.column_weights.as_ref().is_none_or(|weights| weights[column] > 0.0);
             kept = whole_rows(data, &Vec::from_iter(columns.map(counts)))?;
             passes.count_one()?;
-            warnings.extend(plain.leave_out_rows(&kept, &frame)?);
-            survey = plain.survey(data, &frame, passes)?;
+            warnings.extend(plain.leave_out_rows(&kept, &descriptor)?);
+            survey = plain.survey(data, &descriptor, passes)?;
         }
-        let (mut model, scores, delivery) = match self.missing {
-            Missing::Iterate => imputation::fit(&plain, data, frame, &survey, passes, with_scores)?,
+        let (mut model, scores, convergence) = match self.missing {
+            Missing::Iterate => imputation::fit(&plain, data, descriptor, &survey, passes, with_scores)?,
             Missing::Mean if !self.center => plain.solve_filled_without_centring(data, &survey, passes, with_scores)?,
-            _ => plain.solve_complete(data, frame, passes, Some(&survey.filled), with_scores)?,
+            _ => plain.solve_complete(data, descriptor, passes, Some(&survey.filled), with_scores)?,
         };
         model.description.missing = self.missing;
         model.description.report.missing_cells = missing_cells;
         model.description.report.warnings.extend(warnings);
-        Ok((model, if with_scores { select_rows(scores, &kept) } else { scores }, delivery))
+        Ok((model, if with_scores { select_rows(scores, &kept) } else { scores }, convergence))
     }
 
-    fn survey<T: Scalar>(&self, data: &dyn Operator<Scalar = T>, frame: &Frame<'_>, passes: &Passes) -> Result<Survey> {
-        let counts = self.weights.as_ref().map(|weights| weights.counts(frame)).transpose()?;
+    fn survey<T: Scalar>(
+        &self,
+        data: &dyn Operator<Scalar = T>,
+        descriptor: &Descriptor<'_>,
+        passes: &Passes,
+    ) -> Result<Survey> {
+        let counts = self.weights.as_ref().map(|weights| weights.counts(descriptor)).transpose()?;
         let weights = counts.as_ref().map(|(counts, _)| &**counts);
         let mut survey = Survey::of(data, weights)?;
         passes.count_one()?;
@@ -125,14 +132,15 @@ impl Pca {
         Err(Error::Data(format!("no column is left, as each lacks values{advice}")))
     }
 
-    fn leave_out_rows(&mut self, kept: &[bool], frame: &Frame<'_>) -> Result<Option<Warning>> {
+    fn leave_out_rows(&mut self, kept: &[bool], descriptor: &Descriptor<'_>) -> Result<Option<Warning>> {
         let ours = (0..kept.len()).filter(|&row| !kept[row]);
-        let count: usize = frame.processes().gather(ours.clone().count())?.into_iter().sum();
-        let first = frame.processes().gather(ours.clone().next().map_or(usize::MAX, |row| frame.rows.first + row))?;
-        if frame.rows.dimension - count < 1 + usize::from(self.center) {
+        let count: usize = descriptor.processes().gather(ours.clone().count())?.into_iter().sum();
+        let first =
+            descriptor.processes().gather(ours.clone().next().map_or(usize::MAX, |row| descriptor.rows.first + row))?;
+        if descriptor.rows.dimension - count < 1 + usize::from(self.center) {
             return Err(Error::Data(format!(
                 "too few rows are left, as {count} of {} lack values: use Missing::Mean or Missing::Iterate",
-                frame.rows.dimension
+                descriptor.rows.dimension
             )));
         }
         let Some(row) = first.into_iter().min().filter(|_| count > 0) else { return Ok(None) };
@@ -152,7 +160,7 @@ impl Pca {
     ) -> Result<Fitted<T>> {
         let means = Prediction::<T::Double>::constant(survey.filled.mean(), data.shape().0);
         let filled = Completed::<T, _>::new(data, &means)?;
-        let mut fitted = self.solve_complete(&filled, Frame::of(&filled)?, passes, None, with_scores)?;
+        let mut fitted = self.solve_complete(&filled, Descriptor::of(&filled)?, passes, None, with_scores)?;
         fitted.0.fill = Some(means.offset.into());
         Ok(fitted)
     }

@@ -1,4 +1,7 @@
 //! Principal component analysis: fitting, using and keeping a model.
+//!
+//! It turns the options into a preparation and a problem, and the solution into a model. It imports
+//! `solvers` and all that lies below them.
 
 mod columns;
 mod fitted;

@@ -13,15 +13,15 @@ use super::missing::Missing;
 use super::record::Description;
 use super::weights::{Weights, check_column_weights, degrees_of_freedom};
 use crate::dense::check_rank;
-use crate::matrix::{Frame, Passes};
+use crate::matrix::{Descriptor, Passes};
 use crate::solvers::compiled::compiled;
 use crate::solvers::{
-    Delivery, Facts, Head, Problem, Request, RowSide, Settings, Solution, measure_columns, method_setter, solve,
-    solver_setters,
+    Convergence, Facts, FirstStage, Problem, Request, RowSide, Settings, Solution, measure_columns, method_setter,
+    solve, solver_setters,
 };
 
 /// A model, its scores, and whether they converged.
-pub(super) type Fitted<T> = (PcaModel<T>, Array2<T>, Delivery);
+pub(super) type Fitted<T> = (PcaModel<T>, Array2<T>, Convergence);
 
 /// Principal component analysis of any [`Operator`] whose rows are samples.
 ///
@@ -181,8 +181,8 @@ impl Pca {
     /// Those of [`TruncatedSvd::fit`](crate::TruncatedSvd::fit); [`Error::Parameter`] for a bad weight
     /// or fraction; [`Error::Data`] for centring a single row. [`Error::NotConverged`] carries a [`PcaModel`].
     pub fn fit<T: Scalar>(&self, data: &(impl Operator<Scalar = T> + ?Sized)) -> Result<PcaModel<T>> {
-        let (model, _, delivery) = self.solve_together(&data, false)?;
-        delivery.deliver(model)
+        let (model, _, convergence) = self.solve_together(&data, false)?;
+        convergence.into_result(model)
     }
 
     /// As [`fit`](Self::fit), with the scores of rows × k. They equal [`PcaModel::transform`] of the
@@ -194,8 +194,8 @@ impl Pca {
         &self,
         data: &(impl Operator<Scalar = T> + ?Sized),
     ) -> Result<(PcaModel<T>, Array2<T>)> {
-        let (model, scores, delivery) = self.solve_together(&data, true)?;
-        delivery.deliver((model, scores))
+        let (model, scores, convergence) = self.solve_together(&data, true)?;
+        convergence.into_result((model, scores))
     }
 
     fn solve_together<T: Scalar>(&self, data: &dyn Operator<Scalar = T>, with_scores: bool) -> Result<Fitted<T>> {
@@ -204,28 +204,30 @@ impl Pca {
     }
 
     fn solve<T: Scalar>(&self, data: &dyn Operator<Scalar = T>, with_scores: bool) -> Result<Fitted<T>> {
-        let frame = Frame::of(data)?;
+        let descriptor = Descriptor::of(data)?;
         let relative = self.weights.as_ref().is_some_and(|weights| weights.relative);
         let own =
             (self.request, self.center, self.scaling, self.whiten, self.statistics.is_some(), relative, with_scores);
         let preparation = (self.normalization, self.missing, &self.column_weights);
-        self.settings.check_alike(&frame, format_args!("{own:?}{preparation:?}"))?;
+        self.settings.check_alike(&descriptor, format_args!("{own:?}{preparation:?}"))?;
         self.normalization.check()?;
-        self.column_weights.iter().try_for_each(|weights| check_column_weights(weights, frame.columns.dimension))?;
+        self.column_weights
+            .iter()
+            .try_for_each(|weights| check_column_weights(weights, descriptor.columns.dimension))?;
         let rank = self.least_rank()?;
-        check_rank(frame.shape(), Some(rank))?;
-        let passes = self.settings.begin(&frame)?;
-        let solve = |data: &dyn Operator<Scalar = T>, frame: Frame<'_>| match self.missing {
-            Missing::Error => self.solve_complete(data, frame, &passes, None, with_scores),
-            _ => self.solve_with_gaps(data, frame, &passes, with_scores),
+        check_rank(descriptor.shape(), Some(rank))?;
+        let passes = self.settings.begin(&descriptor)?;
+        let solve = |data: &dyn Operator<Scalar = T>, descriptor: Descriptor<'_>| match self.missing {
+            Missing::Error => self.solve_complete(data, descriptor, &passes, None, with_scores),
+            _ => self.solve_with_gaps(data, descriptor, &passes, with_scores),
         };
         if self.normalization.is_none() {
-            return solve(data, frame);
+            return solve(data, descriptor);
         }
         passes.enter("row-totals");
         let normalized = Normalized::new(data, self.normalization)?;
         passes.count_one()?;
-        let mut fitted = solve(&normalized, Frame::of(&normalized)?)?;
+        let mut fitted = solve(&normalized, Descriptor::of(&normalized)?)?;
         fitted.0.description.normalize_rows = self.normalization.total;
         fitted.0.description.log1p = self.normalization.log1p;
         Ok(fitted)
@@ -235,38 +237,39 @@ impl Pca {
     pub(super) fn solve_complete<T: Scalar>(
         &self,
         data: &dyn Operator<Scalar = T>,
-        mut frame: Frame<'_>,
+        mut descriptor: Descriptor<'_>,
         passes: &Passes,
         filled: Option<&ColumnStatistics>,
         with_scores: bool,
     ) -> Result<Fitted<T>> {
         // Rows that are weighted already are centred after each product, as sparse ones are.
-        frame.layout.dense &= !(self.center && frame.layout.weighted);
+        descriptor.layout.dense &= !(self.center && descriptor.layout.weighted);
         let column_weights = self.column_weights.as_ref().map(|weights| weights.as_slice());
-        let counts = self.weights.as_ref().map(|weights| weights.counts(&frame)).transpose()?;
+        let counts = self.weights.as_ref().map(|weights| weights.counts(&descriptor)).transpose()?;
         let weights = counts.as_ref().map(|(counts, _)| &**counts);
         // A weighted row's score is not its entry of `U Σ`, and takes another pass. All processes must keep it back alike.
-        let weighted = frame.processes().gather(usize::from(weights.is_some()))?.contains(&1);
+        let weighted = descriptor.processes().gather(usize::from(weights.is_some()))?.contains(&1);
         let scores_apart = with_scores && weighted;
         let scale = self.scaling != Scaling::None;
         let scaled = scale || column_weights.is_some();
         // Factors along the side that a Gram matrix sums over leave no whole numbers.
-        frame
-            .layout
-            .integer_range
-            .take_if(|_| weighted || filled.is_some() || (scaled && frame.rows.dimension < frame.columns.dimension));
+        descriptor.layout.integer_range.take_if(|_| {
+            weighted || filled.is_some() || (scaled && descriptor.rows.dimension < descriptor.columns.dimension)
+        });
         let row_side = if with_scores && !scores_apart { RowSide::Scores } else { RowSide::Nothing };
-        let mut facts = Facts::new::<T>((frame, passes, &self.settings), self.request, row_side)?;
-        let (statistics, head) = match filled {
+        let mut facts = Facts::new::<T>((descriptor, passes, &self.settings), self.request, row_side)?;
+        let (statistics, first_stage) = match filled {
             Some(statistics) => (Cow::Borrowed(statistics), None),
             None => self.column_statistics(&facts, data, weights)?,
         };
         let rows = counts.as_ref().and_then(|(_, effective)| *effective).unwrap_or(statistics.rows());
         let (degrees_of_freedom, few_rows) = degrees_of_freedom(rows, self.weights.as_ref(), self.center)?;
-        let (center, scaling, whiten) = (self.center, self.scaling, self.whiten);
+        let center = self.center;
+        let scaling = self.scaling;
+        let whiten = self.whiten;
         let standardization =
-            Standardization { center, scaling, rows, degrees_of_freedom, precision: frame.layout.precision };
-        let columns = standardization.of::<T>(statistics.moments(), column_weights, &frame)?;
+            Standardization { center, scaling, rows, degrees_of_freedom, precision: descriptor.layout.precision };
+        let columns = standardization.of::<T>(statistics.moments(), column_weights, &descriptor)?;
         let norm = columns.size.norm;
 
         let mut preparation = columns.preparation;
@@ -274,20 +277,20 @@ impl Pca {
             preparation = preparation.weigh(weights);
         }
         if filled.is_some() {
-            preparation = preparation.fill_gaps(frame.columns.dimension);
+            preparation = preparation.fill_gaps(descriptor.columns.dimension);
         }
         let room = facts.budget.room_for_a_copy();
         let masked = column_weights.map(|weights| Masked::new(data, weights, room)).transpose()?.flatten();
         if column_weights.is_some() {
-            let copies = frame.processes().gather(masked.as_ref().map_or(0, Masked::bytes))?;
+            let copies = descriptor.processes().gather(masked.as_ref().map_or(0, Masked::bytes))?;
             facts.budget = facts.budget.beside(copies.into_iter().max().unwrap_or(0));
         }
         let data = masked.as_ref().map_or(data, |masked| masked);
-        let mut problem = Problem::new(facts, data, preparation, columns.size, head)?;
+        let mut problem = Problem::new(facts, data, preparation, columns.size, first_stage)?;
         // A caller's statistics may be rough, and what is left of their norm then proves nothing.
         problem.goal.norm.take_if(|_| self.statistics.is_some());
         let solution = if scores_apart { passes.keeping(1, || solve(&problem)) } else { solve(&problem) };
-        let Solution { triplets, mut report, null_level, delivery } = solution?;
+        let Solution { triplets, mut report, null_level, convergence } = solution?;
         report.warnings.extend(few_rows.into_iter().chain(columns.warning));
 
         let description = Description {
@@ -329,8 +332,8 @@ impl Pca {
                 scores
             }
         };
-        let delivery = delivery.after(model.report().passes());
-        Ok((model, scores, delivery))
+        let convergence = convergence.after(model.report().passes());
+        Ok((model, scores, convergence))
     }
 
     /// The number of components, or 1 for a fraction.
@@ -349,9 +352,10 @@ impl Pca {
         facts: &Facts<'_>,
         data: &dyn Operator<Scalar = T>,
         weights: Option<&[f64]>,
-    ) -> Result<(Cow<'_, ColumnStatistics>, Option<Head>)> {
+    ) -> Result<(Cow<'_, ColumnStatistics>, Option<FirstStage>)> {
         let Some(statistics) = &self.statistics else {
-            return measure_columns(facts, data, weights).map(|(measured, head)| (Cow::Owned(measured), head));
+            return measure_columns(facts, data, weights)
+                .map(|(measured, first_stage)| (Cow::Owned(measured), first_stage));
         };
         let (found, columns) = (statistics.moments().len(), data.shape().1);
         if found != columns {

@@ -182,8 +182,8 @@ impl<T: Scalar> PcaModel<T> {
         let manifest = Manifest::read(&folder)?;
         check_scalar::<T>(&manifest.scalar).map_err(|cause| Error::format(path, cause))?;
         let components = manifest.array(&folder, "components.npy")?;
-        let (mean, scale) =
-            (vector(manifest.array(&folder, "mean.npy")?), vector(manifest.array(&folder, "scale.npy")?));
+        let mean = vector(manifest.array(&folder, "mean.npy")?);
+        let scale = vector(manifest.array(&folder, "scale.npy")?);
         let has_weights = manifest.files.contains_key(COLUMN_WEIGHTS);
         let column_weights = has_weights.then(|| manifest.array(&folder, COLUMN_WEIGHTS).map(vector)).transpose()?;
         let fill = manifest.files.contains_key(FILL).then(|| manifest.array(&folder, FILL).map(vector)).transpose()?;

@@ -7,7 +7,7 @@ use pca_ops::internal::{check_weights, normalizer};
 use pca_ops::{Error, Result};
 
 use crate::accuracy::Warning;
-use crate::matrix::Frame;
+use crate::matrix::Descriptor;
 
 /// Counting weights whose sum is this near to 1 are shares.
 const NEARLY_ONE: f64 = 0.01;
@@ -22,18 +22,18 @@ pub struct Weights {
 impl Weights {
     /// This process's weights as counts of rows. Relative ones are scaled so that all add up to
     /// Kish's effective sample size, `(Σw)² / Σw²`, which is returned too.
-    pub fn counts(&self, frame: &Frame<'_>) -> Result<(Cow<'_, [f64]>, Option<f64>)> {
-        check_weights(&self.values, frame.rows.length, frame.rows.first)?;
+    pub fn counts(&self, descriptor: &Descriptor<'_>) -> Result<(Cow<'_, [f64]>, Option<f64>)> {
+        check_weights(&self.values, descriptor.rows.length, descriptor.rows.first)?;
         if !self.relative {
             return Ok((self.values.as_slice().into(), None));
         }
         let mut greatest = [self.values.iter().copied().fold(0.0, f64::max)];
-        frame.processes().merge(&mut greatest, |ours, theirs| ours[0] = ours[0].max(theirs[0]))?;
+        descriptor.processes().merge(&mut greatest, |ours, theirs| ours[0] = ours[0].max(theirs[0]))?;
         let unit = normalizer(greatest[0]);
         let scaled = self.values.iter().map(|weight| weight * unit);
         let mut sums = [scaled.clone().sum::<f64>(), scaled.clone().map(|weight| weight * weight).sum()];
-        frame.processes().sum(&mut sums)?;
-        frame.processes().agree(&mut sums)?;
+        descriptor.processes().sum(&mut sums)?;
+        descriptor.processes().agree(&mut sums)?;
         let [sum, squares] = sums;
         let factor = if squares > 0.0 { sum / squares } else { 0.0 };
         Ok((scaled.map(|weight| weight * factor).collect(), Some(sum * factor)))

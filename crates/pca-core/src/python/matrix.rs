@@ -102,7 +102,9 @@ fn borrow_compressed<S: Stored + Element, I: SpIndex + Element>(
     let starts: PyReadonlyArray1<'_, I> = matrix.indptr.extract()?;
     let indices: PyReadonlyArray1<'_, I> = matrix.indices.extract()?;
     let values: PyReadonlyArray1<'_, S> = matrix.data.extract()?;
-    let (starts, indices, values) = (starts.as_slice()?, indices.as_slice()?, values.as_slice()?);
+    let starts = starts.as_slice()?;
+    let indices = indices.as_slice()?;
+    let values = values.as_slice()?;
     let (storage, lines, length) = match matrix.format.as_str() {
         "csr" => (CompressedStorage::CSR, matrix.shape.0, matrix.shape.1),
         _ => (CompressedStorage::CSC, matrix.shape.1, matrix.shape.0),

@@ -98,7 +98,8 @@ fn solve<'py, T: Scalar + Element>(
     let (svd, shortfall) = match subject {
         Subject::Stored(matrix) => matrix.run(py, threads, fit)?,
         Subject::Products(shape, apply, apply_adjoint) => {
-            let (apply, apply_adjoint) = (Arc::new(apply), Arc::new(apply_adjoint));
+            let apply = Arc::new(apply);
+            let apply_adjoint = Arc::new(apply_adjoint);
             threads::run(py, threads, |caller| {
                 let (apply, apply_adjoint) = (apply.clone(), apply_adjoint.clone());
                 fit(&Callbacks { shape, apply, apply_adjoint, caller, scalar: PhantomData }, caller)

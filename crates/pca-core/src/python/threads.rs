@@ -45,7 +45,8 @@ impl Caller {
 fn pool(_: Python<'_>, threads: usize) -> PyResult<&'static ThreadPool> {
     /// A pool is never dropped. A forked child finds its parent's here, without their threads.
     static POOLS: Mutex<Vec<(u32, usize, &ThreadPool)>> = Mutex::new(Vec::new());
-    let (mut pools, process) = (POOLS.lock().unwrap_or_else(PoisonError::into_inner), std::process::id());
+    let mut pools = POOLS.lock().unwrap_or_else(PoisonError::into_inner);
+    let process = std::process::id();
     if let Some((.., pool)) = pools.iter().find(|(owner, size, _)| (*owner, *size) == (process, threads)) {
         return Ok(pool);
     }

@@ -203,7 +203,8 @@ impl<T: Scalar> State<T> {
     fn measure(&mut self, problem: &Problem<'_, T>, estimate: Estimate<T>) -> Result<()> {
         (self.start, self.start_is_the_callers) = (None, false);
         let assessed = assess(problem, estimate.on_the_right(problem.matrix())?)?;
-        let (values, residuals) = (&assessed.triplets.values, &assessed.triplets.residuals);
+        let values = &assessed.triplets.values;
+        let residuals = &assessed.triplets.residuals;
         let is_small = |&j: &usize| residuals[j] <= problem.goal.allowed_residual::<T>(values[j], values[0]);
         problem.facts.passes.note((0..values.len()).filter(is_small).count(), values.len());
         self.values.clone_from(values);
@@ -227,7 +228,7 @@ impl<T: Scalar> State<T> {
 }
 
 fn whole_side<T: Scalar>(problem: &Problem<'_, T>) -> Result<Estimate<T>> {
-    let columns = problem.facts.frame.columns.dimension;
+    let columns = problem.facts.descriptor.columns.dimension;
     let graded = problem.columns.as_ref().is_some_and(|columns| columns.are_graded());
     let estimate = Estimate::new(identity_columns(columns, 0..columns)?, vec![0.0; columns], Rest::Unknown);
     Ok(Estimate { deflated: if graded { usize::MAX } else { 0 }, ..estimate })
@@ -242,12 +243,12 @@ fn lanczos<T: Scalar, U: Scalar>(
     may_change_course: bool,
     random: &mut Random,
 ) -> Result<Outcome<U>> {
-    let (rows, columns) = problem.facts.frame.shape();
+    let (rows, columns) = problem.facts.descriptor.shape();
     // The shorter side has less to orthogonalize, but beside dense products that is little, and transposing costs passes.
-    let layout = problem.facts.frame.layout;
+    let layout = problem.facts.descriptor.layout;
     let cheap_columns = layout.dense && !layout.packed && rows > 20 * problem.goal.count().unwrap_or(50);
     let is_wide = 5 * rows < 4 * columns && !cheap_columns;
-    let may_transpose = problem.facts.frame.can_transpose() && problem.facts.passes.left() > 3;
+    let may_transpose = problem.facts.descriptor.can_transpose() && problem.facts.passes.left() > 3;
     let transposed = is_wide && may_transpose && !matches!(start, Start::Refined(_)) && form == Form::Normal;
     // A caller's vectors lie on the other side, and are not worth giving up the short one for.
     let (a, start) = if transposed { (a.adjoint(), Start::Cold) } else { (a, start) };
@@ -264,10 +265,11 @@ fn single_lanczos<T: Scalar>(
     may_change_course: bool,
     random: &mut Random,
 ) -> Result<Outcome<T>> {
-    let (frame, single) = (problem.facts.frame, problem.operator.single()?);
-    let all_can = !frame.processes().gather(usize::from(single.is_some()))?.contains(&0);
+    let descriptor = problem.facts.descriptor;
+    let single = problem.operator.single()?;
+    let all_can = !descriptor.processes().gather(usize::from(single.is_some()))?.contains(&0);
     let Some(single) = single.filter(|_| all_can) else { return Ok(Outcome::TooIllConditioned(Vec::new())) };
-    let a = Matrix::new(&single, frame, problem.facts.passes);
+    let a = Matrix::new(&single, descriptor, problem.facts.passes);
     let start = start.map(|start| memory::converted(start.view())).transpose()?;
     lanczos(problem, a, Form::Normal, Start::new(start.as_ref(), true), may_change_course, random)?.map(|estimate| {
         let Estimate { vectors, values, rest, .. } = estimate.on_the_right(a)?;

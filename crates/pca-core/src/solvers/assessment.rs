@@ -114,7 +114,7 @@ pub fn judge<T: Scalar, A: Scalar>(
     let triplets = triplets.truncated(rank);
     let values = &triplets.values;
     let mut tiers = Tiers::new(goal, problem.columns.as_ref(), values, triplets.v.view())?;
-    problem.facts.frame.processes().agree(tiers.scales())?;
+    problem.facts.descriptor.processes().agree(tiers.scales())?;
     bounds.truncate(rank);
     for (j, bound) in bounds.iter_mut().enumerate() {
         *bound += Goal::value_round_off::<A>(values[j], tiers.scale(j, deflated));

@@ -4,7 +4,7 @@ use pca_ops::internal::{Arithmetic, Integers};
 
 use super::facts::{Facts, RowSide, Side};
 use super::rates::*;
-use crate::matrix::Frame;
+use crate::matrix::Descriptor;
 
 /// The costs of one matrix's operations.
 #[derive(Clone, Copy)]
@@ -29,8 +29,10 @@ fn unit(single: bool, complex: bool) -> f64 {
 }
 
 impl Costs {
-    pub fn new(frame: &Frame<'_>, scalar: pca_ops::ScalarType) -> Self {
-        let (layout, rows, columns) = (frame.layout, frame.most_rows as f64, frame.columns.dimension as f64);
+    pub fn new(descriptor: &Descriptor<'_>, scalar: pca_ops::ScalarType) -> Self {
+        let layout = descriptor.layout;
+        let rows = descriptor.most_rows as f64;
+        let columns = descriptor.columns.dimension as f64;
         let entries = layout.entries.map_or(UNKNOWN_PRODUCT * (rows + columns) / (2.0 * SPARSE), |count| count as f64);
         let bytes =
             layout.entries.map_or(0.0, |_| entries * (layout.entry_bytes + if layout.dense { 0 } else { 4 }) as f64);
@@ -120,7 +122,8 @@ pub fn lanczos_vectors(rank: f64, width: f64, most: f64, tolerance: f64, square:
 
 /// The leading `count` eigenpairs of a Gram matrix, by LAPACK.
 pub fn direct_eigenpairs(side: usize, count: usize, single: bool, complex: bool) -> f64 {
-    let (cube, side) = (if 6 * count <= side { FEW_EIGENPAIRS } else { ALL_EIGENPAIRS }, side as f64);
+    let cube = if 6 * count <= side { FEW_EIGENPAIRS } else { ALL_EIGENPAIRS };
+    let side = side as f64;
     let tridiagonal = SMALL_EIGENPROBLEM * side * (6.0 * count as f64).min(side);
     cube * unit(single, complex) * side.powi(3) + unit(single, false) * tridiagonal
 }
@@ -135,8 +138,9 @@ pub fn iterated_eigenpairs(side: usize, count: usize, tolerance: f64, complex: b
 
 /// The whole route through a Gram matrix in this arithmetic, for `rank` components, after the statistics.
 pub fn gram_route(facts: &Facts<'_>, side: Side, arithmetic: Arithmetic, rank: usize) -> f64 {
-    let (costs, complex, length) =
-        (Costs::new(&facts.frame, facts.scalar), facts.scalar.is_complex(), side.length as f64);
+    let costs = Costs::new(&facts.descriptor, facts.scalar);
+    let complex = facts.scalar.is_complex();
+    let length = side.length as f64;
     let single = !matches!(arithmetic, Arithmetic::Double(_));
     let per_entry = match arithmetic {
         Arithmetic::Quantized | Arithmetic::Double(Some(Integers::Small)) => SMALL_INTEGERS * length + INTEGER_ENTRY,

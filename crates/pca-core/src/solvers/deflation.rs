@@ -19,7 +19,9 @@ use crate::matrix::Matrix;
 pub fn next_tier<T: Scalar>(problem: &Problem<'_, T>, latest: Assessed<T>, random: &mut Random) -> Result<Outcome<T>> {
     let Assessed { triplets, accuracy } = latest;
     let (deflated, scale) = accuracy.next_tier.expect("the stage runs only for a next tier");
-    let (a, rank, mut values) = (problem.matrix(), triplets.values.len(), triplets.values.clone());
+    let a = problem.matrix();
+    let rank = triplets.values.len();
+    let mut values = triplets.values.clone();
     // Each entry of `Aᴴu` is accurate beside its own column, where those of `v` are only so beside the longest.
     let mut locked = a.backward(triplets.left().slice(s![.., ..deflated]))?;
     drop(triplets);
@@ -29,7 +31,7 @@ pub fn next_tier<T: Scalar>(problem: &Problem<'_, T>, latest: Assessed<T>, rando
     let operator = Deflated { matrix: &problem.operator, locked: locked.view() };
     let wanted = Wanted::Count(rank - deflated);
     let goal = Goal { wanted, cancelled: scale, norm: None, ..problem.goal };
-    let rest = Matrix::new(&operator, problem.facts.frame, problem.facts.passes);
+    let rest = Matrix::new(&operator, problem.facts.descriptor, problem.facts.passes);
     let search = Lanczos { a: rest, form: Form::TwoSided, goal, budget: problem.facts.budget, allowance: None };
     search.run(Start::Cold, random)?.map(|found| {
         let mut vectors: Array2<T> = memory::block(locked.nrows(), rank)?;

@@ -15,10 +15,10 @@ use super::lanczos::{Form, Lanczos, Start};
 use super::method::Method;
 use super::problem::Problem;
 use super::settings::{Settings, solver_setters};
-use super::solution::Delivery;
+use super::solution::Convergence;
 use crate::accuracy::{Goal, Report, Warning, eigenvalue_bounds, fix_signs, norm_left_out};
 use crate::dense::{check_rank, column_norms, leading_eigenpairs};
-use crate::matrix::{Frame, Matrix};
+use crate::matrix::{Descriptor, Matrix};
 
 /// Finds the k leading eigenpairs of a positive semidefinite matrix, such as a covariance or a
 /// kernel matrix, by block Lanczos. Only [`Operator::apply`] is called.
@@ -59,21 +59,21 @@ impl TruncatedEigen {
     /// Hermitian or not semidefinite, and those of [`TruncatedSvd::fit`](crate::TruncatedSvd::fit).
     /// [`Error::NotConverged`] carries [`Eigenpairs`].
     pub fn fit<T: Scalar>(&self, matrix: &(impl Operator<Scalar = T> + ?Sized)) -> Result<Eigenpairs<T>> {
-        type Solve<T> = fn(&TruncatedEigen, &dyn Operator<Scalar = T>) -> Result<(Eigenpairs<T>, Delivery)>;
-        let (pairs, delivery) = matrix.processes().settle(compiled!(TruncatedEigen::solve, Solve)(self, &matrix))?;
-        delivery.deliver(pairs)
+        type Solve<T> = fn(&TruncatedEigen, &dyn Operator<Scalar = T>) -> Result<(Eigenpairs<T>, Convergence)>;
+        let (pairs, convergence) = matrix.processes().settle(compiled!(TruncatedEigen::solve, Solve)(self, &matrix))?;
+        convergence.into_result(pairs)
     }
 
-    fn solve<T: Scalar>(&self, a: &dyn Operator<Scalar = T>) -> Result<(Eigenpairs<T>, Delivery)> {
-        let frame = Frame::of(a)?;
-        self.settings.check_alike(&frame, format_args!("{}", self.rank))?;
-        let (rows, columns) = frame.shape();
+    fn solve<T: Scalar>(&self, a: &dyn Operator<Scalar = T>) -> Result<(Eigenpairs<T>, Convergence)> {
+        let descriptor = Descriptor::of(a)?;
+        self.settings.check_alike(&descriptor, format_args!("{}", self.rank))?;
+        let (rows, columns) = descriptor.shape();
         if rows != columns {
             return Err(Error::Shape(format!("eigenpairs need a square matrix, not {rows} × {columns}")));
         }
-        check_rank(frame.shape(), Some(self.rank))?;
-        let passes = self.settings.begin(&frame)?;
-        let facts = Facts::new::<T>((frame, &passes, &self.settings), Request::Rank(self.rank), RowSide::Nothing)?;
+        check_rank(descriptor.shape(), Some(self.rank))?;
+        let passes = self.settings.begin(&descriptor)?;
+        let facts = Facts::new::<T>((descriptor, &passes, &self.settings), Request::Rank(self.rank), RowSide::Nothing)?;
         let problem = Problem::plain(facts, a, true)?;
         let (mut found, obstacle) = search(&problem, self.settings.start::<T>(self.rank)?)?;
         let blurred = found.first_blurred(self.settings.tolerance).filter(|_| found.shortfall.is_none());
@@ -90,8 +90,8 @@ impl TruncatedEigen {
             ..Report::unmeasured(0)
         };
         let shortfall = found.shortfall.map(|shortfall| (shortfall, obstacle));
-        let delivery = Delivery::new(shortfall, &report, &found.values, self.settings.tolerance);
-        Ok((Eigenpairs { values: found.values.into(), vectors: found.vectors, report }, delivery))
+        let convergence = Convergence::new(shortfall, &report, &found.values, self.settings.tolerance);
+        Ok((Eigenpairs { values: found.values.into(), vectors: found.vectors, report }, convergence))
     }
 }
 
@@ -117,7 +117,9 @@ const SEARCHES: usize = 4;
 
 /// Searches, and if the measured result falls short, again from there.
 fn search<T: Scalar>(problem: &Problem<'_, T>, mut start: Option<Array2<T>>) -> Result<(Found<T>, Obstacle)> {
-    let (a, goal, passes) = (problem.matrix(), problem.goal, problem.facts.passes);
+    let a = problem.matrix();
+    let goal = problem.goal;
+    let passes = problem.facts.passes;
     let lanczos = Lanczos { a, form: Form::Hermitian, goal, budget: problem.facts.budget, allowance: None };
     let mut random = Random::new(problem.facts.settings.seed);
     let mut searches = 0;

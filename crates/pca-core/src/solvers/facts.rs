@@ -5,7 +5,7 @@ use pca_ops::{Error, Result, Scalar, ScalarType};
 use super::method::Method;
 use super::settings::Settings;
 use super::sizes::Budget;
-use crate::matrix::{Frame, Passes};
+use crate::matrix::{Descriptor, Passes};
 
 /// The largest Gram matrix: beyond it LAPACK's workspace nears the end of its 32-bit integers.
 const LARGEST_GRAM: usize = 16_384;
@@ -32,7 +32,7 @@ pub enum RowSide {
 
 #[derive(Clone, Copy)]
 pub struct Facts<'a> {
-    pub frame: Frame<'a>,
+    pub descriptor: Descriptor<'a>,
     pub passes: &'a Passes,
     pub settings: &'a Settings,
     pub budget: Budget,
@@ -55,12 +55,12 @@ pub struct Side {
 
 impl<'a> Facts<'a> {
     pub fn new<T: Scalar>(
-        (frame, passes, settings): (Frame<'a>, &'a Passes, &'a Settings),
+        (descriptor, passes, settings): (Descriptor<'a>, &'a Passes, &'a Settings),
         request: Request,
         row_side: RowSide,
     ) -> Result<Self> {
-        let budget = Budget::new::<T>(frame, settings.memory)?;
-        Ok(Self { frame, passes, settings, budget, scalar: T::TYPE, request, row_side, promoted: false })
+        let budget = Budget::new::<T>(descriptor, settings.memory)?;
+        Ok(Self { descriptor, passes, settings, budget, scalar: T::TYPE, request, row_side, promoted: false })
     }
 
     pub fn rank(&self) -> Option<usize> {
@@ -73,8 +73,8 @@ impl<'a> Facts<'a> {
 
     /// The side to work on, if its Gram matrix is within the limits.
     pub fn gram_side(&self) -> Result<Side> {
-        let ((rows, columns), dense) = (self.frame.shape(), self.frame.layout.dense);
-        let transposed = rows < columns && self.frame.can_transpose();
+        let ((rows, columns), dense) = (self.descriptor.shape(), self.descriptor.layout.dense);
+        let transposed = rows < columns && self.descriptor.can_transpose();
         let length = if transposed { rows } else { columns };
         if length > LARGEST_GRAM {
             return Err(Error::TooLarge(format!(
@@ -91,7 +91,7 @@ impl<'a> Facts<'a> {
         // A refusal asks for enough for any rank that a fraction may need.
         let greatest_rank = match self.request {
             Request::Rank(rank) => rank,
-            Request::Fraction(fraction) => (fraction * self.frame.short_side() as f64).ceil() as usize,
+            Request::Fraction(fraction) => (fraction * self.descriptor.short_side() as f64).ceil() as usize,
         };
         check(self.rank().unwrap_or(1)).or_else(|refusal| check(greatest_rank).and(Err(refusal)))?;
         let forming = if dense { 1 } else { length.div_ceil(PROBES) };

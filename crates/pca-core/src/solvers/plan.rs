@@ -102,9 +102,9 @@ pub fn plan(facts: &Facts<'_>, method: Method) -> Result<Plan> {
 
 fn direct_stages(facts: &Facts<'_>, side: Side) -> Vec<Stage> {
     let mut stages: Vec<Stage> = arithmetics(facts, side).into_iter().map(Stage::Gram).collect();
-    let columns = facts.frame.columns.dimension;
+    let columns = facts.descriptor.columns.dimension;
     let few_columns = columns <= WHOLE_COLUMNS_PER_COMPONENT * facts.rank().unwrap_or(0).max(32);
-    if few_columns && columns == facts.frame.short_side() && facts.budget.check_result(columns).is_ok() {
+    if few_columns && columns == facts.descriptor.short_side() && facts.budget.check_result(columns).is_ok() {
         stages.push(Stage::WholeQr);
     }
     // A Gram matrix that fell short in single precision is cheaper to form in double than to refine.
@@ -119,29 +119,34 @@ fn iterative_stages(facts: &Facts<'_>) -> Vec<Stage> {
 
 /// Whether passes in single precision are cheaper, and may do.
 fn starts_in_single(facts: &Facts<'_>) -> bool {
-    let cheaper =
-        !facts.scalar.is_single() && !facts.promoted && (facts.frame.is_sparse() || facts.frame.layout.packed);
+    let cheaper = !facts.scalar.is_single()
+        && !facts.promoted
+        && (facts.descriptor.is_sparse() || facts.descriptor.layout.packed);
     cheaper && facts.settings.tolerance >= SINGLE_TOLERANCE && facts.rank().is_some()
 }
 
 /// The arithmetic of the cheapest Gram matrix that may be accurate enough, and then the more precise ones.
 fn arithmetics(facts: &Facts<'_>, side: Side) -> Vec<Arithmetic> {
-    let (frame, tolerance) = (&facts.frame, facts.settings.tolerance);
-    let integers = frame.layout.integer_range.filter(|_| frame.can_quantize && !facts.scalar.is_complex());
+    let descriptor = &facts.descriptor;
+    let tolerance = facts.settings.tolerance;
+    let integers = descriptor.layout.integer_range.filter(|_| descriptor.can_quantize && !facts.scalar.is_complex());
     let double = Arithmetic::Double(integers.and_then(Integers::spanning));
     // The last values of a spectrum are mostly too small to be squared in single precision.
     let Some(rank) = facts.rank().filter(|&rank| 2 * rank <= side.length) else { return vec![double] };
-    let work = frame.layout.entries.unwrap_or(0) as f64 * side.length as f64;
+    let work = descriptor.layout.entries.unwrap_or(0) as f64 * side.length as f64;
     let has_passes_to_spare = facts.passes.left() >= 3 * (side.passes + 1);
-    let may_round = frame.layout.dense && work > WORTH_ROUNDING && has_passes_to_spare && !facts.promoted;
+    let may_round = descriptor.layout.dense && work > WORTH_ROUNDING && has_passes_to_spare && !facts.promoted;
     let single = may_round && tolerance >= SINGLE_TOLERANCE;
-    let can_quantize = frame.can_quantize && !facts.scalar.is_complex();
+    let can_quantize = descriptor.can_quantize && !facts.scalar.is_complex();
     let quantized = single && can_quantize && USUAL_GROWTH * averaged_noise(facts, side) <= tolerance;
     let all = [(quantized, Arithmetic::Quantized), (single, Arithmetic::Single), (true, double)];
     let mut all: Vec<Arithmetic> = all.into_iter().filter_map(|(wanted, it)| wanted.then_some(it)).collect();
     let cost = |arithmetic: Arithmetic| {
-        let spared =
-            if forms_statistics(facts, side, arithmetic) { Costs::new(frame, facts.scalar).statistics() } else { 0.0 };
+        let spared = if forms_statistics(facts, side, arithmetic) {
+            Costs::new(descriptor, facts.scalar).statistics()
+        } else {
+            0.0
+        };
         cost::gram_route(facts, side, arithmetic, rank) - spared
     };
     let cheapest = (0..all.len()).min_by(|&i, &j| cost(all[i]).total_cmp(&cost(all[j])));
@@ -150,13 +155,13 @@ fn arithmetics(facts: &Facts<'_>, side: Side) -> Vec<Arithmetic> {
 
 /// The relative noise of quantizing, which averages out over the long side.
 pub fn averaged_noise(facts: &Facts<'_>, side: Side) -> f64 {
-    let (rows, columns) = facts.frame.shape();
+    let (rows, columns) = facts.descriptor.shape();
     quantization_noise() / (if side.transposed { columns } else { rows } as f64).sqrt()
 }
 
 /// Whether the pass that forms this Gram matrix can measure the columns too. It may turn out not to, and be wasted.
 pub fn forms_statistics(facts: &Facts<'_>, side: Side, arithmetic: Arithmetic) -> bool {
-    let suits = facts.frame.layout.dense && !facts.scalar.is_complex() && !side.transposed;
+    let suits = facts.descriptor.layout.dense && !facts.scalar.is_complex() && !side.transposed;
     suits && matches!(arithmetic, Arithmetic::Double(_)) && facts.passes.taken() == 0 && facts.passes.left() >= 5
 }
 
@@ -166,17 +171,19 @@ pub fn gram_cost(facts: &Facts<'_>, side: Side, rank: usize) -> f64 {
 }
 
 fn starts_with_gram(facts: &Facts<'_>, side: Side) -> bool {
-    let (frame, rank) = (&facts.frame, facts.rank().unwrap_or(1));
+    let descriptor = &facts.descriptor;
+    let rank = facts.rank().unwrap_or(1);
     let scalar =
         pca_ops::ScalarType::new(facts.scalar.is_complex(), facts.scalar.is_single() || starts_in_single(facts));
-    let (costs, width) = (Costs::new(frame, scalar), block_width(frame, scalar, rank));
-    let most = frame.short_side() as f64;
+    let costs = Costs::new(descriptor, scalar);
+    let width = block_width(descriptor, scalar, rank);
+    let most = descriptor.short_side() as f64;
     let steep = |j: f64| j.powi(-3);
     let vectors = cost::lanczos_vectors(rank as f64, width as f64, most, facts.settings.tolerance, steep);
-    if frame.layout.entries.is_none() {
+    if descriptor.layout.entries.is_none() {
         return side.length as f64 <= 2.0 * vectors;
     }
     let search = costs.search(2.0, vectors, width as f64, side.length as f64, basis_limit(rank, width) as f64);
-    let lanczos = search + Costs::new(frame, facts.scalar).measuring(rank as f64);
+    let lanczos = search + Costs::new(descriptor, facts.scalar).measuring(rank as f64);
     gram_cost(facts, side, rank) <= GRAM_FIRST * lanczos
 }

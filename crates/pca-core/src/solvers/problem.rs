@@ -24,7 +24,7 @@ pub struct Size {
 }
 
 /// A plan whose first stage has formed its sums along with the statistics.
-pub struct Head {
+pub struct FirstStage {
     plan: Plan,
     scatter: Scatter,
 }
@@ -35,7 +35,7 @@ pub fn measure_columns<T: Scalar>(
     facts: &Facts<'_>,
     a: &dyn Operator<Scalar = T>,
     weights: Option<&[f64]>,
-) -> Result<(ColumnStatistics, Option<Head>)> {
+) -> Result<(ColumnStatistics, Option<FirstStage>)> {
     // A refusal waits until the data has been checked.
     let plan = Some(facts.method()).filter(Method::is_adaptive).and_then(|method| plan(facts, method).ok());
     if let Some(plan) = plan
@@ -47,7 +47,7 @@ pub fn measure_columns<T: Scalar>(
         let measured = Scatter::measure(a, weights, integers)?;
         facts.passes.count_one()?;
         if let Some((scatter, statistics)) = measured {
-            return Ok((statistics, Some(Head { plan, scatter })));
+            return Ok((statistics, Some(FirstStage { plan, scatter })));
         }
     }
     facts.passes.enter("statistics");
@@ -73,7 +73,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
         matrix: &'a dyn Operator<Scalar = T>,
         preparation: Preparation,
         size: Size,
-        head: Option<Head>,
+        first_stage: Option<FirstStage>,
     ) -> Result<Self> {
         if !size.norm.is_finite() {
             return Err(Error::Data("the matrix's norm overflows double precision: rescale the data".into()));
@@ -89,11 +89,11 @@ impl<'a, T: Scalar> Problem<'a, T> {
             cancelled: (size.cancelled * factor).min(1e100),
             negligible: 0.0,
             norm: size.columns.is_some().then_some(size.norm * factor),
-            most: facts.frame.short_side(),
+            most: facts.descriptor.short_side(),
         };
         let columns = size.columns.map(|columns| columns.times(factor));
-        let preparation = preparation.magnify(factor, facts.frame.columns.dimension);
-        let (early_plan, scatter) = head.map(|Head { plan, scatter }| (plan, scatter)).unzip();
+        let preparation = preparation.magnify(factor, facts.descriptor.columns.dimension);
+        let (early_plan, scatter) = first_stage.map(|FirstStage { plan, scatter }| (plan, scatter)).unzip();
         let early_gram = scatter.map(|scatter| scatter.into_gram(&preparation)).transpose()?.into();
         Ok(Self {
             facts,
@@ -109,27 +109,28 @@ impl<'a, T: Scalar> Problem<'a, T> {
     /// For a matrix as it is. A stored one is measured, and checked on the way. The norm of any other is
     /// estimated from one product if `probe` allows it.
     pub fn plain(facts: Facts<'a>, a: &'a dyn Operator<Scalar = T>, probe: bool) -> Result<Self> {
-        let (frame, mut size) = (facts.frame, Size { norm: 1.0, columns: None, cancelled: 0.0 });
-        let mut head = None;
-        if frame.layout.entries.is_some() {
+        let descriptor = facts.descriptor;
+        let mut size = Size { norm: 1.0, columns: None, cancelled: 0.0 };
+        let mut first_stage = None;
+        if descriptor.layout.entries.is_some() {
             let statistics;
-            (statistics, head) = measure_columns(&facts, a, None)?;
+            (statistics, first_stage) = measure_columns(&facts, a, None)?;
             let root = statistics.rows().sqrt();
             let mut norms: Vec<f64> =
                 statistics.moments().iter().map(|column| root * column.root_mean_square()).collect();
-            frame.processes().agree(&mut norms)?;
+            descriptor.processes().agree(&mut norms)?;
             size.norm = norm(norms.iter().copied());
-            size.columns = Some(ColumnSizes::uncentred(norms, frame.layout.precision));
+            size.columns = Some(ColumnSizes::uncentred(norms, descriptor.layout.precision));
         } else if probe {
             facts.passes.enter("statistics");
-            let matrix = Matrix::new(a, frame, facts.passes);
+            let matrix = Matrix::new(a, descriptor, facts.passes);
             let x = matrix.domain().random::<T>(&mut Random::new(0), Variates::Uniform, 1)?;
             size.norm = matrix.range().norm(matrix.forward(x.view())?.view())?;
         }
-        Self::new(facts, a, Preparation::default(), size, head)
+        Self::new(facts, a, Preparation::default(), size, first_stage)
     }
 
     pub fn matrix(&self) -> Matrix<'_, T> {
-        Matrix::new(&self.operator, self.facts.frame, self.facts.passes)
+        Matrix::new(&self.operator, self.facts.descriptor, self.facts.passes)
     }
 }

@@ -14,13 +14,13 @@ use crate::accuracy::{Goal, Triplets, fix_signs};
 /// The same problem in double precision, if every process can read its entries.
 pub fn promoted<'p, T: Scalar>(problem: &'p Problem<'_, T>) -> Result<Option<Problem<'p, T::Double>>> {
     let all_can =
-        !problem.facts.frame.processes().gather(usize::from(problem.operator.storage().is_some()))?.contains(&0);
+        !problem.facts.descriptor.processes().gather(usize::from(problem.operator.storage().is_some()))?.contains(&0);
     let Some(operator) = problem.operator.double().filter(|_| all_can) else { return Ok(None) };
     // The entries' own rounding gives the matrix a floor of tiny values, which are not worth resolving.
     let least_column = problem.columns.as_ref().map_or(0.0, |columns| columns.least());
-    let negligible = problem.facts.frame.layout.precision.min(T::ROUNDING) * least_column / 2.0;
-    let Facts { frame, passes, settings, request, row_side, .. } = problem.facts;
-    let facts = Facts::new::<T::Double>((frame, passes, settings), request, row_side)?;
+    let negligible = problem.facts.descriptor.layout.precision.min(T::ROUNDING) * least_column / 2.0;
+    let Facts { descriptor, passes, settings, request, row_side, .. } = problem.facts;
+    let facts = Facts::new::<T::Double>((descriptor, passes, settings), request, row_side)?;
     Ok(Some(Problem {
         facts: Facts { promoted: true, ..facts },
         operator,
@@ -37,8 +37,8 @@ pub fn rounded<T: Scalar>(promoted: &Problem<'_, T::Double>, found: Assessed<T::
     let Assessed { mut triplets, accuracy } = found;
     let mut v: Array2<T> = memory::converted(triplets.v.view())?;
     let mut phases = fix_signs(v.view_mut());
-    promoted.facts.frame.processes().agree(&mut phases)?;
-    let v = promoted.facts.frame.columns.copied(v)?;
+    promoted.facts.descriptor.processes().agree(&mut phases)?;
+    let v = promoted.facts.descriptor.columns.copied(v)?;
     if let Some(u) = &mut triplets.u {
         split::map(u.view_mut(), |_, j, entry| (entry * phases[j].convert()).convert::<T>().convert());
         triplets.v = memory::converted(v.view())?;

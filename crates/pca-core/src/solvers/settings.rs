@@ -8,7 +8,7 @@ use pca_ops::internal::memory;
 use pca_ops::{Error, Result, Scalar};
 
 use super::method::Method;
-use crate::matrix::{Callback, Frame, Passes};
+use crate::matrix::{Callback, Descriptor, Passes};
 
 const USUAL_PASSES: usize = 2000;
 /// One each to check the data, to find vectors and to measure them.
@@ -55,13 +55,13 @@ impl Settings {
     }
 
     /// Checks the settings, and starts counting passes.
-    pub fn begin(&self, frame: &Frame<'_>) -> Result<Passes> {
+    pub fn begin(&self, descriptor: &Descriptor<'_>) -> Result<Passes> {
         self.check_tolerance()?;
         if self.max_passes == Some(0) {
             return Err(Error::Parameter("the limit on passes must be at least 1".into()));
         }
         if let Some(start) = &self.start {
-            let (found, wanted) = (start.nrows(), frame.columns.dimension);
+            let (found, wanted) = (start.nrows(), descriptor.columns.dimension);
             if found != wanted {
                 return Err(Error::Shape(format!(
                     "the warm start is for {found} columns, but the matrix has {wanted}"
@@ -87,13 +87,13 @@ impl Settings {
     }
 
     /// Makes the processes compare all that steers a solver, and the caller's `own` settings too.
-    pub fn check_alike(&self, frame: &Frame<'_>, own: std::fmt::Arguments<'_>) -> Result<()> {
-        if frame.processes().count() == 1 {
+    pub fn check_alike(&self, descriptor: &Descriptor<'_>, own: std::fmt::Arguments<'_>) -> Result<()> {
+        if descriptor.processes().count() == 1 {
             return Ok(());
         }
         let start = self.start.as_ref().map(|start| start.dim());
         let ours = (self.tolerance, self.max_passes, self.seed, self.method, start, self.measure_residuals);
-        let marks = frame.processes().gather(crc32fast::hash(format!("{ours:?}{own}").as_bytes()) as usize)?;
+        let marks = descriptor.processes().gather(crc32fast::hash(format!("{ours:?}{own}").as_bytes()) as usize)?;
         match marks.iter().position(|&mark| mark != marks[0]) {
             Some(rank) => Err(Error::Process { rank, message: "its settings differ from those of rank 0".into() }),
             None => Ok(()),

@@ -3,7 +3,7 @@
 use pca_ops::{Error, Result, Scalar, ScalarType};
 
 use super::rates::{BEYOND_CACHE, STREAMED_BYTE};
-use crate::matrix::Frame;
+use crate::matrix::Descriptor;
 
 /// Vectors per pass over dense rows: one register tile, whose arithmetic hides behind the reading.
 const DENSE_BLOCK: usize = 4;
@@ -15,8 +15,8 @@ const PACKED_ROW_BYTES: usize = 32;
 const SPARSE_STREAMED_BLOCK: usize = 16;
 
 /// The block that takes the least time for `rank` components.
-pub fn block_width(frame: &Frame<'_>, scalar: ScalarType, rank: usize) -> usize {
-    let layout = frame.layout;
+pub fn block_width(descriptor: &Descriptor<'_>, scalar: ScalarType, rank: usize) -> usize {
+    let layout = descriptor.layout;
     let part_bytes = if scalar.is_single() { 4 } else { 8 };
     let width = if layout.packed {
         PACKED_ROW_BYTES / part_bytes
@@ -25,9 +25,11 @@ pub fn block_width(frame: &Frame<'_>, scalar: ScalarType, rank: usize) -> usize 
         let hidden = (STREAMED_BYTE * layout.entry_bytes as f64 / 4.0) as usize * 8 / part_bytes;
         let hidden = hidden.clamp(if layout.dense { DENSE_BLOCK } else { SPARSE_STREAMED_BLOCK }, 32);
         hidden.max(rank.next_multiple_of(hidden.min(16)).min(4 * hidden))
-    } else if frame.is_sparse() {
+    } else if descriptor.is_sparse() {
         // With few entries the orthogonalization outweighs the passes, and narrow blocks need fewer vectors.
-        let few = layout.entries.is_some_and(|entries| entries / rank < 2 * frame.short_side().min(frame.most_rows));
+        let few = layout
+            .entries
+            .is_some_and(|entries| entries / rank < 2 * descriptor.short_side().min(descriptor.most_rows));
         let scalar_bytes = part_bytes * if scalar.is_complex() { 2 } else { 1 };
         ((SPARSE_ROW_BYTES >> usize::from(few)) / scalar_bytes).min((2 * rank).next_power_of_two()).max(4)
     } else if layout.dense && !layout.fused && !scalar.is_complex() && layout.resident >= BEYOND_CACHE {
@@ -37,7 +39,7 @@ pub fn block_width(frame: &Frame<'_>, scalar: ScalarType, rank: usize) -> usize 
         DENSE_BLOCK
     };
     // With many components, wider blocks keep the reorthogonalization in matrix products.
-    width.max((rank / 64 * 8).min(32)).min(frame.short_side())
+    width.max((rank / 64 * 8).min(32)).min(descriptor.short_side())
 }
 
 /// The size at which Lanczos restarts, given the memory.
@@ -59,14 +61,18 @@ pub struct Budget {
 }
 
 impl Budget {
-    pub fn new<T: Scalar>(frame: Frame<'_>, total: Option<usize>) -> Result<Self> {
-        let least =
-            frame.processes().gather(total.map_or(usize::MAX, |total| total.min(usize::MAX - 1)))?.into_iter().min();
-        let (rows, columns) = (frame.most_rows, frame.columns.dimension);
+    pub fn new<T: Scalar>(descriptor: Descriptor<'_>, total: Option<usize>) -> Result<Self> {
+        let least = descriptor
+            .processes()
+            .gather(total.map_or(usize::MAX, |total| total.min(usize::MAX - 1)))?
+            .into_iter()
+            .min();
+        let rows = descriptor.most_rows;
+        let columns = descriptor.columns.dimension;
         Ok(Self {
             total: least.filter(|&least| least < usize::MAX),
-            streamed: frame.layout.streamed,
-            resident: frame.layout.resident,
+            streamed: descriptor.layout.streamed,
+            resident: descriptor.layout.resident,
             row_vector: rows * size_of::<T>(),
             column_vector: columns * size_of::<T>(),
             fixed: 128 * columns,
@@ -106,7 +112,8 @@ impl Budget {
     /// The block width, at most `width`, and the size at which Lanczos restarts.
     pub fn lanczos(&self, rank: usize, mut width: usize, two_sided: bool, transposed: bool) -> Result<(usize, usize)> {
         let fits = |width: usize, size: usize| {
-            let (ours, theirs) = (size + 5 * width + rank, if two_sided { size + 2 * width } else { width });
+            let ours = size + 5 * width + rank;
+            let theirs = if two_sided { size + 2 * width } else { width };
             let (rows, columns) = if transposed { (ours, theirs) } else { (theirs, ours) };
             self.check(rows.max(rank), columns.max(4 * rank))
         };

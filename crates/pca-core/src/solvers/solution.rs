@@ -19,18 +19,18 @@ pub struct Solution<T> {
     pub report: Report,
     /// Singular values up to this are round-off, of the arithmetic or of the data.
     pub null_level: f64,
-    pub delivery: Delivery,
+    pub convergence: Convergence,
 }
 
 /// Why a result has not converged, if it has not.
-pub struct Delivery {
+pub struct Convergence {
     passes: usize,
     fault: Option<String>,
 }
 
-impl Delivery {
+impl Convergence {
     /// The result itself, or the error that carries it.
-    pub fn deliver<R: Send + Sync + 'static>(self, result: R) -> Result<R> {
+    pub fn into_result<R: Send + Sync + 'static>(self, result: R) -> Result<R> {
         let Some(fault) = self.fault else { return Ok(result) };
         Err(Error::not_converged(format!("not converged after {} passes: {fault}", self.passes), result))
     }
@@ -110,9 +110,9 @@ pub fn solve<T: Scalar>(problem: &Problem<'_, T>) -> Result<Solution<T>> {
         ..Report::unmeasured(0)
     };
     let shortfall = shortfall.map(|shortfall| (shortfall, obstacle));
-    let delivery = Delivery::new(shortfall, &report, &triplets.values, settings.tolerance);
+    let convergence = Convergence::new(shortfall, &report, &triplets.values, settings.tolerance);
     let null_level = triplets.values.get(null_rank).copied().unwrap_or(0.0);
-    Ok(Solution { triplets, report, null_level, delivery })
+    Ok(Solution { triplets, report, null_level, convergence })
 }
 
 /// One of the paper's methods.
@@ -140,7 +140,8 @@ fn allow_for_the_data<T: Scalar>(
     triplets: &Triplets<T>,
     accuracy: &mut Accuracy,
 ) -> Result<usize> {
-    let (values, rows) = (&triplets.values, problem.facts.frame.rows.dimension);
+    let values = &triplets.values;
+    let rows = problem.facts.descriptor.rows.dimension;
     let mut noise = accuracy.round_off.clone();
     if let Some(columns) = &problem.columns {
         let (data_at_most, mean_at_most) = columns.greatest_noises(rows);
@@ -153,8 +154,8 @@ fn allow_for_the_data<T: Scalar>(
             noise[j] += data + mean;
         }
     }
-    problem.facts.frame.processes().agree(&mut noise)?;
-    problem.facts.frame.processes().agree(&mut accuracy.bounds)?;
+    problem.facts.descriptor.processes().agree(&mut noise)?;
+    problem.facts.descriptor.processes().agree(&mut accuracy.bounds)?;
     Ok((0..values.len()).rposition(|j| values[j] > noise[j]).map_or(0, |last_real| last_real + 1))
 }
 

@@ -12,7 +12,7 @@ use super::settings::{Settings, method_setter, solver_setters};
 use super::solution::{Solution, solve};
 use crate::accuracy::{Report, estimate_norm};
 use crate::dense::check_rank;
-use crate::matrix::Frame;
+use crate::matrix::Descriptor;
 
 /// Finds the k leading singular triplets of any [`Operator`], with nothing centred or scaled.
 ///
@@ -67,19 +67,19 @@ impl TruncatedSvd {
     pub fn fit<T: Scalar>(&self, matrix: &(impl Operator<Scalar = T> + ?Sized)) -> Result<Svd<T>> {
         type Solve<T> = fn(&TruncatedSvd, &dyn Operator<Scalar = T>) -> Result<Solution<T>>;
         let solve = compiled!(TruncatedSvd::solve, Solve);
-        let Solution { triplets, report, delivery, .. } = matrix.processes().settle(solve(self, &matrix))?;
+        let Solution { triplets, report, convergence, .. } = matrix.processes().settle(solve(self, &matrix))?;
         let u = triplets.u.expect("the left vectors were asked for");
-        delivery.deliver(Svd { u, singular_values: triplets.values.into(), v: triplets.v, report })
+        convergence.into_result(Svd { u, singular_values: triplets.values.into(), v: triplets.v, report })
     }
 
     fn solve<T: Scalar>(&self, a: &dyn Operator<Scalar = T>) -> Result<Solution<T>> {
-        let frame = Frame::of(a)?;
-        self.settings.check_alike(&frame, format_args!("{}", self.rank))?;
-        check_rank(frame.shape(), Some(self.rank))?;
-        let passes = self.settings.begin(&frame)?;
+        let descriptor = Descriptor::of(a)?;
+        self.settings.check_alike(&descriptor, format_args!("{}", self.rank))?;
+        check_rank(descriptor.shape(), Some(self.rank))?;
+        let passes = self.settings.begin(&descriptor)?;
         // The paper's methods rescale their own blocks, and their cost leaves no room for a probe.
         let probe = self.settings.method.is_adaptive();
-        let facts = Facts::new::<T>((frame, &passes, &self.settings), Request::Rank(self.rank), RowSide::Vectors)?;
+        let facts = Facts::new::<T>((descriptor, &passes, &self.settings), Request::Rank(self.rank), RowSide::Vectors)?;
         solve(&Problem::plain(facts, a, probe)?)
     }
 }

@@ -2,13 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use super::held::{Held, Plan, no_rows, select_columns};
 use super::labels::Labels;
+use super::loaded::{Loaded, Plan, no_rows, select_columns};
 use super::names::match_names;
 use crate::base::{Error, Result};
 
 pub struct Contents {
-    pub held: Held,
+    pub loaded: Loaded,
     pub column_names: Option<Vec<String>>,
     pub labels: Labels,
     pub mask: Option<Vec<bool>>,
@@ -22,9 +22,9 @@ pub struct Contents {
 }
 
 impl Contents {
-    pub fn unnamed(held: Held) -> Self {
+    pub fn unnamed(loaded: Loaded) -> Self {
         Self {
-            held,
+            loaded,
             column_names: None,
             labels: Labels::default(),
             mask: None,
@@ -43,7 +43,7 @@ impl Contents {
             mask: self.mask.clone(),
             grid: self.grid.clone(),
             alleles: self.alleles.clone(),
-            ..Self::unnamed(no_rows(self.held.shape().1))
+            ..Self::unnamed(no_rows(self.loaded.shape().1))
         }
     }
 
@@ -55,7 +55,7 @@ impl Contents {
         let places = match_names(wanted, names, names.len()).map_err(|cause| Error::format(path, cause))?;
         self.mask = self.mask.map(|mask| places.iter().map(|&place| mask[place]).collect());
         Ok(Self {
-            held: select_columns(self.held, places, plan)?,
+            loaded: select_columns(self.loaded, places, plan)?,
             column_names: Some(wanted.to_vec()),
             grid: None,
             ..self

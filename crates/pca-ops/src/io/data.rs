@@ -37,7 +37,7 @@ impl<T: Scalar> Data<T> {
     /// The entries, if the matrix is dense and in memory. Those of a narrower type than `T` are kept
     /// as they are stored, and the first call makes a copy in `T`, if there is memory for one.
     pub fn as_array(&self) -> Option<ArrayView2<'_, T>> {
-        let Entries::Dense(a) = self.contents.held.as_block()?.0 else { return None };
+        let Entries::Dense(a) = self.contents.loaded.as_block()?.0 else { return None };
         let widen = || {
             let allocate = if a.lies_by_rows() { memory::row_major } else { memory::block };
             let mut copy = allocate(a.nrows(), a.ncols()).ok()?;
@@ -49,14 +49,14 @@ impl<T: Scalar> Data<T> {
 
     /// A CSR copy, sorted and with repeated entries added up, if the matrix is sparse and in memory.
     pub fn to_sparse(&self) -> Option<sprs::CsMatI<T, u32, u64>> {
-        let Entries::Sparse(matrix) = self.contents.held.as_block()?.0 else { return None };
+        let Entries::Sparse(matrix) = self.contents.loaded.as_block()?.0 else { return None };
         let rows = matrix.lines().0.merged();
         Some(sprs::CsMatI::new(self.shape(), rows.starts, rows.indices, rows.values))
     }
 
     /// Whether each pass reads the matrix from disk.
     pub fn is_streamed(&self) -> bool {
-        self.contents.held.layout().streamed
+        self.contents.loaded.layout().streamed
     }
 
     /// The names of the matrix's columns, if the file has them.
@@ -105,12 +105,12 @@ impl<T: Scalar> Operator for Data<T> {
     type Scalar = T;
 
     fn shape(&self) -> (usize, usize) {
-        self.contents.held.shape()
+        self.contents.loaded.shape()
     }
 
-    delegate_products!(this => Prepared::plain(Storage::of(&*this.contents.held)));
+    delegate_products!(this => Prepared::plain(Storage::of(&*this.contents.loaded)));
 
     fn storage(&self) -> Option<Storage<'_>> {
-        Some(Storage::of(&*self.contents.held))
+        Some(Storage::of(&*self.contents.loaded))
     }
 }

@@ -50,7 +50,10 @@ pub fn leading_number(text: &[u8]) -> Option<(f64, usize)> {
 #[inline(always)]
 fn usual(text: &[u8; WINDOW]) -> Option<(f64, usize)> {
     let negative = text[0] == b'-';
-    let (mut at, mut mantissa, mut count, mut exponent) = (usize::from(negative), 0_u64, 0, 0);
+    let mut at = usize::from(negative);
+    let mut mantissa = 0_u64;
+    let mut count = 0;
+    let mut exponent = 0;
     while count < 12 && text[at].is_ascii_digit() {
         (mantissa, at, count) = (10 * mantissa + u64::from(text[at] - b'0'), at + 1, count + 1);
     }

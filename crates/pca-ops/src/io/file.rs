@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use super::contents::Contents;
 use super::formats::{self, Candidate, Choice, Market, Npy, Npz, Opened, Request, foreign_format};
-use super::held::Plan;
 use super::input::Input;
+use super::loaded::Plan;
 use super::table::{self, Emit};
 use super::text::Text;
 use crate::base::{Error, Result, Scalar, ScalarType};

@@ -4,8 +4,8 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use super::contents::Contents;
-use super::held::no_rows;
 use super::labels::Labels;
+use super::loaded::no_rows;
 use super::names::match_names;
 use super::text::quoted;
 use crate::base::{Error, Result};
@@ -39,9 +39,9 @@ impl Joined {
     /// Where the matrix's columns are in this `file`, unless they are in their order. The first that has
     /// names gives the order, and one that has none is taken as it comes.
     pub fn align(&mut self, path: &Path, file: &Contents) -> Result<Option<Vec<usize>>> {
-        let (all, columns) = (&mut self.contents, file.held.shape().1);
+        let (all, columns) = (&mut self.contents, file.loaded.shape().1);
         let first = self.counted_by.get_or_insert_with(|| {
-            (all.held, all.mask, all.grid) = (no_rows(columns), file.mask.clone(), file.grid.clone());
+            (all.loaded, all.mask, all.grid) = (no_rows(columns), file.mask.clone(), file.grid.clone());
             all.alleles.clone_from(&file.alleles);
             path.into()
         });
@@ -51,8 +51,8 @@ impl Joined {
         {
             places = Some(same_names(wanted, names, &self.named_by).map_err(|cause| Error::format(path, cause))?);
         }
-        if columns != all.held.shape().1 {
-            let wanted = all.held.shape().1;
+        if columns != all.loaded.shape().1 {
+            let wanted = all.loaded.shape().1;
             return Err(Error::format(path, format!("it has {columns} columns, but {} has {wanted}", first.display())));
         }
         if all.column_names.is_none() {

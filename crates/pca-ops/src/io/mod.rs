@@ -17,6 +17,7 @@
 //! # Ok::<(), pca_ops::Error>(())
 //! ```
 
+// It imports every layer up to `npy`.
 // Each optional format needs only some of what they share.
 #![cfg_attr(not(feature = "formats"), allow(dead_code, unused_imports))]
 
@@ -26,11 +27,11 @@ mod decimal;
 mod disk;
 mod file;
 mod formats;
-mod held;
 mod input;
 mod joined;
 mod labels;
 mod limits;
+mod loaded;
 mod names;
 mod reader;
 mod source;

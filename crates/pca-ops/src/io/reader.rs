@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::data::Data;
 use super::formats::Request;
-use super::held::{Plan, Share};
 use super::input::Listener;
 use super::limits::available_memory;
+use super::loaded::{Plan, Share};
 use super::source::Source;
 use super::table::TableOptions;
 use crate::base::{Error, Result, Scalar};

@@ -6,8 +6,8 @@ use super::contents::Contents;
 use super::data::Data;
 use super::file::{File, is_a_pipe, name_of};
 use super::formats::Request;
-use super::held::{Plan, Selection, Stacker, no_rows, select_columns};
 use super::joined::Joined;
+use super::loaded::{Plan, Selection, Stacker, no_rows, select_columns};
 use crate::base::{Error, Result, Scalar, ScalarType};
 use crate::blocks::Block;
 use crate::operators::Rows;
@@ -53,7 +53,9 @@ impl Source {
             return Err(Error::Parameter("there must be at least one file, and standard input at most once".into()));
         }
         let sizes: Vec<u64> = paths.iter().map(|path| path.metadata().map_or(0, |file| file.len()).max(1)).collect();
-        let (mut parts, mut complex, mut single) = (Vec::new(), false, true);
+        let mut parts = Vec::new();
+        let mut complex = false;
+        let mut single = true;
         for (&path, share) in paths.iter().zip(request.plan.share.spread_over(&sizes)) {
             let request =
                 Request { name: name_of(path).into(), plan: Plan { share, ..request.plan }, ..request.clone() };
@@ -94,12 +96,13 @@ impl Source {
             let mut contents = file.read::<T>(plan, None)?;
             refuse_kin(&name, &contents)?;
             let places = joined.align(&name, &contents)?;
-            let held = std::mem::replace(&mut contents.held, no_rows(0));
-            joined.absorb(&name, contents, held.shape().0)?;
-            stacker.push(places.into_iter().try_fold(held, |held, places| select_columns(held, places, plan))?)?;
+            let loaded = std::mem::replace(&mut contents.loaded, no_rows(0));
+            joined.absorb(&name, contents, loaded.shape().0)?;
+            stacker
+                .push(places.into_iter().try_fold(loaded, |loaded, places| select_columns(loaded, places, plan))?)?;
         }
-        let held = stacker.finish(joined.contents.held.shape().1)?;
-        Ok(Data::new(Contents { held, ..joined.contents }))
+        let loaded = stacker.finish(joined.contents.loaded.shape().1)?;
+        Ok(Data::new(Contents { loaded, ..joined.contents }))
     }
 
     /// Gives `visit` all rows from top to bottom, a batch at a time, and keeps none. Before each batch it gets
@@ -126,7 +129,7 @@ impl Source {
             let contents = file.read::<T>(plan, Some(&mut |columns, block| scan.take(columns, block)))?;
             refuse_kin(&name, &contents)?;
             scan.take(&contents, Block::dense(ndarray::Array2::<u8>::zeros((0, 0)).view()))?;
-            contents.held.for_each_block(&mut |block| scan.take(&contents, block))?;
+            contents.loaded.for_each_block(&mut |block| scan.take(&contents, block))?;
             let rows = scan.rows;
             joined.absorb(&name, contents, rows)?;
         }
@@ -135,7 +138,7 @@ impl Source {
 }
 
 fn refuse_kin(name: &Path, contents: &Contents) -> Result<()> {
-    match contents.held.genotypes().and_then(Genotypes::founders) {
+    match contents.loaded.genotypes().and_then(Genotypes::founders) {
         Some(_) => Err(Error::format(name, "it has samples that are not founders, and must be read alone and whole")),
         None => Ok(()),
     }
@@ -157,7 +160,7 @@ impl<T: Scalar> Scan<'_, T> {
             Some(known) => known,
             none => {
                 let selection =
-                    self.joined.align(self.name, file)?.map(|places| Selection::new(places, file.held.shape().1));
+                    self.joined.align(self.name, file)?.map(|places| Selection::new(places, file.loaded.shape().1));
                 none.insert((Data::new(self.joined.contents.of_columns()), selection))
             }
         };

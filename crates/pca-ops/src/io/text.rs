@@ -187,7 +187,8 @@ impl Text {
                 },
                 || {
                     let work = |chunk: Vec<u8>| {
-                        let (result, lines) = (parse(&chunk), memchr_iter(b'\n', &chunk).count());
+                        let result = parse(&chunk);
+                        let lines = memchr_iter(b'\n', &chunk).count();
                         (chunk, result, lines)
                     };
                     std::mem::take(&mut chunks).into_par_iter().map(work).collect::<Vec<_>>()

@@ -1,4 +1,4 @@
-//! NumPy's `.npy` format, which the readers and the saved model share.
+//! NumPy's `.npy` format, which the readers and the saved model share. It imports `base`.
 //!
 //! The crates for it allocate what a header claims before reading, and convert no types, so only
 //! the header's Python literal is left to a library.

@@ -27,12 +27,12 @@ pub fn row_distances<T: Scalar>(
 ) -> Result<Array1<f64>> {
     let mut distances = memory::block::<f64>(scores.nrows(), 1)?;
     for_each_tile(a, (scores.nrows(), mean.len()), |row, column, tile| {
-        let (rows, columns) = (row..row + tile.shape().0, column..column + tile.shape().1);
-        let (scores, basis) = (scores.slice(s![rows.clone(), ..]), basis.slice(s![columns.clone(), ..]));
-        let (prediction, out) = (
-            Tile { mean: &mean[columns.clone()], factors: &factors[columns], scores, basis },
-            distances.slice_mut(s![rows, ..]),
-        );
+        let rows = row..row + tile.shape().0;
+        let columns = column..column + tile.shape().1;
+        let scores = scores.slice(s![rows.clone(), ..]);
+        let basis = basis.slice(s![columns.clone(), ..]);
+        let prediction = Tile { mean: &mean[columns.clone()], factors: &factors[columns], scores, basis };
+        let out = distances.slice_mut(s![rows, ..]);
         match tile {
             Entries::Dense(tile) => prediction.add_dense(tile, out),
             Entries::Sparse(tile) => tile.with_rows::<T::Double, _>(|rows| prediction.write_sparse(rows, out)),

@@ -41,9 +41,11 @@ impl<'a, T: Scalar> Masked<'a, T> {
         if entries * (size_of::<u32>() + size_of::<T>()) > room.min(matrix.bytes(size_of::<T>()) / 2) {
             return Ok(None);
         }
-        let (indices, values) = (memory::zeros(entries)?, memory::zeros(entries)?);
+        let indices = memory::zeros(entries)?;
+        let values = memory::zeros(entries)?;
         let mut rows = OwnedLines { starts, indices, values, length: lines.length };
-        let (mut indices, mut values) = (&mut rows.indices[..], &mut rows.values[..]);
+        let mut indices = &mut rows.indices[..];
+        let mut values = &mut rows.values[..];
         let piece = |own: Range<usize>| {
             let entries = ..(rows.starts[own.end] - rows.starts[own.start]) as usize;
             Some((own, indices.split_off_mut(entries)?, values.split_off_mut(entries)?))

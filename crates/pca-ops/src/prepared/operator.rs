@@ -48,7 +48,8 @@ impl<'a, T: Scalar> Prepared<'a, T> {
     /// For a single product with entries as they are.
     pub(crate) fn plain(storage: Storage<'a>) -> Self {
         let preparation = storage.preparation.map_or_else(Cow::default, Cow::Borrowed);
-        let (target, shape) = (Target::Stored(storage.origin), storage.origin.shape());
+        let target = Target::Stored(storage.origin);
+        let shape = storage.origin.shape();
         Self { target, preparation, shape, processes: Processes::default(), kept: None }
     }
 

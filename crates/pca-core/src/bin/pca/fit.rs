@@ -64,7 +64,8 @@ fn fit<T: Scalar>(source: Source, job: Job<'_>) -> Result<Outcome> {
     let is_first = processes.rank() == 0;
     let data = processes.settle(source.read::<T>())?;
     drop(reading);
-    let (own_rows, place) = (data.shape().0, Place::of(data.shape().0, processes)?);
+    let own_rows = data.shape().0;
+    let place = Place::of(data.shape().0, processes)?;
     if is_first && !quiet {
         wording::say_notes(data.notes());
         options.note_default_rank(place.rows, &data);

@@ -1,4 +1,5 @@
 //! The `pca` command: arguments, progress, the report and the plots. It holds no mathematics.
+//! It imports only what the library exports.
 
 mod args;
 mod cluster;

@@ -35,7 +35,9 @@ impl<T: Scalar> Intake<T> {
     ) -> Result<Self> {
         let started = Instant::now();
         let all_weights = weights.map(|path| weights::read(path, "row", None, Processes::default())).transpose()?;
-        let (mut begun, mut rows, mut solve) = (None, 0, 0.0);
+        let mut begun = None;
+        let mut rows = 0;
+        let mut solve = 0.0;
         let data = source.scan(false, |columns, batch| {
             let fit = match &mut begun {
                 Some(fit) => fit,
@@ -139,8 +141,10 @@ fn score_rows<T: Scalar>(
     own_rows: usize,
     processes: Processes<'_>,
 ) -> Result<(Data<T>, Scored<T>)> {
-    let (mut scores, mut outliers) = (Figures::spool(model.rank())?, Figures::spool(2)?);
-    let (mut dropped, mut rows) = ((model.missing() == Missing::DropRows).then(Vec::new), 0);
+    let mut scores = Figures::spool(model.rank())?;
+    let mut outliers = Figures::spool(2)?;
+    let mut dropped = (model.missing() == Missing::DropRows).then(Vec::new);
+    let mut rows = 0;
     let files: Vec<PathBuf> = options.files();
     let data = options.reader(processes).open_all(&files)?.scan::<T>(true, |_, batch| {
         scores.push(model.transform(batch)?.view())?;

@@ -91,9 +91,12 @@ fn table<T: Scalar>(model: &PcaModel<T>, rows: usize, seconds: Seconds, toleranc
     /// With more components than this, the middle ones are left out.
     const MOST_LINES: usize = 50;
     const LAST_DIGIT: f64 = 1e-6;
-    let (report, rank, values) = (model.report(), model.rank(), model.singular_values());
-    let (variances, ratios, bounds) =
-        (model.explained_variance(), model.explained_variance_ratio(), report.error_bounds());
+    let report = model.report();
+    let rank = model.rank();
+    let values = model.singular_values();
+    let variances = model.explained_variance();
+    let ratios = model.explained_variance_ratio();
+    let bounds = report.error_bounds();
     let is_doubtful = |j: usize| bounds[j] > (2.0 * tolerance).max(LAST_DIGIT) * values[j];
     let missing = match (report.missing_cells(), report.imputation()) {
         (0, _) => String::new(),
@@ -141,7 +144,9 @@ fn table<T: Scalar>(model: &PcaModel<T>, rows: usize, seconds: Seconds, toleranc
         Some(true) if doubtful > 0 => "converged to round-off",
         Some(true) => "converged",
     };
-    let (method, passes, kernel) = (report.method(), report.passes(), pca_core::kernel());
+    let method = report.method();
+    let passes = report.passes();
+    let kernel = pca_core::kernel();
     let passes = if passes == 1 { "1 pass".into() } else { format!("{passes} passes") };
     let Seconds { read, solve } = seconds;
     text + &format!("\n{method}: {outcome}, {passes}, {kernel} kernels; read in {read:.2} s, solved in {solve:.2} s\n")

@@ -51,7 +51,8 @@ fn make_room_for_openmp(arguments: Words, environment: Words) {
             let words: Vec<_> = [ONE_THREAD.as_ptr()].into_iter().chain(others).chain([std::ptr::null()]).collect();
             libc::execve(c"/proc/self/exe".as_ptr(), arguments, words.as_ptr());
         }
-        let (access, kind) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
+        let access = libc::PROT_READ | libc::PROT_WRITE;
+        let kind = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
         match libc::mmap(std::ptr::null_mut(), BUFFER, access, kind, -1, 0) {
             libc::MAP_FAILED => exit_for_want_of_memory(),
             start => libc::munmap(start, BUFFER),

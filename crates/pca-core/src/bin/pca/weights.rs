@@ -20,7 +20,8 @@ pub fn read(path: &Path, item: &str, count: Option<usize>, processes: Processes<
             format!("it holds {total} × {columns} weights, but one column of {count} is needed, a weight per {item}");
         return Err(faults::in_contents(path, fault));
     }
-    let (one, mut weights) = (Array2::ones((1, 1)), Array2::zeros((rows * columns, 1)));
+    let one = Array2::ones((1, 1));
+    let mut weights = Array2::zeros((rows * columns, 1));
     if columns == 1 {
         file.apply(one.view(), weights.view_mut())
     } else {

@@ -78,7 +78,8 @@ pub fn warnings<T: Scalar>(model: &PcaModel<T>, of_reading: &[String]) -> Vec<St
 
 /// The column that holds nearly all the variance of several, and the share that the first component shows of it.
 fn dominant_column<T: Scalar>(model: &PcaModel<T>) -> Option<(usize, f64)> {
-    let (ratio, first) = (model.explained_variance_ratio()[0], model.components().index_axis_move(ndarray::Axis(0), 0));
+    let ratio = model.explained_variance_ratio()[0];
+    let first = model.components().index_axis_move(ndarray::Axis(0), 0);
     let mut shares = first.iter().map(|loading| ratio * loading.to_complex64().norm_sqr()).enumerate();
     shares
         .find(|(_, share)| *share > NEARLY_ALL)

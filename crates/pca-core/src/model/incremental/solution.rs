@@ -9,7 +9,7 @@ use super::options::{Form, Options};
 use super::scatter::{PRODUCT_ROUNDINGS, stack};
 use super::summary::Summary;
 use crate::accuracy::{Report, Warning};
-use crate::matrix::{Frame, Passes};
+use crate::matrix::{Descriptor, Passes};
 use crate::model::columns::{Columns, Scaling, Standardization, divisors};
 use crate::model::record::Description;
 use crate::model::weights::{Weights, degrees_of_freedom};
@@ -92,7 +92,7 @@ impl<'a, D: Scalar> Standardized<'a, D> {
             Standardization { center: options.center, scaling, rows, degrees_of_freedom, precision: tally.precision };
         // Centred entry by entry, as the rows of a dense matrix are.
         let dense = Array2::<D>::zeros((1, 1));
-        let columns = steps.of::<D>(&moments, column_weights.as_deref(), &Frame::of(&dense)?)?;
+        let columns = steps.of::<D>(&moments, column_weights.as_deref(), &Descriptor::of(&dense)?)?;
 
         let factor = |(divisor, column): (f64, &Moments)| {
             if steps.ignores(column) { 0.0 } else { count_per_weight.sqrt() / divisor }
@@ -141,7 +141,8 @@ impl<'a, D: Scalar> Standardized<'a, D> {
     /// For components that are kept with a relative `precision`.
     fn report(&self, of_factor: &PcaModel<D>, precision: f64) -> Report {
         let (summary, tolerance) = (self.summary, self.options.tolerance);
-        let (values, solved) = (&of_factor.description.singular_values, of_factor.report());
+        let values = &of_factor.description.singular_values;
+        let solved = of_factor.report();
         let norms: Vec<f64> = summary
             .moments
             .squares

@@ -214,7 +214,8 @@ impl Sums {
             squares: real(2),
             peaks: real(3),
         };
-        let (gaps, rest) = (real(4), matrix.slice_move(s![COLUMN_FIGURES.., ..]));
+        let gaps = real(4);
+        let rest = matrix.slice_move(s![COLUMN_FIGURES.., ..]);
         let scatter = if self.is_gram { Scatter::Gram(memory::copy(rest.view())?) } else { Scatter::Rows(rest) };
         let Self { form, tally, discarded, roundings, .. } = self;
         Ok(Summary { form, tally, moments, gaps, scatter, discarded, roundings })

@@ -31,7 +31,8 @@ pub fn certify<T: Scalar>(
     vectors: ArrayView2<'_, T::Double>,
     rest: f64,
 ) -> Result<Option<Assessed<T>>> {
-    let (processes, passes) = (problem.facts.frame.processes(), problem.facts.passes);
+    let processes = problem.facts.descriptor.processes();
+    let passes = problem.facts.passes;
     let (mut squares, mut own) = rayleigh_quotients(gram.matrix.view(), vectors)?;
     let mut errors = worst_errors(gram, vectors, problem.goal.cancelled);
     [&mut squares, &mut own, &mut errors].into_iter().try_for_each(|figures| processes.agree(figures))?;
@@ -81,7 +82,8 @@ pub fn certify<T: Scalar>(
 fn rayleigh_quotients<D: Scalar>(gram: ArrayView2<'_, D>, vectors: ArrayView2<'_, D>) -> Result<(Vec<f64>, Vec<f64>)> {
     let mut images = product(if D::PARTS == 1 { gram.t() } else { gram.view() }, vectors)?;
     let quotient = |j: usize| {
-        let (vector, image) = (vectors.index_axis(Axis(1), j), images.column(j));
+        let vector = vectors.index_axis(Axis(1), j);
+        let image = images.column(j);
         let inner: f64 = vector.iter().zip(image).map(|(v, image)| (v.conjugate() * *image).widen().re).sum();
         (inner / vector.iter().map(|v| v.square()).sum::<f64>()).max(0.0)
     };
@@ -106,7 +108,8 @@ fn probed_error<T: Scalar>(
     vectors: ArrayView2<'_, T::Double>,
     squares: &[f64],
 ) -> Result<f64> {
-    let (processes, least) = (problem.facts.frame.processes(), squares.iter().copied().fold(f64::INFINITY, f64::min));
+    let processes = problem.facts.descriptor.processes();
+    let least = squares.iter().copied().fold(f64::INFINITY, f64::min);
     let mut mixing = Random::new(problem.facts.settings.seed).gaussian::<T::Double>(squares.len(), PROBES)?;
     split::map(mixing.view_mut(), |i, _, entry| entry.times(least / squares[i]));
     let probes: Array2<T> = agreed(processes, memory::converted(product(vectors, mixing.view())?.view())?)?;

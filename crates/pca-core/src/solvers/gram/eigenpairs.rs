@@ -6,7 +6,7 @@ use pca_ops::{Result, Scalar};
 
 use crate::accuracy::{Goal, Wanted};
 use crate::dense::{agreed, leading_eigenpairs};
-use crate::matrix::{Frame, Matrix, Passes};
+use crate::matrix::{Descriptor, Matrix, Passes};
 use crate::solvers::cost;
 use crate::solvers::estimate::{Outcome, Rest};
 use crate::solvers::facts::Facts;
@@ -29,7 +29,8 @@ pub fn leading<D: Scalar>(facts: &Facts<'_>, goal: &Goal, gram: ArrayView2<'_, D
     let count = goal.count().map_or(goal.most, |rank| rank + 1).min(gram.nrows());
     let mut pairs = apart_from_constants(gram, count, |gram, count| solve(facts, goal, gram, count, rounded))?;
     // The processes may have come by their pairs in different ways.
-    let (processes, wanted) = (facts.frame.processes(), goal.count().unwrap_or(count));
+    let processes = facts.descriptor.processes();
+    let wanted = goal.count().unwrap_or(count);
     let mut rest = [pairs.values.get(wanted).map_or(0.0, |next| next.max(0.0)).max(pairs.rest)];
     pairs.values.truncate(wanted);
     processes.agree(&mut rest)?;
@@ -45,7 +46,8 @@ fn solve<D: Scalar>(
     count: usize,
     rounded: bool,
 ) -> Result<Pairs<D>> {
-    let (side, tolerance) = (gram.nrows(), SHARE_OF_TOLERANCE * goal.tolerance);
+    let side = gram.nrows();
+    let tolerance = SHARE_OF_TOLERANCE * goal.tolerance;
     let direct = cost::direct_eigenpairs(side, count, rounded, D::PARTS == 2);
     let iterates = goal.count().is_some() && cost::iterated_eigenpairs(side, count, tolerance, D::PARTS == 2) < direct;
     // The noise of a rounded matrix hides the last value's bound, unless the gap after it is known.
@@ -104,7 +106,8 @@ impl Search {
     fn run<U: Scalar>(self, gram: ArrayView2<'_, U>) -> Result<Option<Pairs<U>>> {
         // The transpose of a real one is itself, and lies as the kernels like it best.
         let gram = if U::PARTS == 1 { gram.reversed_axes() } else { gram };
-        let (frame, passes) = (Frame::of(&gram)?, Passes::new(usize::MAX, false, None));
+        let descriptor = Descriptor::of(&gram)?;
+        let passes = Passes::new(usize::MAX, false, None);
         let goal = Goal {
             wanted: Wanted::Count(self.rank),
             tolerance: self.tolerance,
@@ -114,10 +117,10 @@ impl Search {
             most: gram.nrows(),
         };
         let lanczos = Lanczos {
-            a: Matrix::new(&gram, frame, &passes),
+            a: Matrix::new(&gram, descriptor, &passes),
             form: Form::Hermitian,
             goal,
-            budget: Budget::new::<U>(frame, None)?,
+            budget: Budget::new::<U>(descriptor, None)?,
             allowance: Some(Allowance { work: &|_| self.allowed_work, passes: 0 }),
         };
         let Outcome::Finished(found) = lanczos.run(Start::Cold, &mut Random::new(self.seed))? else { return Ok(None) };

@@ -19,19 +19,20 @@ pub struct Gram<D> {
 }
 
 pub fn form<T: Scalar>(problem: &Problem<'_, T>, side: Side, arithmetic: Arithmetic) -> Result<Gram<T::Double>> {
-    let (frame, passes) = (problem.facts.frame, problem.facts.passes);
+    let descriptor = problem.facts.descriptor;
+    let passes = problem.facts.passes;
     let mut rounding = if let Arithmetic::Double(_) = arithmetic { f64::EPSILON } else { f32::ROUNDING };
     let mut share = problem.early_gram.take();
-    if share.is_none() && frame.layout.dense {
+    if share.is_none() && descriptor.layout.dense {
         share = problem.operator.gram(side.transposed, arithmetic)?;
         share.iter().try_for_each(|_| passes.count_one())?;
     }
     let GramShare { upper: mut matrix, squares } = match share {
-        Some(whole) if frame.processes().count() == 1 => whole,
+        Some(whole) if descriptor.processes().count() == 1 => whole,
         Some(GramShare { upper, mut squares }) => {
             let mut upper = memory::copy(upper.view())?;
-            frame.processes().sum(entries(&mut upper))?;
-            frame.processes().sum(&mut squares)?;
+            descriptor.processes().sum(entries(&mut upper))?;
+            descriptor.processes().sum(&mut squares)?;
             GramShare { upper, squares }
         }
         None => {

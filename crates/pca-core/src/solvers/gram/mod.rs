@@ -1,4 +1,5 @@
 //! The exact route: the leading eigenvectors of the short side's Gram matrix.
+//! It may import `lanczos`, for a few eigenvectors of a large one, but not the loop in `adaptive`.
 
 mod certificate;
 mod eigenpairs;
@@ -48,7 +49,7 @@ pub fn run<T: Scalar>(problem: &Problem<'_, T>, arithmetic: Arithmetic) -> Resul
         let quantized = arithmetic == Arithmetic::Quantized;
         let mut expected =
             [if quantized { growth(&values, vectors, &gram.squares) * averaged_noise(facts, side) } else { 0.0 }];
-        facts.frame.processes().agree(&mut expected)?;
+        facts.descriptor.processes().agree(&mut expected)?;
         if !single_suffices(goal, &values) || 1.5 * expected[0] > goal.tolerance {
             return Ok(Found::Other(Outcome::TooIllConditioned(values)));
         }

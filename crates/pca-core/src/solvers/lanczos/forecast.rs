@@ -19,7 +19,9 @@ impl Forecast {
     pub fn new(nodes: &[Node]) -> Self {
         /// Counts up to this are the chance size of a single eigenvector's weight.
         const SINGLE: f64 = 2.5;
-        let (mut points, mut counted, mut ceiling) = (Vec::new(), 0.0, f64::INFINITY);
+        let mut points = Vec::new();
+        let mut counted = 0.0;
+        let mut ceiling = f64::INFINITY;
         let floor = f64::EPSILON * nodes[0].eigenvalue;
         for node in nodes {
             let count = if node.count <= SINGLE { 1.0 } else { node.count };
@@ -36,7 +38,8 @@ impl Forecast {
 
     pub fn eigenvalue(&self, rank: f64) -> f64 {
         let after = self.0.partition_point(|point| point.0 < rank).clamp(1, self.0.len().max(2) - 1);
-        let (left, right) = (self.0[after - 1], self.0.get(after).copied().unwrap_or((f64::INFINITY, self.0[0].1)));
+        let left = self.0[after - 1];
+        let right = self.0.get(after).copied().unwrap_or((f64::INFINITY, self.0[0].1));
         let share = (rank / left.0).ln() / (right.0 / left.0).ln();
         left.1 * (right.1 / left.1).powf(share)
     }

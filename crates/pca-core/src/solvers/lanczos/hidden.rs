@@ -185,7 +185,8 @@ impl Evidence {
     /// Just above the last value, where a residual at round-off shows nothing and must not count.
     fn may_hide_at(&self, level: f64) -> Result<bool> {
         self.may_hide(|j| {
-            let (residual, distance) = (self.residuals[j] - self.floors[j], (level - self.eigenvalues[j]).abs());
+            let residual = self.residuals[j] - self.floors[j];
+            let distance = (level - self.eigenvalues[j]).abs();
             if residual <= 0.0 { 0.0 } else { (residual / distance).min(1.0) }
         })
     }

@@ -74,7 +74,9 @@ pub struct Krylov<'a, T> {
 
 impl<'a, T: Scalar> Krylov<'a, T> {
     pub fn new(a: Matrix<'a, T>, form: Form, start: Array2<T>, room: usize) -> Result<Self> {
-        let (right, left, empty) = (Basis::new(a.domain()), Basis::new(a.range()), memory::small(0, 0));
+        let right = Basis::new(a.domain());
+        let left = Basis::new(a.range());
+        let empty = memory::small(0, 0);
         let mut this = Self {
             a,
             form,
@@ -154,7 +156,8 @@ impl<'a, T: Scalar> Krylov<'a, T> {
 
     /// Multiplies the next block, and makes the one after it.
     pub fn step(&mut self, random: &mut Random) -> Result<()> {
-        let (block, left_before) = (self.done..self.right.len(), self.left.len());
+        let block = self.done..self.right.len();
+        let left_before = self.left.len();
         self.reserve(block.end + block.len())?;
         self.kept.take_if(|(images, _)| block.end > images.ncols());
         let next = self.right.view(block.clone());
@@ -204,7 +207,7 @@ impl<'a, T: Scalar> Krylov<'a, T> {
 
     /// All Ritz pairs, with their residuals. Those of a Hermitian matrix must not be negative up to `rank`.
     pub fn ritz(&self, rank: usize) -> Result<Ritz<T>> {
-        let (processes, count) = (self.a.frame.processes(), self.count());
+        let (processes, count) = (self.a.descriptor.processes(), self.count());
         let projection = self.projection.slice(s![..count, ..self.done]);
         let (values, right, left) = if self.form == Form::TwoSided {
             let found = svd(projection)?.agreed(processes)?;
@@ -260,7 +263,7 @@ impl<'a, T: Scalar> Krylov<'a, T> {
         if self.width() <= least {
             return Ok(());
         }
-        let directions = svd(self.coupling.view())?.agreed(self.a.frame.processes())?;
+        let directions = svd(self.coupling.view())?.agreed(self.a.descriptor.processes())?;
         let keep = directions.values.iter().filter(|&&value| value > negligible).count().next_multiple_of(4).max(least);
         if keep < self.width() {
             let turn = directions.u.slice(s![.., ..keep]);

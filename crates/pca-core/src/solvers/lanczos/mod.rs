@@ -1,6 +1,7 @@
 //! Block Lanczos with full reorthogonalization and thick restarts (Wu and Simon; Baglama and
 //! Reichel for the two-sided form). It is the paper's blanczos, carried on until the residuals are
 //! small. It departs from them in also asking whether a greater value could be hidden: see `hidden`.
+//! It imports `accuracy`, `matrix` and `dense`, and knows nothing of the plan.
 
 mod basis;
 mod forecast;

@@ -21,8 +21,9 @@ pub struct Schedule {
 
 impl Schedule {
     pub fn new<T: Scalar>(a: &Matrix<'_, T>, form: Form) -> Self {
-        let (costs, columns) = (Costs::new(&a.frame, T::TYPE), a.domain().dimension);
-        let length = if form == Form::TwoSided { columns + a.frame.most_rows } else { columns } as f64;
+        let costs = Costs::new(&a.descriptor, T::TYPE);
+        let columns = a.domain().dimension;
+        let length = if form == Form::TwoSided { columns + a.descriptor.most_rows } else { columns } as f64;
         Self { costs, form, length, since_look: 0.0, total: 0.0, near_the_end: false }
     }
 

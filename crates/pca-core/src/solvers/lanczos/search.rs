@@ -59,9 +59,11 @@ pub struct Search<'s, 'a, T> {
 
 impl<'s, 'a, T: Scalar> Search<'s, 'a, T> {
     pub fn begin(task: &'s Lanczos<'a, T>, start: Start<'_, T>, random: &mut Random) -> Result<Self> {
-        let (space, goal, layout) = (task.a.domain(), &task.goal, task.a.frame.layout);
+        let space = task.a.domain();
+        let goal = &task.goal;
+        let layout = task.a.descriptor.layout;
         let guess = goal.count().unwrap_or(GUESSED_RANK).min(goal.most);
-        let width = task.sizes(guess, block_width(&task.a.frame, T::TYPE, guess), &[])?.0;
+        let width = task.sizes(guess, block_width(&task.a.descriptor, T::TYPE, guess), &[])?.0;
         // In memory a pass costs what its vectors do, and a block as wide as the earlier vectors does not pay.
         let is_cheap = layout.entries.is_some() && !layout.streamed && matches!(start, Start::Earlier(_));
         if let Some(earlier) = start.vectors() {
@@ -93,7 +95,8 @@ impl<'s, 'a, T: Scalar> Search<'s, 'a, T> {
         if task.keeps_products(room) {
             krylov.keep_products(room)?;
         }
-        let (witness, schedule) = (witness(&krylov)?, Schedule::new(&task.a, task.form));
+        let witness = witness(&krylov)?;
+        let schedule = Schedule::new(&task.a, task.form);
         Ok(Self { task, krylov, witness, schedule, width, limit, rank, steps: 0, restarted: false })
     }
 
@@ -144,7 +147,8 @@ impl<'s, 'a, T: Scalar> Search<'s, 'a, T> {
 
     /// Whether a direct method has the passes it needs, but would not after another step.
     fn is_the_last_chance(&self) -> bool {
-        let (left, step) = (self.task.a.passes.left(), self.task.passes_to_go_on());
+        let left = self.task.a.passes.left();
+        let step = self.task.passes_to_go_on();
         self.task.allowance.is_some_and(|direct| (direct.passes..direct.passes + step).contains(&left))
     }
 
@@ -157,7 +161,7 @@ impl<'s, 'a, T: Scalar> Search<'s, 'a, T> {
         let work = (direct.work)(rank);
         let mut too_slow =
             [u8::from(remaining > work || self.schedule.work() > work + self.schedule.finishing(rank, false))];
-        self.task.a.frame.processes().agree(&mut too_slow)?;
+        self.task.a.descriptor.processes().agree(&mut too_slow)?;
         Ok(too_slow[0] == 1 || self.is_the_last_chance())
     }
 
@@ -242,7 +246,8 @@ impl<'s, 'a, T: Scalar> Search<'s, 'a, T> {
     }
 
     fn is_too_ill_conditioned(&self, ritz: &Ritz<T>, settled: bool) -> bool {
-        let (value, residual) = (ritz.values[self.rank - 1], ritz.residuals[self.rank - 1]);
+        let value = ritz.values[self.rank - 1];
+        let residual = ritz.residuals[self.rank - 1];
         let least = if settled { value } else { (value * (value + residual)).sqrt() };
         let has_looked_enough = self.krylov.size() >= 3 * self.rank + 16;
         self.task.form == Form::Normal
@@ -252,7 +257,9 @@ impl<'s, 'a, T: Scalar> Search<'s, 'a, T> {
 
     /// The verdict on Ritz pairs whose residuals are small enough.
     fn look_for_hidden_values(&self, ritz: &Ritz<T>) -> Result<Verdict> {
-        let (goal, form, values) = (&self.task.goal, self.task.form, self.wanted_values(ritz));
+        let goal = &self.task.goal;
+        let form = self.task.form;
+        let values = self.wanted_values(ritz);
         if self.is_exhausted() {
             let next = ritz.values.get(self.rank).copied();
             let noise = if form == Form::Normal { T::ROUNDING.sqrt() * values[0] } else { 0.0 };
@@ -283,11 +290,12 @@ impl<'s, 'a, T: Scalar> Search<'s, 'a, T> {
     fn finding(&self, ritz: &Ritz<T>) -> Result<Finding> {
         let edge = self.task.form.eigenvalue(self.edge(ritz));
         let evidence = Evidence::gather(&self.krylov, &self.witness, ritz, &self.task.goal, self.rank, edge)?;
-        evidence.map_or(Ok(Finding::Stale), |evidence| evidence.finding(self.task.a.frame.processes()))
+        evidence.map_or(Ok(Finding::Stale), |evidence| evidence.finding(self.task.a.descriptor.processes()))
     }
 
     fn bounds_suffice(&self, ritz: &Ritz<T>, rest: f64) -> bool {
-        let (values, residuals) = (&ritz.values[..self.rank], &ritz.residuals[..self.rank]);
+        let values = &ritz.values[..self.rank];
+        let residuals = &ritz.residuals[..self.rank];
         let bounds = if self.task.form == Form::Hermitian { eigenvalue_bounds } else { singular_value_bounds };
         let allowed = |value: f64| {
             let measuring = Goal::value_round_off::<T>(value, values[0]);
@@ -314,7 +322,8 @@ impl<'s, 'a, T: Scalar> Search<'s, 'a, T> {
             self.krylov.reserve(self.limit + self.krylov.width())?;
         }
         if self.is_full() {
-            let (keep, edge) = (self.kept(ritz), self.task.form.eigenvalue(self.edge(ritz)));
+            let keep = self.kept(ritz);
+            let edge = self.task.form.eigenvalue(self.edge(ritz));
             self.witness.restart(&self.krylov, ritz, keep, edge)?;
             self.krylov.restart(ritz, keep)?;
             self.restarted = true;

@@ -31,7 +31,8 @@ impl<T: Scalar> Lanczos<'_, T> {
     /// The passes of one more step, and of the measuring that follows the last.
     pub(super) fn passes_to_go_on(&self) -> usize {
         let step = if self.form == Form::TwoSided { 2 } else { 1 };
-        let separate_products = self.form == Form::TwoSided || (self.a.frame.is_sparse() && !self.a.frame.layout.fused);
+        let separate_products =
+            self.form == Form::TwoSided || (self.a.descriptor.is_sparse() && !self.a.descriptor.layout.fused);
         step + usize::from(self.a.is_transposed()) + if separate_products { 2 } else { 1 }
     }
 
@@ -63,8 +64,9 @@ impl<T: Scalar> Lanczos<'_, T> {
 
     /// Whether to keep each block's products, which spares the measuring pass. They must be small beside the matrix.
     pub(super) fn keeps_products(&self, room: usize) -> bool {
-        let (frame, layout) = (self.a.frame, self.a.frame.layout);
-        let kept = room * (frame.most_rows + frame.columns.dimension);
+        let descriptor = self.a.descriptor;
+        let layout = self.a.descriptor.layout;
+        let kept = room * (descriptor.most_rows + descriptor.columns.dimension);
         layout.entries.is_some_and(|entries| kept <= entries / 8)
             && self.form == Form::Normal
             && !self.a.is_transposed()

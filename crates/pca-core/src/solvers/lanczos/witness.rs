@@ -29,7 +29,8 @@ struct Trace<T> {
 impl<T: Scalar> Witness<T> {
     /// The block that the whole space grows from: Gaussian vectors, with or without earlier ones folded in.
     pub fn of_start(block: ArrayView2<'_, T>) -> Result<Self> {
-        let (mut vectors, unit) = (memory::copy(block)?, (block.nrows() as f64).sqrt().recip());
+        let mut vectors = memory::copy(block)?;
+        let unit = (block.nrows() as f64).sqrt().recip();
         split::map(vectors.view_mut(), |_, _, entry| entry.times(unit));
         Ok(Self { vectors, trace: None })
     }

@@ -1,5 +1,6 @@
 //! The algorithms of Rokhlin, Szlam and Tygert, "A randomized algorithm for principal component
 //! analysis", as printed. The paper's `A` is m × n with m ≤ n; a tall matrix goes through its adjoint.
+//! They import `accuracy`, `matrix` and `dense`, and none of the other solvers.
 
 mod blanczos;
 mod five_step;
@@ -28,9 +29,9 @@ pub fn solve<T: Scalar>(
     budget: &Budget,
     random: &mut Random,
 ) -> Result<Triplets<T>> {
-    let (rows, columns) = a.frame.shape();
-    let (wide, job) =
-        (if rows <= columns { a } else { a.adjoint() }, plan::Job { rank, short_side: rows.min(columns), budget });
+    let (rows, columns) = a.descriptor.shape();
+    let wide = if rows <= columns { a } else { a.adjoint() };
+    let job = plan::Job { rank, short_side: rows.min(columns), budget };
     let found = match method {
         Method::FiveStep(method) => method.run(wide, job, random),
         Method::SixStep(method) => method.run(wide, job, random),
@@ -40,7 +41,7 @@ pub fn solve<T: Scalar>(
     }?;
     let mut found = if wide.is_transposed() { steps::of_adjoint(found) } else { found };
     let mut phases = fix_signs(found.v.view_mut());
-    a.frame.processes().agree(&mut phases)?;
+    a.descriptor.processes().agree(&mut phases)?;
     found.u.iter_mut().for_each(|u| split::map(u.view_mut(), |_, j, value| value * phases[j]));
     Ok(found)
 }

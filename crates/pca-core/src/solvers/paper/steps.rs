@@ -27,7 +27,7 @@ pub fn rescaled<T: Scalar>(space: Space<'_>, mut block: Array2<T>) -> Result<Arr
 /// `(AᴴA)ⁱ X`, up to a power of two.
 pub fn power<T: Scalar>(a: Matrix<'_, T>, mut x: Array2<T>, iterations: usize) -> Result<Array2<T>> {
     // A stored matrix has been brought to a moderate norm, so both products may go in one reading.
-    let fused = a.frame.layout.fused && !a.is_transposed();
+    let fused = a.descriptor.layout.fused && !a.is_transposed();
     for _ in 0..iterations {
         x = rescaled(a.domain(), x)?;
         if fused {

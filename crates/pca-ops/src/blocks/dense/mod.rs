@@ -1,4 +1,4 @@
-//! Dense matrices in any layout and stored type.
+//! Dense matrices in any layout and stored type. It imports `base`, `blas` and `kernels`.
 
 mod entries;
 mod fused;

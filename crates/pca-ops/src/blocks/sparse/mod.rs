@@ -1,4 +1,4 @@
-//! Sparse matrices, compressed by rows or by columns.
+//! Sparse matrices, compressed by rows or by columns. It may import the rest of `blocks`, and the layers below.
 
 mod lines;
 mod matrix;

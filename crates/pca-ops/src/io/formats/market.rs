@@ -4,8 +4,8 @@ use std::path::Path;
 
 use super::market_lines::{Field, Line, is_skipped};
 use crate::base::{Error, Result, Scalar, ScalarType};
-use crate::io::held::{DenseSink, Entries, Held, Plan, SparseSink, no_rows};
 use crate::io::limits::check_sides;
+use crate::io::loaded::{DenseSink, Entries, Loaded, Plan, SparseSink, no_rows};
 use crate::io::text::{Fault, Text, decode, last_line_end, quoted};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -49,8 +49,8 @@ fn first_line(text: &mut Text) -> Result<String> {
 fn skip_while(text: &mut Text, skip: impl Fn(&[u8]) -> bool) -> Result<bool> {
     loop {
         let lines = text.peek(1 << 16)?;
-        let (left, count) =
-            (!lines.is_empty(), lines.split_inclusive(|&byte| byte == b'\n').take_while(|line| skip(line)).count());
+        let left = !lines.is_empty();
+        let count = lines.split_inclusive(|&byte| byte == b'\n').take_while(|line| skip(line)).count();
         if count == 0 {
             return Ok(left);
         }
@@ -120,7 +120,7 @@ impl Market {
         ScalarType::new(self.field == Field::Complex, false)
     }
 
-    pub fn read<T: Scalar>(mut self, plan: Plan, allow_missing: bool) -> Result<Held> {
+    pub fn read<T: Scalar>(mut self, plan: Plan, allow_missing: bool) -> Result<Loaded> {
         let Self { field, symmetry, shape, listed, .. } = self;
         let (rows, columns) = plan.oriented(shape);
         check_sides(&self.text.name, plan.rows(rows).len(), columns)?;
@@ -209,7 +209,9 @@ fn parse_banner(line: &str) -> Result<(bool, Field, Symmetry), String> {
     }
     choose("object", object, &[("matrix", ())])?;
     let coordinate = choose("format", format, &[("coordinate", true), ("array", false)])?;
-    let (real, complex, pattern) = (Field::Real, Field::Complex, Field::Pattern);
+    let real = Field::Real;
+    let complex = Field::Complex;
+    let pattern = Field::Pattern;
     let fields = [
         ("real", real),
         ("double", real),
@@ -251,9 +253,11 @@ fn coordinate_entries<T: Scalar>(
     symmetry: Symmetry,
     shape: (usize, usize),
 ) -> Result<(Listed<T>, usize), Fault> {
-    let (mut entries, mut sides) = (Entries::<T>::with_room(chunk.len() / 12), 0);
+    let mut entries = Entries::<T>::with_room(chunk.len() / 12);
+    let mut sides = 0;
     let count = Line::for_each(chunk, |line| {
-        let (row, column) = (line.index("row", shape.0)?, line.index("column", shape.1)?);
+        let row = line.index("row", shape.0)?;
+        let column = line.index("column", shape.1)?;
         let value: T = line.value(field)?;
         if symmetry == Symmetry::General {
             entries.push(row, column, value);

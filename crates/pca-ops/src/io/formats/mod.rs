@@ -1,4 +1,5 @@
 //! The formats that declare their own layout. Those that have a cargo feature are listed in `optional`.
+//! Each fills a matrix of `loaded`. They may import `table`, for its ways with names, but not the reader.
 
 #[cfg(any(feature = "hdf5", feature = "safetensors"))]
 mod arrays;

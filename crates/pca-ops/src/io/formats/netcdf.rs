@@ -27,7 +27,8 @@ struct Classic {
 
 pub fn open(_: &Path, disk: Option<Disk>, request: Request) -> Result<Box<dyn Opened>> {
     request.allow("a NetCDF file", &[Choice::Array, Choice::Mask, Choice::Labels])?;
-    let (disk, name) = (disk.expect("only a folder has no bytes"), &request.name);
+    let disk = disk.expect("only a folder has no bytes");
+    let name = &request.name;
     let (ClassicHeader { variables, numrecs, .. }, is_unfinished) = guarded(name, || header(&disk, name))?;
     let record_stride = compute_record_stride(&variables).map_err(|cause| damaged(name, cause))?;
     let records =

@@ -6,9 +6,9 @@ use std::sync::{Mutex, PoisonError};
 use super::npy_stream::{ArrayStream, rows_on_demand};
 use crate::base::stored::with_stored;
 use crate::base::{Error, Result, ScalarType};
-use crate::io::held::{DenseFile, Held, Plan};
 use crate::io::input::{Input, Listener, Meter};
 use crate::io::limits::check_sides;
+use crate::io::loaded::{DenseFile, Loaded, Plan};
 use crate::npy::Header;
 
 pub struct Npy {
@@ -38,10 +38,12 @@ impl Npy {
         self.header.dtype.scalar_type()
     }
 
-    pub fn read(self, scalar: ScalarType, plan: Plan, listener: Option<Listener>) -> Result<Held> {
+    pub fn read(self, scalar: ScalarType, plan: Plan, listener: Option<Listener>) -> Result<Loaded> {
         let Self { input, name, header, shape } = self;
-        let (kept, shape) = (header.dtype.kept_for(scalar), plan.oriented(shape));
-        let (rows, by_columns) = (plan.rows(shape.0), header.by_columns != plan.transpose);
+        let kept = header.dtype.kept_for(scalar);
+        let shape = plan.oriented(shape);
+        let rows = plan.rows(shape.0);
+        let by_columns = header.by_columns != plan.transpose;
         if plan.once && input.disk.is_none() && !by_columns {
             check_sides(&name, 0, shape.1)?;
             let bytes = Mutex::new(Some(input.bytes));
@@ -57,6 +59,6 @@ impl Npy {
         let Header { dtype, length: offset, data_length, .. } = header;
         let file = DenseFile { disk, offset, dtype, shape, by_columns, rows, block_bytes: plan.block };
         let meter = Meter::new(listener, Some(plan.share.of(data_length)));
-        with_stored!(kept, S => file.held::<S>(&plan, &meter))
+        with_stored!(kept, S => file.loaded::<S>(&plan, &meter))
     }
 }

@@ -8,7 +8,7 @@ use ndarray::ArrayView2;
 use crate::base::stored::{StoredType, Word, with_stored};
 use crate::base::{Error, Result, split};
 use crate::blocks::Block;
-use crate::io::held::{Held, Plan, Visit, on_demand};
+use crate::io::loaded::{Loaded, Plan, Visit, on_demand};
 use crate::npy::{Header, Kind};
 use crate::traits::Layout;
 
@@ -97,14 +97,15 @@ pub fn rows_on_demand(
     kept: StoredType,
     plan: Plan,
     open: impl Fn(Work<'_>) -> Result<()> + Send + Sync + 'static,
-) -> Held {
+) -> Loaded {
     fn read<S: Word>(
         mut array: ArrayStream<'_>,
         (rows, columns): (usize, usize),
         plan: Plan,
         visit: Visit<'_>,
     ) -> Result<()> {
-        let (own, height) = (plan.rows(rows), plan.batch_bytes(columns) / size_of::<S>() / columns.max(1));
+        let own = plan.rows(rows);
+        let height = plan.batch_bytes(columns) / size_of::<S>() / columns.max(1);
         split::ranges(own.start, height).try_for_each(|above| array.next_bytes(above.len() * columns).map(drop))?;
         split::ranges(own.len(), height).try_for_each(|batch| {
             let values = array.next::<S>(batch.len() * columns)?;

@@ -10,9 +10,9 @@ use crate::base::stored::{Word, with_stored};
 use crate::base::{Error, Result, ScalarType, split};
 use crate::blocks::sparse::OwnedLines;
 use crate::io::disk::{Disk, DiskCursor};
-use crate::io::held::{DenseSink, Entries, Held, Plan, SparseSink, Visit, on_demand};
 use crate::io::input::{Listener, Meter, Metered};
 use crate::io::limits::{check_room, check_sides};
+use crate::io::loaded::{DenseSink, Entries, Loaded, Plan, SparseSink, Visit, on_demand};
 use crate::io::text::quoted;
 use crate::npy::Dtype;
 use crate::traits::{Layout, RowSource};
@@ -92,17 +92,19 @@ impl Npz {
         self.dtype.scalar_type()
     }
 
-    pub fn read(self, scalar: ScalarType, plan: Plan, listener: Option<Listener>) -> Result<Held> {
+    pub fn read(self, scalar: ScalarType, plan: Plan, listener: Option<Listener>) -> Result<Loaded> {
         with_stored!(self.dtype.kept_for(scalar), S => self.read_words::<S>(plan, listener))
     }
 
-    fn read_words<T: Word>(&self, plan: Plan, listener: Option<Listener>) -> Result<Held> {
-        let (meter, mut archive) = (Meter::new(listener, Some(self.expanded)), self.archive.clone());
+    fn read_words<T: Word>(&self, plan: Plan, listener: Option<Listener>) -> Result<Loaded> {
+        let meter = Meter::new(listener, Some(self.expanded));
+        let mut archive = self.archive.clone();
         let mut values = open_member(&mut archive, &self.name, &self.values, &meter)?;
         if self.sparse {
             return self.read_sparse::<T>(values, plan, &meter);
         }
-        let (shape, by_columns) = (values.header.matrix_shape(&self.name)?, values.header.by_columns);
+        let shape = values.header.matrix_shape(&self.name)?;
+        let by_columns = values.header.by_columns;
         self.check(plan, shape)?;
         if plan.once && by_columns == plan.transpose {
             let Self { archive, name, values, .. } = self.clone();
@@ -129,7 +131,7 @@ impl Npz {
         if rows.min(columns) == 0 { Err(Error::format(&self.name, Error::Empty { rows, columns })) } else { Ok(()) }
     }
 
-    fn read_sparse<T: Word>(&self, mut values: ArrayStream<'_>, plan: Plan, meter: &Meter) -> Result<Held> {
+    fn read_sparse<T: Word>(&self, mut values: ArrayStream<'_>, plan: Plan, meter: &Meter) -> Result<Loaded> {
         let [mut first, mut second] = [self.archive.clone(), self.archive.clone()];
         let format = open_member(&mut first, &self.name, "format.npy", meter)?
             .next_bytes(1)?
@@ -142,7 +144,8 @@ impl Npz {
             member.expect(2)?;
             member.next_indices(2, usize::MAX)?
         };
-        let (shape, entries) = ((sides[0] as usize, sides[1] as usize), values.left);
+        let shape = (sides[0] as usize, sides[1] as usize);
+        let entries = values.left;
         self.check(plan, shape)?;
         let has_pairs = format == "coo" && self.archive.index_for_name("coords.npy").is_some();
         let (names, by_columns) = match format.as_str() {
@@ -180,7 +183,8 @@ impl Npz {
             outer.expect(if format == "coo" { entries } else { count + 1 })?;
         }
         let mut push = |lines: Vec<u32>| {
-            let (places, values) = (inner.next_places(lines.len(), length)?, values.next(lines.len())?);
+            let places = inner.next_places(lines.len(), length)?;
+            let values = values.next(lines.len())?;
             let (rows, columns) = if by_columns { (places, lines) } else { (lines, places) };
             sink.push(Entries { rows, columns, values })
         };
@@ -207,14 +211,16 @@ impl Npz {
         let (entries, own) = (values.left, plan.rows(count));
         pointers.expect(count + 1)?;
         places.expect(entries)?;
-        let (mut starts, most) = (vec![0], (plan.batch_bytes(length) / Entries::<T>::BYTES) as u64);
+        let mut starts = vec![0];
+        let most = (plan.batch_bytes(length) / Entries::<T>::BYTES) as u64;
         for_each_count(&mut pointers, entries, |line, count| {
             let end = starts[starts.len() - 1] + count as u64;
             starts.push(end);
             if end + starts.len() as u64 <= most && line + 1 != own.start && line + 1 != own.end {
                 return Ok(());
             }
-            let (indices, values) = (places.next_places(end as usize, length)?, values.next::<T>(end as usize)?);
+            let indices = places.next_places(end as usize, length)?;
+            let values = values.next::<T>(end as usize)?;
             let rows = OwnedLines { starts: std::mem::replace(&mut starts, vec![0]), indices, values, length };
             if own.contains(&line) { rows.for_each_block(visit) } else { Ok(()) }
         })
@@ -236,7 +242,8 @@ fn read_blocks<T: Word>(
     places.expect(count)?;
     pointers.expect(shape.0 / height + 1)?;
     expand_pointers(&mut pointers, count, |lines| {
-        let (places, size) = (places.next_places(lines.len(), shape.1 / width)?, height * width);
+        let places = places.next_places(lines.len(), shape.1 / width)?;
+        let size = height * width;
         split::ranges(lines.len() * size, STEP).try_for_each(|step| {
             let rows = step.clone().map(|at| (lines[at / size] as usize * height + at % size / width) as u32).collect();
             let columns = step.clone().map(|at| (places[at / size] as usize * width + at % width) as u32).collect();

@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use crate::base::{Error, Result, ScalarType};
 use crate::io::contents::Contents;
-use crate::io::held::Plan;
 use crate::io::input::Listener;
 use crate::io::limits::{check_room, check_sides};
+use crate::io::loaded::Plan;
 use crate::io::table::TableOptions;
 use crate::io::text::quoted;
 

@@ -36,7 +36,8 @@ pub fn open(_: &Path, disk: Option<Disk>, request: Request) -> Result<Box<dyn Op
     let mut header = vec![0_u8; length as usize];
     let start = disk.read(start, &mut header)?;
     let metadata: Metadata = serde_json::from_slice(&header).map_err(|cause| damaged(&quoted(&cause.to_string())))?;
-    let (claimed, found) = (metadata.data_len() as u64, disk.len() - start);
+    let claimed = metadata.data_len() as u64;
+    let found = disk.len() - start;
     if claimed != found {
         return Err(damaged(&format!("its header gives {claimed} bytes of tensors, and there are {found}")));
     }

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use super::opened::{Choice, Request};
 use crate::base::{Error, Result};
 use crate::io::contents::Contents;
-use crate::io::held::{Held, select_columns};
 use crate::io::labels::Labels;
+use crate::io::loaded::{Loaded, select_columns};
 use crate::io::text::quoted;
 
 const GENES: &str = "Gene Expression";
@@ -43,7 +43,7 @@ impl Names {
     }
 
     /// Names this process's cells, and leaves out the features that are not genes.
-    pub fn attach(self, mut held: Held, request: &Request) -> Result<Contents> {
+    pub fn attach(self, mut loaded: Loaded, request: &Request) -> Result<Contents> {
         let Self { barcodes, mut features, types } = self;
         let mut notes = Vec::new();
         if let Some(types) = types.filter(|types| types.iter().any(|kind| kind != GENES)) {
@@ -58,11 +58,12 @@ impl Names {
             }
             notes.push(format!("using the {} gene expression features, and leaving out {others}", genes.len()));
             features = genes.iter().map(|&gene| std::mem::take(&mut features[gene])).collect();
-            held = select_columns(held, genes, request.plan)?;
+            loaded = select_columns(loaded, genes, request.plan)?;
         }
         let own = barcodes[request.plan.rows(barcodes.len())].to_vec();
         let labels = Labels::of_columns(vec![BARCODE.into()], &[own])?;
-        let contents = Contents { column_names: Some(made_unique(features)), labels, notes, ..Contents::unnamed(held) };
+        let contents =
+            Contents { column_names: Some(made_unique(features)), labels, notes, ..Contents::unnamed(loaded) };
         contents.matching(&request.table.matching, request.plan, &request.name)
     }
 }

@@ -11,8 +11,8 @@ use super::tenx_features::{Names, check};
 use crate::base::{Result, ScalarType};
 use crate::io::contents::Contents;
 use crate::io::disk::Disk;
-use crate::io::held::Plan;
 use crate::io::input::Input;
+use crate::io::loaded::Plan;
 use crate::io::text::Text;
 
 struct Folder {
@@ -57,7 +57,8 @@ pub fn open(folder: &Path, _: Option<Disk>, request: Request) -> Result<Box<dyn 
 
 /// A feature's line has its ID, its name and its type, or only the first of those.
 fn read_names(barcodes: &Path, features: &Path) -> Result<Names> {
-    let (mut names, mut types) = (Names { barcodes: Vec::new(), features: Vec::new(), types: None }, Vec::new());
+    let mut names = Names { barcodes: Vec::new(), features: Vec::new(), types: None };
+    let mut types = Vec::new();
     for_each_line(barcodes, |line| {
         names.barcodes.push(line.split('\t').next().unwrap_or(line).into());
         Ok(())
@@ -82,11 +83,12 @@ impl Opened for Folder {
     fn read(mut self: Box<Self>, scalar: ScalarType, plan: Plan) -> Result<Contents> {
         self.request.plan = plan;
         let Self { matrix, names, request } = *self;
-        let (by_cells, allow_missing) = (Plan { transpose: true, ..request.plan }, request.table.allow_missing);
-        let held = match scalar.is_single() {
+        let by_cells = Plan { transpose: true, ..request.plan };
+        let allow_missing = request.table.allow_missing;
+        let loaded = match scalar.is_single() {
             true => matrix.read::<f32>(by_cells, allow_missing)?,
             false => matrix.read::<f64>(by_cells, allow_missing)?,
         };
-        names.attach(held, &request)
+        names.attach(loaded, &request)
     }
 }

@@ -143,7 +143,9 @@ impl Columns {
 
     /// The marks for which the rows give evidence. Without any, no mark may group thousands.
     pub fn marks(&self, rows: &[&Record<'_>], separator: Separator) -> Result<Marks, Fault> {
-        let (mut points, mut commas, mut doubtful) = (0, 0, None);
+        let mut points = 0;
+        let mut commas = 0;
+        let mut doubtful = None;
         let semicolons = separator.0 == b';';
         let mut guess = if semicolons { ',' } else { '.' };
         for &j in &self.data {

@@ -30,7 +30,9 @@ pub fn guess(text: &mut Text, options: &TableOptions, matching: &[String]) -> Re
     text.skip_lines(options.skip)?;
     let preamble = preamble::read(text)?;
     let separator = options.separator.map(|c| Separator(c as u8)).or(preamble.separator);
-    let (name, mut wanted, skipped) = (text.name.clone(), SAMPLE_BYTES, text.lines_taken());
+    let name = text.name.clone();
+    let mut wanted = SAMPLE_BYTES;
+    let skipped = text.lines_taken();
     while wanted < LONGEST_LINE && memchr::memchr_iter(b'\n', text.peek(wanted)?).nth(5).is_none() {
         wanted *= 2;
     }
@@ -69,7 +71,8 @@ pub fn guess(text: &mut Text, options: &TableOptions, matching: &[String]) -> Re
         Some(decimal) => Marks { decimal, grouping: true },
         None => columns.marks(&rows, sample.separator).map_err(located)?,
     };
-    let (markers, allow_missing) = (Markers::new(&options.markers), options.allow_missing);
+    let markers = Markers::new(&options.markers);
+    let allow_missing = options.allow_missing;
     let parser = Parser { separator: sample.separator, marks, columns, markers, allow_missing };
 
     let title =

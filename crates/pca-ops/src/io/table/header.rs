@@ -198,12 +198,10 @@ impl<'a> Finder<'a> {
             even.then_some((values[0], step))
         };
         let Some((start, step)) = steps_evenly(first) else { return Ok(false) };
-        let (count, plain) =
-            (columns.len(), columns.iter().all(|&j| first.cells[j].bytes.iter().all(u8::is_ascii_digit)));
-        let (years, counting) = (
-            plain && (1900.0..2100.0).contains(&start) && (1.0..=10.0).contains(&step),
-            plain && start == 0.0 && step == 1.0,
-        );
+        let count = columns.len();
+        let plain = columns.iter().all(|&j| first.cells[j].bytes.iter().all(u8::is_ascii_digit));
+        let years = plain && (1900.0..2100.0).contains(&start) && (1.0..=10.0).contains(&step);
+        let counting = plain && start == 0.0 && step == 1.0;
         if count > 2 && rest.iter().take(3).all(|row| steps_evenly(row).is_some()) && !years {
             return Ok(false);
         }

@@ -1,5 +1,5 @@
 //! Text tables as people save them. The layout is guessed from the first megabyte, and every row is
-//! then held to it. Every line is a row, or is accounted for in a note.
+//! then held to it. Every line is a row, or is accounted for in a note. It imports `text` and `loaded`, and no other format.
 
 mod columns;
 mod doubts;
@@ -18,9 +18,9 @@ pub use columns::Columns;
 pub use options::TableOptions;
 
 use super::contents::Contents;
-use super::held::{DenseSink, Plan, no_rows};
 use super::labels::Labels;
 use super::limits::check_sides;
+use super::loaded::{DenseSink, Plan, no_rows};
 use super::text::{Text, quoted};
 use crate::base::{Error, Result, Scalar};
 use crate::blocks::Block;
@@ -40,7 +40,8 @@ fn for_each_chunk<T: Scalar>(
     (options, plan): (&TableOptions, Plan),
     mut take: impl FnMut(&Rows<T>, usize) -> Result<()> + Send,
 ) -> Result<Tally> {
-    let (mut tally, name) = (Tally::new(text.lines_taken(), options.max_rows), text.name.clone());
+    let mut tally = Tally::new(text.lines_taken(), options.max_rows);
+    let name = text.name.clone();
     let located = |Located(line, message)| Error::Format { path: name.clone(), line: Some(line), message };
     let cut = |bytes: &[u8]| parser.separator.last_record_end(bytes);
     let outcome = text.parse(
@@ -121,8 +122,8 @@ pub fn read<T: Scalar>(
     let announced = announced_rows.filter(|&rows| rows != tally.rows && !tally.is_cut);
     warnings
         .extend(announced.map(|rows| format!("the first line announces {rows} rows, but there are {}", tally.rows)));
-    let contents = Contents { held: sink.finish()?, labels, notes, warnings, ..without_rows };
-    check_sides(&text.name, contents.held.shape().0, contents.held.shape().1)?;
+    let contents = Contents { loaded: sink.finish()?, labels, notes, warnings, ..without_rows };
+    check_sides(&text.name, contents.loaded.shape().0, contents.loaded.shape().1)?;
     if plan.transpose {
         swap_names(contents, plan)?.matching(&options.matching, plan, &text.name)
     } else {
@@ -132,7 +133,8 @@ pub fn read<T: Scalar>(
 
 /// For a transposed table: the first labels name the columns, and the header labels the rows.
 fn swap_names(mut contents: Contents, plan: Plan) -> Result<Contents> {
-    let (header, labels) = (contents.column_names.take(), std::mem::take(&mut contents.labels));
+    let header = contents.column_names.take();
+    let labels = std::mem::take(&mut contents.labels);
     if let Some(header) = header {
         contents.labels = Labels::of_columns(vec![String::new()], &[header[plan.rows(header.len())].to_vec()])?;
     }

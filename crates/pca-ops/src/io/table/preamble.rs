@@ -87,7 +87,8 @@ fn pass_over(text: &mut Text, format: &str, mut is_last: impl FnMut(&[u8]) -> bo
     let before = text.lines_taken();
     loop {
         let lines: Vec<&[u8]> = text.peek(PEEK)?.split_inclusive(|&byte| byte == b'\n').collect();
-        let (count, last) = (lines.len(), lines.into_iter().map(<[u8]>::trim_ascii).position(&mut is_last));
+        let count = lines.len();
+        let last = lines.into_iter().map(<[u8]>::trim_ascii).position(&mut is_last);
         if count == 0 {
             return Err(Error::format(&text.name, format!("it begins as {format} file does, but no table follows")));
         }

@@ -61,7 +61,8 @@ impl Parser {
         let (mut at, mut row) = (0, vec![T::zero(); self.columns.data.len()]);
         let has_quotes = memchr(b'"', chunk).is_some();
         while at < chunk.len() {
-            let (labels, start) = (rows.labels.len(), self.separator.skip_blanks(chunk, at));
+            let labels = rows.labels.len();
+            let start = self.separator.skip_blanks(chunk, at);
             let read = match chunk.get(start) {
                 None | Some(b'\n') => None,
                 Some(b'#') if self.is_comment(chunk, start) => None,
@@ -168,7 +169,8 @@ impl Parser {
             return (next.max(at + 1), Kind::Empty);
         };
         let count = |wanted: Look| cells.iter().filter(|&&cell| self.markers.look(cell) == wanted).count();
-        let (fault, width) = (self.fault(&cells, last), self.columns.roles.len());
+        let fault = self.fault(&cells, last);
+        let width = self.columns.roles.len();
         let in_place =
             self.columns.data.iter().filter(|&&j| cells.get(j).is_some_and(|&cell| look(cell) == Look::Number)).count();
         let is_words = look(cells[0]) == Look::Text && count(Look::Text) > count(Look::Number);

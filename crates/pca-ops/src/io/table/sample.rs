@@ -55,12 +55,15 @@ impl<'a> Sample<'a> {
     pub fn new(text: &'a [u8], separator: Separator, options: &TableOptions) -> Self {
         let markers = Markers::new(&options.markers);
         let enough = options.max_rows.map_or(u64::MAX, |rows| (rows as u64).max(2).saturating_mul(ROW_VOTES));
-        let (mut records, mut at, mut line, mut cells_seen) = (Vec::new(), 0, 0, 0);
+        let mut records = Vec::new();
+        let mut at = 0;
+        let mut line = 0;
+        let mut cells_seen = 0;
         let (mut votes, mut has_enough) = (BTreeMap::new(), false);
         while at < text.len() && (cells_seen < MOST_CELLS || records.len() < LEAST_RECORDS) && !has_enough {
             let (cells, next) = separator.record(text, at);
-            let (hashed, next_line) =
-                (begins_as_comment(text[at..next].trim_ascii_start()), line + line_of(&text[at..], next - at));
+            let hashed = begins_as_comment(text[at..next].trim_ascii_start());
+            let next_line = line + line_of(&text[at..], next - at);
             let hashed = hashed && look(cells[0]) != Look::Missing;
             let record = Record {
                 line,

@@ -49,7 +49,8 @@ impl Tally {
                 continue;
             }
             self.rows_reach(before + other.rows_above)?;
-            let (lines, after_a_gap) = (self.lines, self.last_gap == Some(self.rows));
+            let lines = self.lines;
+            let after_a_gap = self.last_gap == Some(self.rows);
             let line = || lines + 1 + line_of(chunk, other.start) as u64;
             match (&other.kind, &mut self.footer) {
                 (Kind::Empty, _) => (self.empty, self.last_gap) = (self.empty + 1, Some(self.rows)),

@@ -112,7 +112,8 @@ fn add_lines<D: Scalar>(
         assert!(line.len() == n);
     }
     for j in 0..n {
-        let (mut about, mut sums) = (origin[j], Sums { first: first[j], second: second[j], size: size[j] });
+        let mut about = origin[j];
+        let mut sums = Sums { first: first[j], second: second[j], size: size[j] };
         let (mut total, mut count) = (weight[j], present[j]);
         for r in 0..LINES {
             let value = lines[r][j];
@@ -127,7 +128,7 @@ fn add_lines<D: Scalar>(
 }
 
 fn of_tile<D: Scalar>(a: Dense<'_>, weights: &[f64]) -> Result<Vec<Observed>> {
-    // Of a matrix that lies by columns, a few at a time stay in cache while they are turned.
+    // Of a matrix that lies by columns, a few at a time stay in cache while they are transposed.
     let width = if a.lies_by_rows() { a.ncols() } else { 32 };
     let mut found = Vec::with_capacity(a.ncols());
     for columns in split::ranges(a.ncols(), width) {

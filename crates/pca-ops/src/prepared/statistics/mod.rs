@@ -1,4 +1,4 @@
-//! Column means and deviations, in one pass that also finds any NaN.
+//! Column means and deviations, in one pass that also finds any NaN. It may import `tiles` and `gaps`, and the layers below.
 
 mod dense;
 mod gaps;

@@ -34,7 +34,9 @@ impl Moments {
             return if self.weight == 0.0 { other } else { self };
         }
         let weight = self.weight + other.weight;
-        let (left, right, step) = (self.weight / weight, other.weight / weight, other.mean - self.mean);
+        let left = self.weight / weight;
+        let right = other.weight / weight;
+        let step = other.mean - self.mean;
         let between = (left * right).sqrt();
         let parts = [left.sqrt() * self.spread, right.sqrt() * other.spread, between * step.re, between * step.im];
         Self { weight, mean: self.mean + step * right, spread: norm(parts.into_iter()) }

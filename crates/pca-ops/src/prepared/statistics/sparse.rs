@@ -67,7 +67,8 @@ pub(super) fn observed<T: Scalar>(a: Sparse<'_>, weights: Option<&[f64]>) -> Res
         (weights.map_or(a.shape().0 as f64, |all| all.iter().sum()), vec![Observed::default(); a.shape().1]);
     let (mut absent, (lines, by_rows)) = (vec![0.0; columns.len()], a.lines());
     for line in 0..lines.count {
-        let (mut places, cell) = (Vec::new(), |place: usize| if by_rows { (line, place) } else { (place, line) });
+        let mut places = Vec::new();
+        let cell = |place: usize| if by_rows { (line, place) } else { (place, line) };
         lines.for_each(line, |place, value: T| places.extend(value.is_missing().then_some(place)));
         if !places.is_empty() && !lines.is_increasing(line) {
             places.sort_unstable();

@@ -52,7 +52,8 @@ impl<T: Scalar> Figures<T> {
         (0..rows).step_by(height).map(move |top| match self {
             Self::Held(all) => Ok(all.slice(ndarray::s![top..rows.min(top + height), ..]).into()),
             Self::Spooled { file, .. } => {
-                let (mut file, mut piece) = (file, Array2::<T>::zeros((height.min(rows - top), columns)));
+                let mut file = file;
+                let mut piece = Array2::<T>::zeros((height.min(rows - top), columns));
                 let bytes = bytemuck::cast_slice_mut(piece.as_slice_mut().expect("a new array lies by rows"));
                 file.seek(SeekFrom::Start((top * columns * size_of::<T>()) as u64)).map_err(in_scratch)?;
                 file.read_exact(bytes).map_err(in_scratch)?;

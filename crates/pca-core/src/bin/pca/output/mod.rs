@@ -66,7 +66,8 @@ impl<T: Scalar> Files<'_, T> {
     }
 
     fn each(&self, write: Write<'_>) -> Result<()> {
-        let (model, axes) = (self.model, Components::of(self.model, self.drawn));
+        let model = self.model;
+        let axes = Components::of(self.model, self.drawn);
         let has_labels = self.rows.as_ref().is_some_and(|rows| !rows.labels.names().is_empty());
         let has_names = has_labels || model.column_names().is_some();
         if let Some(rows) = &self.rows {
@@ -103,7 +104,8 @@ impl<T: Scalar> Files<'_, T> {
             write("pca.eigenval", &|put| put(plink::eigenvalues(model).as_bytes()))?;
         }
 
-        let (points, axes) = (scores.sample(self.drawn, *color_by)?, Components::of(model, self.drawn));
+        let points = scores.sample(self.drawn, *color_by)?;
+        let axes = Components::of(model, self.drawn);
         let legend = color_by.map(|column| labels.names()[column].as_str());
         let scatter = |with_arrows| plots::scatter(&points, kept.scores.rows, &axes, legend, with_arrows);
         write("scores.svg", &|put| put(scatter(false)?.as_bytes()))?;
@@ -119,7 +121,8 @@ fn write_loadings<T: Scalar>(model: &PcaModel<T>, put: Put<'_>) -> Result<()> {
     let mut head = Sheet::new();
     head.header::<T>(&["column".into()], &components(model.rank()));
     put(&head.finish())?;
-    let (columns, width) = (model.components().ncols(), PIECE.div_ceil(model.rank()));
+    let columns = model.components().ncols();
+    let width = PIECE.div_ceil(model.rank());
     (0..columns).step_by(width).try_for_each(|first| {
         let mut sheet = Sheet::new();
         for j in first..columns.min(first + width) {

@@ -62,7 +62,8 @@ impl<'a> Kept<'a> {
     pub fn new(own_rows: usize, dropped: Option<Vec<usize>>, processes: Processes<'a>) -> Result<Self> {
         let kept_above: Vec<usize> = dropped.iter().flatten().enumerate().map(|(n, row)| row - n).collect();
         let own_count = own_rows - kept_above.len();
-        let (data, scores) = (Place::of(own_rows, processes)?, Place::of(own_count, processes)?);
+        let data = Place::of(own_rows, processes)?;
+        let scores = Place::of(own_count, processes)?;
         Ok(Self { data, scores, own_count, dropped, kept_above })
     }
 

@@ -32,7 +32,8 @@ impl<T: Scalar> Scores<'_, T> {
         let numbered = |number: String, labels: Vec<String>| {
             Vec::from_iter(self.kept.are_numbered().then_some(number).into_iter().chain(labels))
         };
-        let (mut head, mut labels) = (Sheet::new(), self.row_labels().enumerate());
+        let mut head = Sheet::new();
+        let mut labels = self.row_labels().enumerate();
         head.header::<T>(&numbered("row".into(), self.labels.names().to_vec()), names);
         put(&head.finish())?;
         let lines = |piece: Result<CowArray<'_, T, Ix2>>| {
@@ -54,11 +55,13 @@ impl<T: Scalar> Scores<'_, T> {
         };
         let is_named = self.kept.scores.rows <= MOST_NAMES;
         let named_by = (0..self.labels.names().len()).find(|&column| Some(column) != color_by);
-        let (mut ours, mut all_labels) = (Vec::new(), self.row_labels().take_while(|_| is_named || color_by.is_some()));
+        let mut ours = Vec::new();
+        let mut all_labels = self.row_labels().take_while(|_| is_named || color_by.is_some());
         let mut places = 0..;
         for piece in self.values.pieces() {
             for (values, n) in piece?.rows().into_iter().zip(&mut places) {
-                let (labels, number) = (all_labels.next().transpose()?.unwrap_or_default(), self.kept.number(n));
+                let labels = all_labels.next().transpose()?.unwrap_or_default();
+                let number = self.kept.number(n);
                 if chosen(number - 1) {
                     let [x, y] = drawn.map(|j| values.get(j).map_or(number as f64, |value| value.to_complex64().re));
                     let group = color_by.map(|column| labels[column].clone()).unwrap_or_default();
@@ -67,7 +70,8 @@ impl<T: Scalar> Scores<'_, T> {
                 }
             }
         }
-        let (mut all, garbled) = (Vec::new(), |cause| Error::Data(format!("the points to draw were garbled: {cause}")));
+        let mut all = Vec::new();
+        let garbled = |cause| Error::Data(format!("the points to draw were garbled: {cause}"));
         self.kept.scores.funnel(std::iter::once(serde_json::to_vec(&ours).map_err(garbled)), &mut |bytes| {
             serde_json::from_slice::<Vec<Point>>(bytes).map(|points| all.extend(points)).map_err(garbled)
         })?;

@@ -8,7 +8,9 @@ use crate::io::text::quoted;
 
 /// Each number with the fewest digits that tell it apart in its own type, and nothing for a missing one.
 pub fn number_texts(catalog: &impl Catalog, array: &Array) -> Result<Vec<String>> {
-    let (cells, packing, mut texts) = (catalog.cells(array)?, Packing::of(array), Vec::new());
+    let cells = catalog.cells(array)?;
+    let packing = Packing::of(array);
+    let mut texts = Vec::new();
     let text = |bytes: &[u8]| {
         let mut number = [0.0_f64];
         packing.unpack(bytes, &mut number);

@@ -9,8 +9,8 @@ use crate::base::stored::{StoredType, with_stored};
 use crate::base::{Result, ScalarType};
 use crate::io::contents::Contents;
 use crate::io::formats::opened::Request;
-use crate::io::held::{Canvas, DenseFile, Plan, in_windows, painted_matrix};
 use crate::io::input::Meter;
+use crate::io::loaded::{Canvas, DenseFile, Plan, in_windows, painted_matrix};
 use crate::io::text::quoted;
 use crate::traits::Layout;
 
@@ -19,7 +19,9 @@ const TILE_BYTES: Range<usize> = 1 << 18..1 << 24;
 
 /// An array of numbers with at least one axis, as a matrix without names.
 pub fn read_dense(catalog: &impl Catalog, array: &Array, request: &Request, scalar: ScalarType) -> Result<Contents> {
-    let (plan, packing, shape) = (&request.plan, Packing::of(array), array.matrix_shape());
+    let plan = &request.plan;
+    let packing = Packing::of(array);
+    let shape = array.matrix_shape();
     request.check_shape(shape)?;
     let (cells, kept) = (catalog.cells(array)?, packing.kept_for(scalar));
     let (samples, width) = plan.oriented(shape);
@@ -27,9 +29,12 @@ pub fn read_dense(catalog: &impl Catalog, array: &Array, request: &Request, scal
     let meter = Meter::new(request.listener.clone(), Some((own.len() * width * packing.dtype.size) as u64));
     let notes = Vec::from_iter(packing.note().map(|note| format!("{} {note}", quoted(&array.name))));
     if let Some((disk, offset)) = cells.place().filter(|_| packing.is_plain()) {
-        let (disk, dtype, shape, by_columns) = (disk.clone(), packing.dtype, (samples, width), plan.transpose);
+        let disk = disk.clone();
+        let dtype = packing.dtype;
+        let shape = (samples, width);
+        let by_columns = plan.transpose;
         let file = DenseFile { disk, offset, dtype, shape, by_columns, rows: own, block_bytes: plan.block };
-        return Ok(Contents { notes, ..Contents::unnamed(with_stored!(kept, S => file.held::<S>(plan, &meter))?) });
+        return Ok(Contents { notes, ..Contents::unnamed(with_stored!(kept, S => file.loaded::<S>(plan, &meter))?) });
     }
     let chunk_rows = if plan.transpose { cells.chunk().get(1).copied().unwrap_or(1) } else { cells.chunk()[0] };
     let (sides, plan) = (array.shape.clone(), *plan);
@@ -39,7 +44,7 @@ pub fn read_dense(catalog: &impl Catalog, array: &Array, request: &Request, scal
         let share = Share { cells: &*cells, shape: &sides, packing: &packing, kept, rows, columns, meter: &meter };
         painted_matrix(kept, lines, plan.transpose, &plan, &mut |canvas| share.paint(canvas, &plan))
     };
-    let held = if plan.once {
+    let loaded = if plan.once {
         // Whole chunks, as far as the buffers have room for them.
         let fitting = |bytes: usize| (bytes / (width * kept.size())).max(1);
         let height = fitting(plan.batch_bytes(width)).next_multiple_of(chunk_rows.max(1)).min(fitting(2 * plan.block));
@@ -49,7 +54,7 @@ pub fn read_dense(catalog: &impl Catalog, array: &Array, request: &Request, scal
         request.check_room(array.len(), kept.size())?;
         read(own, plan)?
     };
-    Ok(Contents { notes, ..Contents::unnamed(held) })
+    Ok(Contents { notes, ..Contents::unnamed(loaded) })
 }
 
 struct Share<'a> {
@@ -88,7 +93,8 @@ impl Share<'_> {
     }
 
     fn put(&self, canvas: &Canvas<'_>, tile: &[Range<usize>], mut bytes: &[u8]) -> Result<()> {
-        let (size, width) = (self.packing.dtype.size, self.shape[1..].iter().product::<usize>());
+        let size = self.packing.dtype.size;
+        let width = self.shape[1..].iter().product::<usize>();
         let write = |start: usize, from: &[u8]| {
             canvas.put(start, from.len() / size, &mut |part, out| {
                 self.packing.write(&from[part.start * size..part.end * size], self.kept, out);

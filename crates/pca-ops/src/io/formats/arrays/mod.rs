@@ -1,5 +1,5 @@
 //! Files of named arrays with any number of axes: HDF5, NetCDF and safetensors. The first axis is the
-//! samples, and the others are flattened.
+//! samples, and the others are flattened. A format implements `Catalog`, and this folder imports none of them.
 
 mod annotations;
 mod catalog;
@@ -20,8 +20,8 @@ use std::ops::Range;
 use super::opened::{Opened, Request};
 use crate::base::{Result, ScalarType};
 use crate::io::contents::Contents;
-use crate::io::held::Plan;
 use crate::io::labels::Labels;
+use crate::io::loaded::Plan;
 use crate::io::text::quoted;
 
 /// The array of a file that is to be its matrix.
@@ -95,7 +95,8 @@ impl<C: Catalog> Chosen<C> {
     /// A column of texts for each of these axes, for some of the points of their grid. Without coordinates they count from 0.
     fn points(&self, axes: Range<usize>, points: Range<usize>) -> Result<Vec<Vec<String>>> {
         let along = |axis: usize| {
-            let (side, step) = (self.array.shape[axis], self.array.shape[axis + 1..axes.end].iter().product::<usize>());
+            let side = self.array.shape[axis];
+            let step = self.array.shape[axis + 1..axes.end].iter().product::<usize>();
             let coordinates = self.coordinates(axis)?;
             let text = |place: usize| coordinates.as_ref().map_or_else(|| place.to_string(), |all| all[place].clone());
             Ok(points.clone().map(|point| text(point / step % side)).collect())

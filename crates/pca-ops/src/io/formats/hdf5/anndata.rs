@@ -7,8 +7,8 @@ use crate::base::{Result, ScalarType};
 use crate::io::contents::Contents;
 use crate::io::formats::arrays::{Array, Catalog, flags, read_dense};
 use crate::io::formats::opened::{Choice, Opened, Request};
-use crate::io::held::Plan;
 use crate::io::labels::Labels;
+use crate::io::loaded::Plan;
 
 enum Matrix {
     Dense(Array),
@@ -133,7 +133,8 @@ impl Opened for AnnData {
 /// The index and the columns that are asked for, of this process's share of so many `rows`.
 fn labels(samples: &Frame<'_>, rows: usize, request: &Request) -> Result<Labels> {
     let own = |mut all: Vec<String>| all.drain(request.plan.rows(rows)).collect();
-    let (mut names, mut columns) = (vec![samples.index_name().to_string()], vec![own(samples.index()?)]);
+    let mut names = vec![samples.index_name().to_string()];
+    let mut columns = vec![own(samples.index()?)];
     for name in &request.table.labels {
         if !names.contains(name) {
             columns.push(own(samples.column(name)?));

@@ -48,8 +48,11 @@ pub struct Index<'a> {
 
 impl Index<'_> {
     fn list(&self, file: &Hdf5File, dataset: &Dataset, sides: &[u32]) -> Outcome<Vec<ChunkEntry>> {
-        let (storage, address, shape) = (file.storage(), self.address, dataset.shape());
-        let (offsets, lengths) = (file.superblock().offset_size, file.superblock().length_size);
+        let storage = file.storage();
+        let address = self.address;
+        let shape = dataset.shape();
+        let offsets = file.superblock().offset_size;
+        let lengths = file.superblock().length_size;
         if Cursor::is_undefined_offset(address, offsets) {
             return Ok(Vec::new());
         }
@@ -74,7 +77,8 @@ impl Index<'_> {
             }
             // These two number the chunks by the largest shape that the dataset may take.
             Some(ChunkIndexing::Implicit) => {
-                let (most, size) = (dataset.max_dims().unwrap_or(shape), dataset.raw_element_size()?);
+                let most = dataset.max_dims().unwrap_or(shape);
+                let size = dataset.raw_element_size()?;
                 chunk_index::collect_implicit_chunk_entries(address, most, sides, size, None, storage.len())
             }
             Some(ChunkIndexing::FixedArray { .. }) => {
@@ -102,7 +106,9 @@ impl Index<'_> {
 impl Chunks {
     /// For a small dataset that is not in chunks, with all its `bytes`.
     pub fn of_bytes(library: Arc<Library>, array: &Array, bytes: Vec<u8>, value_bytes: usize) -> Self {
-        let (shape, sides, chunk_bytes) = (array.shape.clone(), array.shape.clone(), array.len() * value_bytes);
+        let shape = array.shape.clone();
+        let sides = array.shape.clone();
+        let chunk_bytes = array.len() * value_bytes;
         let stored = HashMap::from([(0, Stored::InHeader(bytes))]);
         Self { library, shape, sides, chunk_bytes, fill: vec![0; value_bytes], stored, filters: Vec::new() }
     }
@@ -114,7 +120,8 @@ impl Chunks {
         index: Index<'_>,
         filters: Vec<FilterDescription>,
     ) -> Result<Self> {
-        let (shape, given) = (array.shape.clone(), dataset.chunks().unwrap_or_default());
+        let shape = array.shape.clone();
+        let given = dataset.chunks().unwrap_or_default();
         let value_bytes = library.call(|_| dataset.raw_element_size())?;
         let sides = Array::checked_shape(given.iter().map(|&side| side.into()));
         let sides = sides.filter(|sides| sides.len() == shape.len() && !sides.contains(&0));
@@ -208,7 +215,8 @@ impl Cells for Chunks {
     fn read(&self, wanted: &[Range<usize>], take: Take<'_>) -> Result<()> {
         let size = self.fill.len();
         let own_shape: Vec<usize> = wanted.iter().map(Range::len).collect();
-        let (chunk_steps, own_steps) = (steps(&self.sides, size), steps(&own_shape, size));
+        let chunk_steps = steps(&self.sides, size);
+        let own_steps = steps(&own_shape, size);
         let mut out = memory::zeros::<u8>(own_shape.iter().product::<usize>() * size)?;
         let parts = Tiles::new(wanted.to_vec(), &self.shape, &self.sides, 1);
         for part in (0..parts.count()).map(|number| parts.get(number)) {

@@ -8,8 +8,8 @@ use crate::base::stored::{Word, with_stored};
 use crate::base::{Result, ScalarType, split};
 use crate::blocks::sparse::OwnedLines;
 use crate::io::formats::opened::Request;
-use crate::io::held::{CompactRows, Entries, Held, Places, Plan, SparseFile, SparseSink, in_windows};
 use crate::io::input::Meter;
+use crate::io::loaded::{CompactRows, Entries, Loaded, Places, Plan, SparseFile, SparseSink, in_windows};
 use crate::npy::Dtype;
 use crate::traits::Layout;
 
@@ -65,11 +65,13 @@ impl Compressed {
         Ok(Self { name: name.into(), shape: (rows as usize, columns as usize), by_rows, dtype })
     }
 
-    pub fn read(&self, file: &File, request: &Request, scalar: ScalarType) -> Result<Held> {
+    pub fn read(&self, file: &File, request: &Request, scalar: ScalarType) -> Result<Loaded> {
         request.check_shape(self.shape)?;
         let (plan, kept) = (&request.plan, self.dtype.kept_for(scalar));
         let vector = |part: &str| Vector::open(file, format!("{}/{part}", self.name), *plan);
-        let (pointers, indices, data) = (vector("indptr")?, vector("indices")?, vector("data")?);
+        let pointers = vector("indptr")?;
+        let indices = vector("indices")?;
+        let data = vector("data")?;
         let (count, length) = if self.by_rows { self.shape } else { (self.shape.1, self.shape.0) };
         let entries = data.array.len();
         if pointers.array.len() != count + 1 || indices.array.len() != entries {
@@ -114,8 +116,9 @@ impl Lines<'_> {
     }
 
     /// For lines that are the matrix's rows.
-    fn keep<S: Word>(self, plan: &Plan) -> Result<Held> {
-        let (all, length) = (self.positions(0..self.starts.len() - 1), self.length);
+    fn keep<S: Word>(self, plan: &Plan) -> Result<Loaded> {
+        let all = self.positions(0..self.starts.len() - 1);
+        let length = self.length;
         let is_short = length <= 1 << u16::BITS;
         let index_bytes = if is_short { size_of::<u16>() } else { size_of::<u32>() };
         let fits = |value_bytes: usize| all.len() * (index_bytes + value_bytes) <= plan.in_memory;
@@ -151,7 +154,7 @@ impl Lines<'_> {
     }
 
     /// For lines that are its columns. They are rows of the file's matrix if `by_rows`.
-    fn sort<S: Word>(self, mut sink: SparseSink<S>, by_rows: bool, plan: &Plan) -> Result<Held> {
+    fn sort<S: Word>(self, mut sink: SparseSink<S>, by_rows: bool, plan: &Plan) -> Result<Loaded> {
         let (all, mut line) = (self.positions(0..self.starts.len() - 1), 0);
         for positions in split::ranges(all.end, (plan.block / Entries::<S>::BYTES / 2).max(1024)) {
             let line_of = |position: usize| {

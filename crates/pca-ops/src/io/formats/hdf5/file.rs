@@ -90,7 +90,8 @@ impl File {
         let shape = Array::checked_shape(dataset.shape().iter().copied());
         let shape = shape.ok_or_else(|| self.0.damaged(format!("{} is impossibly large", quoted(path))))?;
         self.0.call(|file| {
-            let (dtype, attributes) = (types::dtype_of(dataset), attributes_of(dataset.attributes()));
+            let dtype = types::dtype_of(dataset);
+            let attributes = attributes_of(dataset.attributes());
             Ok(Array { name: path.into(), shape, dtype, axes: axes(file, path, dataset)?, attributes })
         })
     }

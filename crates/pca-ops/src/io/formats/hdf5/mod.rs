@@ -1,4 +1,5 @@
 //! HDF5, and the formats that are built on it: NetCDF-4, AnnData's h5ad, and the `.h5` of 10x Genomics.
+//! It imports `arrays`, and is the only folder that calls the hdf5-reader crate.
 
 #[cfg(feature = "h5ad")]
 mod anndata;

@@ -7,7 +7,7 @@ use crate::io::contents::Contents;
 use crate::io::formats::arrays::Catalog;
 use crate::io::formats::opened::{Opened, Request};
 use crate::io::formats::tenx_features::{Names, check};
-use crate::io::held::Plan;
+use crate::io::loaded::Plan;
 
 struct Tenx {
     file: File,

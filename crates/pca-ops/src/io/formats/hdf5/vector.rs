@@ -10,7 +10,7 @@ use super::file::File;
 use crate::base::stored::Word;
 use crate::base::{Result, memory};
 use crate::io::formats::arrays::{Array, Catalog, Cells};
-use crate::io::held::Plan;
+use crate::io::loaded::Plan;
 use crate::kernels::vectorized;
 use crate::npy::{Dtype, Kind};
 

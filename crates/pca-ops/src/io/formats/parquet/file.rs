@@ -105,7 +105,8 @@ impl File {
 
     /// A reader of one column that stands at the first row of a stretch.
     pub fn chunk(&self, column: usize, stretch: &Stretch) -> Result<Chunk<'_>> {
-        let (group, all) = (self.metadata.row_group(stretch.group), &self.groups[stretch.group]);
+        let group = self.metadata.row_group(stretch.group);
+        let all = &self.groups[stretch.group];
         let reader = call(&self.name, || {
             let pages = SerializedPageReader::new(self.disk.clone(), group.column(column), all.len(), None)?;
             Ok(get_column_reader(group.schema_descr().column(column), Box::new(pages)))

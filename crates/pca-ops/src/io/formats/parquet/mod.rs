@@ -1,4 +1,5 @@
 //! Parquet: a table whose numeric columns are the matrix, or one column of lists of equal length.
+//! It imports `table` for the choice of columns, and no other format.
 
 mod chunk;
 mod file;
@@ -17,9 +18,9 @@ use crate::base::stored::{StoredType, with_stored};
 use crate::base::{Error, Result, ScalarType};
 use crate::io::contents::Contents;
 use crate::io::disk::Disk;
-use crate::io::held::{Canvas, Held, Plan, in_windows, painted_matrix};
 use crate::io::input::Meter;
 use crate::io::labels::Labels;
+use crate::io::loaded::{Canvas, Loaded, Plan, in_windows, painted_matrix};
 use crate::io::text::quoted;
 use crate::traits::Layout;
 use file::{File, Stretch};
@@ -63,9 +64,9 @@ impl Opened for Table {
         let is_single = scalar.is_single() || self.scalar_type().is_single();
         let this = Arc::<Self>::from(self);
         let Self { file, roles, request } = &*this;
-        let held = this.clone().matrix(if is_single { StoredType::F32 } else { StoredType::F64 })?;
+        let loaded = this.clone().matrix(if is_single { StoredType::F32 } else { StoredType::F64 })?;
         let names = if let Matrix::Columns(columns) = &roles.matrix { Some(file.names(columns)) } else { None };
-        let mut contents = Contents { notes: roles.notes.clone(), ..Contents::unnamed(held) };
+        let mut contents = Contents { notes: roles.notes.clone(), ..Contents::unnamed(loaded) };
         if !request.plan.transpose {
             contents.column_names = names;
             contents.labels = this.labels(&roles.labels, if plan.labels { plan.rows(file.rows) } else { 0..0 })?;
@@ -84,7 +85,7 @@ impl Opened for Table {
 }
 
 impl Table {
-    fn matrix(self: Arc<Self>, stored: StoredType) -> Result<Held> {
+    fn matrix(self: Arc<Self>, stored: StoredType) -> Result<Loaded> {
         let (plan, rows) = (self.request.plan, self.file.rows);
         let shape = match &self.roles.matrix {
             Matrix::Columns(columns) => (rows, columns.len()),
@@ -126,14 +127,16 @@ impl Table {
         Err(self.request.fault(format!("row {row}, column {name}: a value is missing: use Reader::allow_missing")))
     }
 
-    fn read_columns(&self, chosen: &[usize], part: Part<'_>) -> Result<Held> {
+    fn read_columns(&self, chosen: &[usize], part: Part<'_>) -> Result<Loaded> {
         let Part { rows, columns, stored, plan, meter } = part;
         let stretches = self.file.stretches(rows.clone());
         painted_matrix(stored, (columns.len(), rows.len()), !plan.transpose, plan, &mut |canvas| {
             plan.for_each_part(columns.len() * stretches.len(), READER_BYTES, &|number| {
-                let (line, stretch) = (number / stretches.len(), &stretches[number % stretches.len()]);
+                let line = number / stretches.len();
+                let stretch = &stretches[number % stretches.len()];
                 let column = chosen[columns.start + line];
-                let (mut chunk, mut values) = (self.file.chunk(column, stretch)?, Vec::new());
+                let mut chunk = self.file.chunk(column, stretch)?;
+                let mut values = Vec::new();
                 for batch in stretch.batches(BATCH) {
                     chunk.numbers(batch.len(), &mut values)?;
                     self.check(column, (batch.start, 1), &values)?;
@@ -148,7 +151,8 @@ impl Table {
     /// That of the first list that is there.
     fn list_length(&self, column: usize) -> Result<usize> {
         for stretch in self.file.stretches(0..self.file.rows) {
-            let (mut chunk, mut values) = (self.file.chunk(column, &stretch)?, Vec::new());
+            let mut chunk = self.file.chunk(column, &stretch)?;
+            let mut values = Vec::new();
             for _ in stretch.rows {
                 if let [Some(length)] = chunk.lists(1, &mut values)?[..] {
                     return Ok(length);
@@ -158,12 +162,13 @@ impl Table {
         Ok(0)
     }
 
-    fn read_lists(&self, column: usize, length: usize, part: Part<'_>) -> Result<Held> {
+    fn read_lists(&self, column: usize, length: usize, part: Part<'_>) -> Result<Loaded> {
         let Part { rows, columns, stored, plan, meter } = part;
         let stretches = self.file.stretches(rows.clone());
         let absent = vec![f64::NAN; length];
         let paint = |canvas: &Canvas<'_>, stretch: &Stretch| {
-            let (mut chunk, mut values) = (self.file.chunk(column, stretch)?, Vec::new());
+            let mut chunk = self.file.chunk(column, stretch)?;
+            let mut values = Vec::new();
             let mut own = Vec::new();
             for batch in stretch.batches(BATCH.div_ceil(length)) {
                 let lengths = chunk.lists(batch.len(), &mut values)?;

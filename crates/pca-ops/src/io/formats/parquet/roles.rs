@@ -42,7 +42,8 @@ impl Roles {
         };
         let index_names = file.index_names();
         let is_index = |column: usize| index_names.contains(&columns[column].name);
-        let (dropped, labelled) = (marked(find(&options.drop)?), marked(find(&options.labels)?));
+        let dropped = marked(find(&options.drop)?);
+        let labelled = marked(find(&options.labels)?);
         let is_free = |&column: &usize| {
             columns[column].is_numeric() && !(dropped[column] || labelled[column] || is_index(column))
         };

@@ -8,8 +8,8 @@ use crate::base::{Result, memory};
 use crate::blocks::calls::{Calls, GROUP, MISSING};
 use crate::io::disk::Disk;
 use crate::io::formats::opened::Request;
-use crate::io::held::{PackedCalls, Painted};
 use crate::io::input::Meter;
+use crate::io::loaded::{PackedCalls, Painted};
 
 /// The bytes that a thread turns at a time: they stay in cache.
 const PIECE_BYTES: usize = 1 << 18;
@@ -53,7 +53,8 @@ impl Share<'_> {
         let width = self.bytes.len();
         let follows =
             |a: &Origin, b: &Origin| width == self.stride && number(a).is_some_and(|a| number(b) == Some(a + 1));
-        let (mut bytes, mut done) = (memory::zeros(origins.len().next_multiple_of(GROUP) * width)?, 0);
+        let mut bytes = memory::zeros(origins.len().next_multiple_of(GROUP) * width)?;
+        let mut done = 0;
         for run in origins.chunk_by(follows) {
             if let Some(first) = number(&run[0]) {
                 let place = self.offset + first * self.stride as u64 + self.bytes.start as u64;
@@ -96,7 +97,8 @@ pub fn read(
     request: &Request,
 ) -> Result<PackedCalls> {
     let (plan, samples) = (&request.plan, request.plan.rows(all_samples));
-    let (shape, groups) = ((samples.len(), origins.len()), origins.len().div_ceil(GROUP));
+    let shape = (samples.len(), origins.len());
+    let groups = origins.len().div_ceil(GROUP);
     request.check_room(groups * all_samples, 1)?;
     let bytes = samples.start / PER_BYTE..samples.end.div_ceil(PER_BYTE);
     let share = Share { disk, offset, stride: all_samples.div_ceil(PER_BYTE), bytes, samples };
@@ -108,7 +110,8 @@ pub fn read(
     let known = || first_missing.lock().unwrap_or_else(PoisonError::into_inner);
     let lines = Painted::new((groups, shape.0), plan, &mut |canvas| {
         plan.for_each_part(pieces.len(), 2 * piece * shape.0, &|number| {
-            let (lines, first) = (share.lines(pieces[number])?, number * piece * GROUP);
+            let lines = share.lines(pieces[number])?;
+            let first = number * piece * GROUP;
             if known().is_none_or(|(variant, _)| first < variant) {
                 let calls = Calls { bytes: &lines, samples: shape.0, variants: pieces[number].len() };
                 let mut found = Vec::new();

@@ -1,4 +1,5 @@
 //! PLINK 1's binary genotypes: a `.bed` file, with its samples in `.fam` and its variants in `.bim`.
+//! It imports no other format.
 
 mod calls;
 mod samples;
@@ -10,7 +11,7 @@ use super::opened::{Choice, Opened, Request};
 use crate::base::{Error, Result, ScalarType};
 use crate::io::contents::Contents;
 use crate::io::disk::Disk;
-use crate::io::held::Plan;
+use crate::io::loaded::Plan;
 use samples::Samples;
 use variants::Variants;
 

@@ -41,7 +41,8 @@ impl Samples {
         for_each_line(path, |line| {
             fields(line).map(|fields| is_founder.push(fields[PARENTS].iter().all(|id| *id == "0")))
         })?;
-        let (count, founders) = (is_founder.len(), is_founder.iter().filter(|&&founder| founder).count());
+        let count = is_founder.len();
+        let founders = is_founder.iter().filter(|&&founder| founder).count();
 
         let (own, mut number) = (request.plan.rows(count), 0);
         let mut columns = vec![Vec::new(); wanted.len()];

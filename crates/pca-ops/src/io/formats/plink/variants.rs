@@ -118,7 +118,8 @@ impl Listing {
         let own_alleles: Vec<&str> = self.alleles.lines().collect();
         let mut by_name = HashMap::<&str, Vec<u32>>::new();
         (0..).zip(&self.names).for_each(|(number, name)| by_name.entry(name).or_default().push(number));
-        let (mut matched, mut wanted_alleles) = (Variants::none(self.names.len()), alleles.map(str::lines));
+        let mut matched = Variants::none(self.names.len());
+        let mut wanted_alleles = alleles.map(str::lines);
         let mut unlike = 0;
         for name in names {
             let wanted = wanted_alleles.as_mut().and_then(Iterator::next);
@@ -198,7 +199,9 @@ impl Variants {
             })
             .map(|()| listing)
         };
-        let (usual, names, alleles) = (list()?.usual(), &request.table.matching, request.alleles.as_deref());
+        let usual = list()?.usual();
+        let names = &request.table.matching;
+        let alleles = request.alleles.as_deref();
         // The model's own file matches as it stands, even if its IDs repeat.
         if !names.is_empty() && (usual.names != *names || alleles.is_some_and(|alleles| alleles != usual.alleles)) {
             drop(usual);

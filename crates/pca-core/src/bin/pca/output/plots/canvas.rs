@@ -65,7 +65,8 @@ pub fn shortened(name: &str, longest: usize) -> String {
         length if length <= longest => name,
         // Long names often differ only at their ends.
         length => {
-            let (start, end) = (name.chars().take(longest - 1 - longest / 3), name.chars().skip(length - longest / 3));
+            let start = name.chars().take(longest - 1 - longest / 3);
+            let end = name.chars().skip(length - longest / 3);
             start.chain(['…']).chain(end).collect()
         }
     }

@@ -26,7 +26,8 @@ pub fn loadings(components: &Components<'_>) -> Result<String> {
 /// The numbers in names such as `1100.5`, `X1100` or `1100 nm`, if all are alike but for those, and in order.
 fn positions(names: &[String]) -> Option<Vec<f64>> {
     let parts = |name: &String| {
-        let (start, end) = (name.find(|c: char| c.is_ascii_digit())?, name.rfind(|c: char| c.is_ascii_digit())? + 1);
+        let start = name.find(|c: char| c.is_ascii_digit())?;
+        let end = name.rfind(|c: char| c.is_ascii_digit())? + 1;
         let start = if name[..start] == *"-" { 0 } else { start };
         let number: f64 = name[start..end].replace(',', ".").parse().ok().filter(|number: &f64| number.abs() < 1e15)?;
         Some((format!("{} {}", &name[..start], &name[end..]), number))
@@ -48,7 +49,8 @@ fn lines(area: &Area<'_>, components: &Components<'_>, positions: &[f64], title:
     let mut mesh = chart.configure_mesh();
     mesh.x_desc(title).y_desc(y.title).x_label_formatter(&tick).y_label_formatter(&tick);
     mesh.light_line_style(TRANSPARENT).bold_line_style(BLACK.mix(0.1)).label_style((FONT, 17)).draw()?;
-    let (step, thickness) = (positions.len().div_ceil(MOST_STRETCHES), if positions.len() > 500 { 1 } else { 2 });
+    let step = positions.len().div_ceil(MOST_STRETCHES);
+    let thickness = if positions.len() > 500 { 1 } else { 2 };
     for (number, component) in components.drawn.iter().enumerate() {
         let stretches = positions.iter().step_by(step).zip(component.loadings.chunks(step));
         let ends =

@@ -1,4 +1,5 @@
 //! The plots, as SVG. plotters escapes the text.
+//! They are given figures and names, and write no files.
 
 mod canvas;
 mod components;

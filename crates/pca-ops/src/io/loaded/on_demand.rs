@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::panic::AssertUnwindSafe;
 
-use super::plan::Held;
+use super::plan::Loaded;
 use crate::base::Result;
 use crate::blocks::Block;
 use crate::traits::{Layout, RowSource};
@@ -24,7 +24,7 @@ pub fn on_demand(
     shape: (usize, usize),
     layout: Layout,
     blocks: impl Fn(Visit<'_>) -> Result<()> + Send + Sync + 'static,
-) -> Held {
+) -> Loaded {
     Box::new(OnDemand { shape, layout: layout.streamed(0), blocks: AssertUnwindSafe(Box::new(blocks)) })
 }
 
@@ -33,8 +33,8 @@ pub fn in_windows(
     (rows, columns): (Range<usize>, usize),
     layout: Layout,
     height: usize,
-    read: impl Fn(Range<usize>) -> Result<Held> + Send + Sync + 'static,
-) -> Held {
+    read: impl Fn(Range<usize>) -> Result<Loaded> + Send + Sync + 'static,
+) -> Loaded {
     let height = height.max(1);
     on_demand((rows.len(), columns), layout, move |visit| {
         let windows = (rows.start / height * height..rows.end).step_by(height);

@@ -7,7 +7,7 @@ use bytemuck::cast_slice_mut;
 use ndarray::Array2;
 
 use super::dense_file::DenseFile;
-use super::plan::{Held, Plan};
+use super::plan::{Loaded, Plan};
 use crate::base::stored::{StoredType, Word, with_stored};
 use crate::base::{Result, memory};
 use crate::io::disk::Disk;
@@ -37,7 +37,8 @@ impl Canvas<'_> {
     pub fn put(&self, start: usize, count: usize, brush: Brush<'_>) -> Result<()> {
         let (size, mut done) = (self.value_bytes, 0);
         while done < count {
-            let (stripe, place) = ((start + done) / STRIPE, (start + done) % STRIPE);
+            let stripe = (start + done) / STRIPE;
+            let place = (start + done) % STRIPE;
             let part = done..count.min(done + STRIPE - place);
             match &self.surface {
                 Surface::Memory(stripes) => {
@@ -96,13 +97,15 @@ pub fn painted_matrix(
     by_columns: bool,
     plan: &Plan,
     paint: Painter<'_>,
-) -> Result<Held> {
+) -> Result<Loaded> {
     let shape = if by_columns { (length, lines) } else { (lines, length) };
     with_stored!(stored, S => Ok(match Painted::<S>::new((lines, length), plan, paint)? {
-        Painted::Memory(values) if by_columns => Box::new(values.reversed_axes()) as Held,
+        Painted::Memory(values) if by_columns => Box::new(values.reversed_axes()) as Loaded,
         Painted::Memory(values) => Box::new(values),
         Painted::Scratch(disk) => {
-            let (dtype, rows, block_bytes) = (Dtype::of::<S>(), 0..shape.0, plan.block);
+            let dtype = Dtype::of::<S>();
+            let rows = 0..shape.0;
+            let block_bytes = plan.block;
             DenseFile { disk, offset: 0, dtype, shape, by_columns, rows, block_bytes }.streamed::<S>()
         }
     }))

@@ -1,4 +1,5 @@
-//! Where a matrix is held once it has been read: in memory, or on disk to be streamed. Each is a source of rows.
+//! Matrices that have been read: in memory, or on disk to be streamed. Each is a source of rows.
+//! The sinks and the canvas that readers fill are here too. It imports no format.
 
 mod canvas;
 mod compact_rows;
@@ -22,7 +23,7 @@ pub use dense_sink::DenseSink;
 pub use entries::Entries;
 pub use on_demand::{Visit, in_windows, on_demand};
 pub use packed_calls::PackedCalls;
-pub use plan::{Held, Plan};
+pub use plan::{Loaded, Plan};
 pub use selection::{Selection, select_columns};
 pub use share::Share;
 pub use sparse_file::SparseFile;

@@ -10,7 +10,7 @@ use crate::base::{Result, memory};
 use crate::traits::RowSource;
 
 /// A matrix that has been read: in memory, or on disk to be streamed.
-pub type Held = Box<dyn RowSource + Send + Sync + UnwindSafe + RefUnwindSafe>;
+pub type Loaded = Box<dyn RowSource + Send + Sync + UnwindSafe + RefUnwindSafe>;
 
 /// Which part of a file's matrix is kept, and where.
 #[derive(Clone, Copy)]

@@ -6,7 +6,7 @@ use bytemuck::cast_slice;
 
 use super::dense_sink::DenseSink;
 use super::on_demand::Visit;
-use super::plan::{Held, Plan};
+use super::plan::{Loaded, Plan};
 use super::share::Share;
 use super::sparse_file::SparseFile;
 use crate::base::stored::{StoredType, Word, with_stored};
@@ -22,7 +22,7 @@ pub struct Stacker {
     /// Its memory is what the parts so far have left.
     plan: Plan,
     small: usize,
-    parts: Vec<Held>,
+    parts: Vec<Loaded>,
     /// The small files since the last part, with whether they are dense and what they store.
     joined: Option<((bool, StoredType), Box<dyn Joiner>)>,
 }
@@ -41,16 +41,16 @@ impl Stacker {
         self.plan.in_memory.saturating_sub(joined).max(self.small)
     }
 
-    pub fn push(&mut self, held: Held) -> Result<()> {
-        let Layout { entries, entry_bytes, dense, streamed, resident, .. } = held.layout();
+    pub fn push(&mut self, loaded: Loaded) -> Result<()> {
+        let Layout { entries, entry_bytes, dense, streamed, resident, .. } = loaded.layout();
         let bytes = entries.unwrap_or(0).saturating_mul(entry_bytes + if dense { 0 } else { size_of::<u32>() });
         if bytes > if streamed { SMALL } else { self.small } {
             self.seal()?;
             self.plan.in_memory = self.plan.in_memory.saturating_sub(if streamed { 0 } else { resident });
-            self.parts.push(held);
+            self.parts.push(loaded);
             return Ok(());
         }
-        held.for_each_block(&mut |Block(block)| {
+        loaded.for_each_block(&mut |Block(block)| {
             let (kind, (rows, columns)) = ((matches!(block, Entries::Dense(_)), block.stored()), block.shape());
             if rows == 0 {
                 return Ok(());
@@ -70,7 +70,7 @@ impl Stacker {
         Ok(())
     }
 
-    pub fn finish(mut self, columns: usize) -> Result<Held> {
+    pub fn finish(mut self, columns: usize) -> Result<Loaded> {
         self.seal()?;
         Ok(match self.parts.len() {
             0 => no_rows(columns),
@@ -80,7 +80,7 @@ impl Stacker {
     }
 }
 
-pub fn no_rows(columns: usize) -> Held {
+pub fn no_rows(columns: usize) -> Loaded {
     Box::new(ndarray::Array2::<u8>::zeros((0, columns)))
 }
 
@@ -89,7 +89,7 @@ trait Joiner {
     fn push(&mut self, block: Entries<'_>) -> Result<()>;
     /// The bytes that it holds in memory.
     fn resident(&self) -> usize;
-    fn finish(self: Box<Self>) -> Result<Held>;
+    fn finish(self: Box<Self>) -> Result<Loaded>;
 }
 
 fn joiner((dense, stored): (bool, StoredType), columns: usize, plan: Plan) -> Box<dyn Joiner> {
@@ -111,7 +111,7 @@ impl<S: Word> Joiner for DenseSink<S> {
         DenseSink::resident(self)
     }
 
-    fn finish(self: Box<Self>) -> Result<Held> {
+    fn finish(self: Box<Self>) -> Result<Loaded> {
         DenseSink::finish(*self)
     }
 }
@@ -157,16 +157,16 @@ impl<S: Word> Joiner for SparseJoiner<S> {
         self.rows.layout().resident + size_of_val(&self.rows.starts[..])
     }
 
-    fn finish(mut self: Box<Self>) -> Result<Held> {
+    fn finish(mut self: Box<Self>) -> Result<Loaded> {
         if self.file.is_some() {
             self.write_out()?;
         }
-        Ok(self.file.map_or(Box::new(self.rows) as Held, |file| Box::new(file)))
+        Ok(self.file.map_or(Box::new(self.rows) as Loaded, |file| Box::new(file)))
     }
 }
 
 /// At least one part, all of one width.
-struct Stack(Vec<Held>);
+struct Stack(Vec<Loaded>);
 
 impl RowSource for Stack {
     fn shape(&self) -> (usize, usize) {

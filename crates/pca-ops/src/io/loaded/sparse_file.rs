@@ -36,7 +36,8 @@ pub struct SparseFile<T> {
 
 impl<T: Word> SparseFile<T> {
     fn empty(row_counts: &[u64], columns: usize, block_bytes: usize) -> Result<Self> {
-        let (shape, regions) = ((row_counts.len(), columns), regions::<T>(row_counts, block_bytes));
+        let shape = (row_counts.len(), columns);
+        let regions = regions::<T>(row_counts, block_bytes);
         Ok(Self { shape, disk: Disk::scratch()?, regions, block_bytes, stored: PhantomData })
     }
 
@@ -48,7 +49,8 @@ impl<T: Word> SparseFile<T> {
     pub fn append(&mut self, rows: &OwnedLines<T>) -> Result<()> {
         let counts: Vec<u64> = rows.starts.windows(2).map(|pair| pair[1] - pair[0]).collect();
         for Region { rows: own, entries, .. } in regions::<T>(&counts, self.block_bytes) {
-            let (offset, positions) = (self.disk.len(), rows.starts[own.start] as usize..rows.starts[own.end] as usize);
+            let offset = self.disk.len();
+            let positions = rows.starts[own.start] as usize..rows.starts[own.end] as usize;
             self.disk.append(&rows.starts[own.start..=own.end])?;
             self.disk.append(&rows.indices[positions.clone()])?;
             self.disk.append(&rows.values[positions])?;

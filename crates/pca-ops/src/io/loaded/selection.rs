@@ -3,7 +3,7 @@
 use bytemuck::cast_slice;
 use ndarray::Axis;
 
-use super::plan::{Held, Plan};
+use super::plan::{Loaded, Plan};
 use crate::base::stored::{Word, with_stored};
 use crate::base::{Result, memory, split};
 use crate::blocks::dense::Dense;
@@ -12,16 +12,16 @@ use crate::blocks::{Block, Entries};
 use crate::traits::{Layout, RowSource};
 
 /// The columns at these `places`, which differ. They are copied once if there is room, and else in each pass.
-pub fn select_columns(held: Held, places: Vec<usize>, plan: Plan) -> Result<Held> {
-    let selection = Selection::new(places, held.shape().1);
-    match held.as_block().filter(|_| held.layout().resident <= plan.in_memory / 2) {
+pub fn select_columns(loaded: Loaded, places: Vec<usize>, plan: Plan) -> Result<Loaded> {
+    let selection = Selection::new(places, loaded.shape().1);
+    match loaded.as_block().filter(|_| loaded.layout().resident <= plan.in_memory / 2) {
         Some(Block(whole)) => selection.copy(whole, 0..whole.shape().0),
-        None => Ok(Box::new(Selected { held, selection, block_bytes: plan.block })),
+        None => Ok(Box::new(Selected { loaded, selection, block_bytes: plan.block })),
     }
 }
 
 struct Selected {
-    held: Held,
+    loaded: Loaded,
     selection: Selection,
     block_bytes: usize,
 }
@@ -41,14 +41,14 @@ impl Selection {
     }
 
     /// Readers keep sparse matrices by rows.
-    pub fn copy(&self, block: Entries<'_>, rows: std::ops::Range<usize>) -> Result<Held> {
+    pub fn copy(&self, block: Entries<'_>, rows: std::ops::Range<usize>) -> Result<Loaded> {
         with_stored!(block.stored(), S => match block {
             Entries::Dense(a) => self.copy_dense::<S>(a.part(Axis(0), rows)),
             Entries::Sparse(a) => self.copy_sparse::<S>(a.lines().0, rows),
         })
     }
 
-    fn copy_dense<S: Word>(&self, a: Dense<'_>) -> Result<Held> {
+    fn copy_dense<S: Word>(&self, a: Dense<'_>) -> Result<Loaded> {
         let mut copy = memory::row_major::<S>(a.nrows(), self.places.len())?;
         for (to, from) in copy.rows_mut().into_iter().zip(a.view::<S>().rows()) {
             to.into_iter().zip(&self.places).for_each(|(to, &place)| *to = from[place]);
@@ -56,7 +56,7 @@ impl Selection {
         Ok(Box::new(copy))
     }
 
-    fn copy_sparse<S: Word>(&self, a: Lines<'_>, rows: std::ops::Range<usize>) -> Result<Held> {
+    fn copy_sparse<S: Word>(&self, a: Lines<'_>, rows: std::ops::Range<usize>) -> Result<Loaded> {
         let (room, values) = (a.pattern.span(rows.clone()).len(), cast_slice::<u8, S>(a.values.bytes));
         let (indices, length) = (memory::with_room(room), self.places.len());
         let mut copy = OwnedLines { starts: vec![0], indices, values: memory::with_room(room), length };
@@ -75,19 +75,19 @@ impl Selection {
 
 impl RowSource for Selected {
     fn shape(&self) -> (usize, usize) {
-        (self.held.shape().0, self.selection.places.len())
+        (self.loaded.shape().0, self.selection.places.len())
     }
 
     fn layout(&self) -> Layout {
-        let all = self.held.layout();
+        let all = self.loaded.layout();
         Layout { in_blocks: true, resident: all.resident + self.block_bytes, ..all }
     }
 
     fn for_each_block(&self, visit: &mut dyn FnMut(Block<'_>) -> Result<()>) -> Result<()> {
-        let Layout { entries, entry_bytes, dense, .. } = self.held.layout();
+        let Layout { entries, entry_bytes, dense, .. } = self.loaded.layout();
         let bytes = entries.unwrap_or(0) * (entry_bytes + if dense { 0 } else { size_of::<u32>() });
         let height = self.block_bytes / bytes.div_ceil(self.shape().0.max(1)).max(1);
-        self.held.for_each_block(&mut |Block(block)| {
+        self.loaded.for_each_block(&mut |Block(block)| {
             split::ranges(block.shape().0, height)
                 .try_for_each(|rows| self.selection.copy(block, rows)?.for_each_block(visit))
         })

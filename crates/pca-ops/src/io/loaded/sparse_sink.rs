@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::entries::{Entries, Spill};
-use super::plan::{Held, Plan};
+use super::plan::{Loaded, Plan};
 use super::sparse_file::SparseFile;
 use crate::base::stored::Word;
 use crate::base::{Result, memory};
@@ -67,7 +67,7 @@ impl<T: Word> SparseSink<T> {
         Ok(())
     }
 
-    pub fn finish(mut self) -> Result<Held> {
+    pub fn finish(mut self) -> Result<Loaded> {
         if self.spill.is_some() {
             self.write_out()?;
         }

@@ -6,7 +6,7 @@ use ndarray::{Array2, ArrayView2, ShapeBuilder};
 
 use super::dense_file::DenseFile;
 use super::on_demand::Visit;
-use super::plan::{Held, Plan};
+use super::plan::{Loaded, Plan};
 use crate::base::stored::Word;
 use crate::base::{Result, memory};
 use crate::blocks::Block;
@@ -51,11 +51,9 @@ impl<T: Word> DenseSink<T> {
             return self.keep(values);
         }
         while !values.is_empty() {
-            let (line, place, part) = (
-                self.seen / self.length,
-                self.seen % self.length,
-                values.len().min(self.length - self.seen % self.length),
-            );
+            let line = self.seen / self.length;
+            let place = self.seen % self.length;
+            let part = values.len().min(self.length - self.seen % self.length);
             if self.by_columns {
                 let [start, end] = [self.kept.start, self.kept.end].map(|end| end.clamp(place, place + part) - place);
                 self.keep(&values[start..end])?;
@@ -102,7 +100,7 @@ impl<T: Word> DenseSink<T> {
         self.seen / self.length.max(1)
     }
 
-    pub fn finish(self) -> Result<Held> {
+    pub fn finish(self) -> Result<Loaded> {
         let shape = match self.by_columns {
             true => (self.kept.len(), self.lines()),
             false => (self.kept.end.min(self.lines()).saturating_sub(self.kept.start) - self.drained, self.length),
@@ -113,7 +111,9 @@ impl<T: Word> DenseSink<T> {
             ));
         };
         disk.append(&self.values)?;
-        let (dtype, by_columns, block_bytes) = (Dtype::of::<T>(), self.by_columns, self.plan.block);
+        let dtype = Dtype::of::<T>();
+        let by_columns = self.by_columns;
+        let block_bytes = self.plan.block;
         Ok(DenseFile { disk, offset: 0, dtype, shape, by_columns, rows: 0..shape.0, block_bytes }.streamed::<T>())
     }
 }

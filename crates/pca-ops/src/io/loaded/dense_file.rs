@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayViewMut2, s};
 
-use super::plan::{Held, Plan};
+use super::plan::{Loaded, Plan};
 use super::read_ahead::overlapped;
 use crate::base::stored::Word;
 use crate::base::{Result, memory, split};
@@ -31,7 +31,7 @@ pub struct DenseFile {
 
 impl DenseFile {
     /// Reads the rows into memory if the plan has room for them.
-    pub fn held<T: Word>(self, plan: &Plan, meter: &Meter) -> Result<Held> {
+    pub fn loaded<T: Word>(self, plan: &Plan, meter: &Meter) -> Result<Loaded> {
         if plan.once {
             return Ok(Self { block_bytes: plan.batch_bytes(self.shape.1), ..self }.streamed::<T>());
         }
@@ -44,7 +44,7 @@ impl DenseFile {
     }
 
     /// The rows as a stream of blocks of the type `T`.
-    pub fn streamed<T: Word>(self) -> Held {
+    pub fn streamed<T: Word>(self) -> Loaded {
         Box::new(Streamed::<T>(self, PhantomData))
     }
 
