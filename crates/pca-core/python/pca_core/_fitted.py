@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from functools import cache
 from numbers import Integral
 from typing import Any
 
@@ -56,6 +57,12 @@ class Fitted:
     error_bounds_: Array
     report_: Bunch
     _model: _native.Model
+
+    @classmethod
+    @cache
+    def _get_param_names(cls) -> list[str]:
+        """scikit-learn inspects the signature anew for each fit, which takes as long as a small fit does."""
+        return list(super()._get_param_names())  # type: ignore[misc]
 
     def _names(self) -> list[str] | None:
         return list(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use ndarray::array;
 use num_complex::{Complex32, Complex64};
-use pca_core::{Error, Pca, PcaModel, Scalar, ScalarType, saved_scalar_type};
+use pca_core::{Error, IncrementalPca, Pca, PcaModel, Scalar, ScalarType, saved_scalar_type};
 
 use crate::oracle::*;
 
@@ -44,13 +44,45 @@ fn every_type_comes_back_bit_for_bit() {
     [check::<f32>, check::<f64>, check::<Complex32>, check::<Complex64>].iter().for_each(|check| check());
 }
 
+fn fixture(name: &str) -> std::path::PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)
+}
+
+/// It was fitted with `--normalize-rows 10 --log1p --scale --missing mean` and the column weights 1, 4, 1, 0 to
+/// the rows (1, 3, 0, 4), (6, 0, 2, 8), (2, 2, NA, 1), (0, 5, 5, 2) and (9, 1, 3, 3). The figures are NumPy's.
+#[test]
+fn a_version_2_model_keeps_its_preparation() {
+    let model = PcaModel::<f64>::load(fixture("model-v2-prepared")).unwrap();
+    assert_close(model.singular_values(), &[4.21416183328117, 2.114086012311603], 1e-12);
+    let scores = model.transform(&array![[4.0, f64::NAN, 1.0, 5.0]]).unwrap();
+    assert_close(&scores, &[-0.197089443387173, -0.50394808575752], 1e-12);
+}
+
+#[test]
+fn version_2_incremental_fits_resume() {
+    // It holds the four rows (10 ± 4, ±2, 1), and these complete a box.
+    let mut exact = IncrementalPca::<f64>::load(fixture("model-v2-exact")).unwrap();
+    exact.add(&array![[14.0, 2.0, -1.0], [6.0, 2.0, -1.0], [14.0, -2.0, -1.0], [6.0, -2.0, -1.0]]).unwrap();
+    let model = exact.model().unwrap();
+    assert_close(model.singular_values(), &[4.0, 2.0, 1.0].map(|side| side * 8_f64.sqrt()), 1e-14);
+    assert_eq!(model.column_names().unwrap(), ["a", "b", "c"]);
+
+    // It holds the rows ±(40 − j) eⱼ for j below 40, and has discarded those from ±7 down.
+    let mut sketch = IncrementalPca::<f32>::load(fixture("model-v2-sketch")).unwrap();
+    sketch
+        .add(&ndarray::Array2::from_shape_fn((2, 200), |(i, j)| if j == 33 { [50.0, -50.0][i] } else { 0.0 }))
+        .unwrap();
+    let model = sketch.model().unwrap();
+    let (value, bound) = (model.singular_values()[0], model.report().error_bounds()[0]);
+    assert_close(&[value, value + bound], &[5000_f64.sqrt(), 5098_f64.sqrt()], 1e-8);
+}
+
 /// The fixtures were fitted with `--scale --whiten -k 2` to x = ±3 about 10 and y = ±2 about 20, with
 /// z = 2x: so the components are (1, 0, 1)/√2 and (0, 1, 0), and their variances 2 and 1.
 #[test]
 fn version_1_models_still_open() {
-    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures");
-    let from_serde = serde_json::from_slice(&fs::read(fixtures.join("model-v1.json")).unwrap()).unwrap();
-    for model in [PcaModel::<f64>::load(fixtures.join("model-v1")).unwrap(), from_serde] {
+    let from_serde = serde_json::from_slice(&fs::read(fixture("model-v1.json")).unwrap()).unwrap();
+    for model in [PcaModel::<f64>::load(fixture("model-v1")).unwrap(), from_serde] {
         assert_eq!(model.column_names().unwrap(), ["x", "y", "z"]);
         assert_close(&model.explained_variance(), &[2.0, 1.0], 1e-14);
         assert_close(&model.explained_variance_ratio(), &[2.0 / 3.0, 1.0 / 3.0], 1e-14);
