@@ -25,7 +25,7 @@ pub(super) type Fitted<T> = (PcaModel<T>, Array2<T>, Convergence);
 
 /// Principal component analysis of any [`Operator`] whose rows are samples.
 ///
-/// Centring, scaling and weights combine freely and never change or copy the data. Variances divide
+/// Centring, scaling and weights combine freely, and are applied as the data is read. Variances divide
 /// by `rows − 1`, as in R's `prcomp`.
 ///
 /// ```

@@ -74,7 +74,8 @@ fn version_2_incremental_fits_resume() {
         .unwrap();
     let model = sketch.model().unwrap();
     let (value, bound) = (model.singular_values()[0], model.report().error_bounds()[0]);
-    assert_close(&[value, value + bound], &[5000_f64.sqrt(), 5098_f64.sqrt()], 1e-8);
+    // The true square is 2 · 50² + 2 · 7². The bound also counts the rows ±8, which have made room.
+    assert_close(&[value, value + bound], &[5000.0, 5000.0 + 98.0 + 128.0].map(f64::sqrt), 1e-8);
 }
 
 /// The fixtures were fitted with `--scale --whiten -k 2` to x = ±3 about 10 and y = ±2 about 20, with
@@ -93,7 +94,7 @@ fn version_1_models_still_open() {
         );
         assert_eq!(model.report().converged(), Some(true));
     }
-    assert_eq!(saved_scalar_type(fixtures.join("model-v1")).unwrap(), ScalarType::F64);
+    assert_eq!(saved_scalar_type(fixture("model-v1")).unwrap(), ScalarType::F64);
 }
 
 /// As bincode and its like keep it: the fields in order, without their names.
