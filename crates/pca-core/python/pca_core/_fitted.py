@@ -25,7 +25,8 @@ def attributes_of(model: _native.Model) -> dict[str, Any]:
     dtype, (rank, columns), report = components.dtype, components.shape, fields["report"]
     rows = round(fields["degrees_of_freedom"]) + 1
     others = min(rows, columns) - rank
-    unexplained = max(fields["total_variance"] - fields["explained_variance"].sum(), 0.0)
+    share_left = 1 - fields["explained_variance_ratio"].sum()
+    unexplained = share_left * fields["total_variance"] if share_left > 0 else 0.0
     values = fields["singular_values"].astype(dtype)
     return {
         "components_": components,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -183,7 +184,12 @@ class IncrementalPCA(Fitted, ScaledCovariance, decomposition.IncrementalPCA):  #
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *((*OF_THE_MODEL, "n_samples_seen_") if "_progress" in self.__dict__ else ())]
+        has_model = "_progress" in self.__dict__ and self.n_samples_seen_ > 1
+        return [*super().__dir__(), *((*OF_THE_MODEL, "n_samples_seen_") if has_model else ())]
+
+    def __copy__(self) -> IncrementalPCA:
+        """A shallow copy would share the sums, which `partial_fit` changes in place."""
+        return deepcopy(self)
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_progress" in self.__dict__

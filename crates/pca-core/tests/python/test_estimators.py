@@ -1,5 +1,6 @@
 """The estimators beside scikit-learn's."""
 
+import copy
 import pickle
 
 import numpy as np
@@ -144,6 +145,16 @@ def test_batches_of_any_size_give_the_pca_of_all_rows(table):
     assert_same(early, decomposition.PCA(3).fit(table), OF_PCA)
     assert early.n_samples_seen_ == 300
     assert_allclose(early.var_, table.var(axis=0))
+
+
+def test_a_copy_does_not_share_the_rows_and_one_row_can_be_shown(table):
+    first = IncrementalPCA(2).partial_fit(table[:1])
+    assert (copy.copy(first).partial_fit(table).n_samples_seen_, first.n_samples_seen_) == (301, 1)
+    assert "IncrementalPCA" in first._repr_html_()
+
+
+def test_a_variance_that_overflows_is_infinite(table):
+    assert PCA(2).fit(table * 1e200).noise_variance_ == np.inf
 
 
 def test_a_sketch_warns_and_bounds_its_error():
