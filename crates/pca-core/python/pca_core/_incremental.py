@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import decomposition
+from sklearn.exceptions import NotFittedError
 from sklearn.utils._param_validation import StrOptions
 from sklearn.utils.validation import check_is_fitted
 
@@ -179,8 +180,10 @@ class IncrementalPCA(Fitted, ScaledCovariance, decomposition.IncrementalPCA):  #
         if "_progress" in self.__dict__:
             if name == "n_samples_seen_":
                 return self._progress.sums.rows
-            if name in OF_THE_MODEL:
+            if name in OF_THE_MODEL and self._progress.sums.rows > 1:
                 return self._attributes()[name]
+            if name in OF_THE_MODEL:
+                raise NotFittedError("a model needs more than 1 sample")
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def __dir__(self) -> list[str]:
