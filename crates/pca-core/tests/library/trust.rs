@@ -39,6 +39,35 @@ fn one_value_just_above_a_plateau_is_found_from_any_seed() {
     }
 }
 
+/// A diagonal matrix with the `leading` values, and then 20,000 that fall in a line from 1 to 0.
+fn above_a_spectrum_without_gaps(leading: &[f64]) -> CsMat<f64> {
+    let values: Vec<f64> = leading.iter().copied().chain((0..20_000).map(|j| 1.0 - f64::from(j) / 20_000.0)).collect();
+    let size = values.len();
+    CsMat::new((size, size), (0..=size).collect(), (0..size).collect(), values)
+}
+
+#[test]
+fn a_spectrum_without_gaps_takes_passes_by_the_root_of_the_tolerance() {
+    // After q steps a Chebyshev polynomial has raised a value at 1 + t by exp(2q √(2t)) / 2 beside the rest.
+    // To raise it by √20,000 and by a further 1,000 takes 45 steps at t = 0.01. Restarts may add half as many.
+    let a = above_a_spectrum_without_gaps(&[9.0, 3.0]);
+    for stage in ["lanczos", "two-sided-lanczos"] {
+        let passes = if stage == "lanczos" { 68 } else { 2 * 68 };
+        let svd = TruncatedSvd::new(3).tolerance(1e-2).forced_stages(&[stage]).max_passes(passes).fit(&a).unwrap();
+        assert!(1.0 - svd.singular_values()[2] <= svd.report().error_bounds()[2]);
+    }
+}
+
+#[test]
+fn values_just_above_a_spectrum_without_gaps_are_found_from_any_seed() {
+    for (seed, count) in (0..9).zip([1, 5, 9].into_iter().cycle()) {
+        let a = above_a_spectrum_without_gaps(&vec![1.05; count]);
+        let svd = TruncatedSvd::new(count).tolerance(3e-2).method(Method::Lanczos).seed(seed).fit(&a).unwrap();
+        let mut bounded = svd.singular_values().into_iter().zip(svd.report().error_bounds());
+        assert!(bounded.all(|(value, bound)| 1.05 - value <= *bound), "seed {seed}: {}", svd.singular_values());
+    }
+}
+
 /// A first column of this spread about 50 times as much, beside centred ones that are orthogonal to it.
 fn beside_a_large_column(spread: f64, columns: usize) -> (Array2<f64>, Vec<f64>) {
     let known: Vec<f64> = (0..columns).map(|j| 120.0 - 100.0 * j as f64 / columns as f64).collect();

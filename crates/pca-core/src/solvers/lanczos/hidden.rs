@@ -9,13 +9,10 @@
 //! All values here are eigenvalues: squares, for a singular value decomposition.
 
 use ndarray::{Array2, ShapeBuilder};
-use pca_ops::internal::{memory, norm};
-use pca_ops::{Processes, Result, Scalar};
+use pca_ops::Result;
+use pca_ops::internal::norm;
 
-use super::krylov::{Form, Krylov, Ritz};
-use super::witness::Witness;
-use crate::accuracy::Goal;
-use crate::dense::{column_norms, svd};
+use crate::dense::svd;
 
 /// The chance of hiding that is taken as none.
 const NEGLIGIBLE_CHANCE: f64 = 1e-6;
@@ -37,63 +34,36 @@ pub enum Finding {
 }
 
 pub struct Evidence {
-    eigenvalues: Vec<f64>,
+    pub eigenvalues: Vec<f64>,
+    pub own_residuals: Vec<f64>,
     /// The residual that each Ritz pair counts with. Zero for one that is accounted for otherwise.
-    residuals: Vec<f64>,
+    pub residuals: Vec<f64>,
     /// The residual that round-off alone may give each.
-    floors: Vec<f64>,
+    pub floors: Vec<f64>,
     /// `zⱼᴴG` in each column, and the columns' norms.
-    weights: Array2<num_complex::Complex64>,
-    weight_norms: Vec<f64>,
-    /// What the unwanted Ritz vectors can add in every direction, where that is measured.
-    bulk: Option<f64>,
-    rank: usize,
-    /// A hidden value up to here does no harm.
-    edge: f64,
+    pub weights: Array2<num_complex::Complex64>,
+    pub weight_norms: Vec<f64>,
+    /// What the Ritz vectors that are not counted one by one can add in every direction, where that is measured.
+    pub bulk: Option<f64>,
+    pub rank: usize,
+    pub edge: f64,
 }
 
 impl Evidence {
-    /// `None` if the witness is stale.
-    pub fn gather<T: Scalar>(
-        krylov: &Krylov<'_, T>,
-        witness: &Witness<T>,
-        ritz: &Ritz<T>,
-        goal: &Goal,
-        rank: usize,
-        edge: f64,
-    ) -> Result<Option<Self>> {
-        let (form, greatest) = (krylov.form(), ritz.values[0]);
-        let eigenvalues: Vec<f64> = ritz.values.iter().map(|&value| form.eigenvalue(value)).collect();
-        if 2.0 * (witness.level(edge) - eigenvalues[rank]) < edge - eigenvalues[rank - 1] {
-            return Ok(None);
-        }
-        let own: Vec<f64> = (0..eigenvalues.len()).map(|j| ritz.residuals[j] * form.slope(ritz.values[j])).collect();
-        let floor = |&value: &f64| match form {
-            Form::Normal => T::ROUNDING * greatest * (greatest + goal.cancelled),
-            _ => goal.round_off::<T>(greatest) / 8.0 * form.slope(value),
-        };
-        let floors: Vec<f64> = ritz.values.iter().map(floor).collect();
-        let weights = memory::converted(witness.weights(krylov, ritz)?.t())?;
-        let weight_norms = column_norms(weights.view());
-        let bulk = if witness.is_the_start() {
-            None
-        } else {
-            let all = witness.through_bulk(krylov, ritz, edge, |j| j >= rank)?;
-            Some(all.min(witness.through_bulk(krylov, ritz, edge, |j| j >= rank && own[j] > floors[j])?))
-        };
-        let mut this = Self { eigenvalues, residuals: Vec::new(), floors, weights, weight_norms, bulk, rank, edge };
-        this.residuals = (0..own.len()).map(|j| this.counted_residual(&own, j)).collect();
-        Ok(Some(this))
-    }
-
     fn width(&self) -> usize {
         self.weights.nrows()
     }
 
-    fn counted_residual(&self, own: &[f64], j: usize) -> f64 {
-        // Ritz vectors whose values a residual spans can be transposed into one another, so they share it.
+    /// Counts so many leading pairs one by one.
+    pub fn count_residuals(&mut self, leading: usize) {
+        self.residuals = (0..self.eigenvalues.len()).map(|j| self.counted_residual(leading, j)).collect();
+    }
+
+    fn counted_residual(&self, leading: usize, j: usize) -> f64 {
+        let own = &self.own_residuals;
+        // Ritz vectors whose values a residual spans can be rotated into one another, so they share it.
         let spans = |&i: &usize| (self.eigenvalues[i] - self.eigenvalues[j]).abs() <= 2.0 * own[i];
-        let shared = (0..self.rank).filter(spans).map(|i| own[i]).fold(0.0, f64::max);
+        let shared = (0..leading).filter(spans).map(|i| own[i]).fold(0.0, f64::max);
         if j < self.rank || j >= self.rank + self.width() || self.bulk.is_some() {
             return shared;
         }
@@ -104,24 +74,7 @@ impl Evidence {
         shared.max(own[j].min(damped / self.weight_norms[j].max(f64::MIN_POSITIVE)))
     }
 
-    /// The first process's finding.
-    pub fn finding(&self, processes: Processes<'_>) -> Result<Finding> {
-        const UNDECIDED: f64 = -1.0;
-        const CLUSTER: f64 = -2.0;
-        let mut level = [match self.judge()? {
-            Finding::NothingAbove(level) => level,
-            Finding::Cluster => CLUSTER,
-            _ => UNDECIDED,
-        }];
-        processes.agree(&mut level)?;
-        Ok(match level[0] {
-            UNDECIDED => Finding::Undecided,
-            CLUSTER => Finding::Cluster,
-            level => Finding::NothingAbove(level),
-        })
-    }
-
-    fn judge(&self) -> Result<Finding> {
+    pub fn judge(&self) -> Result<Finding> {
         let mut undecided = false;
         let mut judged = f64::INFINITY;
         // The chance peaks at the Ritz values, so those and the edge are the places to try.

@@ -6,11 +6,13 @@
 mod basis;
 mod forecast;
 mod hidden;
+mod inquiry;
 mod krylov;
 mod schedule;
 mod search;
 mod start;
 mod task;
+mod trace;
 mod witness;
 
 use pca_ops::internal::Random;

@@ -5,7 +5,8 @@ use pca_ops::internal::{Random, memory};
 use pca_ops::{Result, Scalar};
 
 use super::forecast::{Forecast, Node};
-use super::hidden::{Evidence, Finding};
+use super::hidden::Finding;
+use super::inquiry::Inquiry;
 use super::krylov::{Form, Krylov, Ritz};
 use super::schedule::Schedule;
 use super::start::{Start, beside, folded};
@@ -78,8 +79,7 @@ impl<'s, 'a, T: Scalar> Search<'s, 'a, T> {
             }
         }
         let block = folded(space, start.vectors(), width, goal.tolerance, random)?;
-        let witness = Witness::of_start(block.view())?;
-        Self::from(task, block, width, |_| Ok(witness))
+        Self::from(task, memory::copy(block.view())?, width, |krylov| Witness::of_start(krylov, block))
     }
 
     fn from(
@@ -168,8 +168,7 @@ impl<'s, 'a, T: Scalar> Search<'s, 'a, T> {
     /// The rank that the search will end on and the work that remains, if the steps so far can tell.
     fn forecast(&self, ritz: &Ritz<T>) -> Result<Option<(usize, f64)>> {
         let (goal, form) = (&self.task.goal, self.task.form);
-        if self.restarted || !self.witness.is_the_start() || self.steps < FORECAST_STEPS.start || ritz.values[0] == 0.0
-        {
+        if self.restarted || !self.witness.is_the_start || self.steps < FORECAST_STEPS.start || ritz.values[0] == 0.0 {
             return Ok(None);
         }
         let weights = self.witness.weights(&self.krylov, ritz)?;
@@ -289,8 +288,15 @@ impl<'s, 'a, T: Scalar> Search<'s, 'a, T> {
 
     fn finding(&self, ritz: &Ritz<T>) -> Result<Finding> {
         let edge = self.task.form.eigenvalue(self.edge(ritz));
-        let evidence = Evidence::gather(&self.krylov, &self.witness, ritz, &self.task.goal, self.rank, edge)?;
-        evidence.map_or(Ok(Finding::Stale), |evidence| evidence.finding(self.task.a.descriptor.processes()))
+        let inquiry = Inquiry {
+            krylov: &self.krylov,
+            witness: &self.witness,
+            ritz,
+            goal: &self.task.goal,
+            rank: self.rank,
+            edge,
+        };
+        inquiry.finding(self.task.a.descriptor.processes())
     }
 
     fn bounds_suffice(&self, ritz: &Ritz<T>, rest: f64) -> bool {
@@ -324,7 +330,7 @@ impl<'s, 'a, T: Scalar> Search<'s, 'a, T> {
         if self.is_full() {
             let keep = self.kept(ritz);
             let edge = self.task.form.eigenvalue(self.edge(ritz));
-            self.witness.restart(&self.krylov, ritz, keep, edge)?;
+            self.witness.trace.restart(&self.krylov, ritz, keep, edge)?;
             self.krylov.restart(ritz, keep)?;
             self.restarted = true;
         }
