@@ -43,12 +43,12 @@ pub use prepared::statistics::ColumnStatistics;
 pub use traits::operator::Operator;
 pub use traits::{Layout, RowSource};
 
-/// What `pca-core` needs beyond the public items. Not part of the supported interface.
+/// What this workspace needs beyond the public items. Not part of the supported interface.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::base::random::Random;
     pub use crate::base::scalar::{Element, norm, normalizer};
-    pub use crate::blas::{Turn, prepare as prepare_blas};
+    pub use crate::blas::turns::{Turn, prepare as prepare_blas};
     pub use crate::blocks::dense::{add_product, inner_products, product, transform_in_place};
     pub use crate::blocks::gram::{Arithmetic, Integers, can_quantize, quantization_noise, self_products};
     #[cfg(feature = "mpi")]

@@ -5,13 +5,12 @@
 // It imports `base`.
 
 mod library;
-mod turns;
+pub(crate) mod turns;
 
 use library::library;
 #[cfg(feature = "io")]
 pub(crate) use turns::BUFFER;
-#[doc(hidden)]
-pub use turns::{Turn, prepare};
+pub(crate) use turns::Turn;
 
 /// Holds the BLAS to one thread, for the whole process, so that all threads come from rayon. Fits are then
 /// faster, and give the same bits on any number of threads.
