@@ -49,7 +49,21 @@ pub struct IncrementalPca<T: Scalar> {
     /// None until the first batch has shown how many columns there are.
     summary: Option<Arc<Summary<T::Double>>>,
     pending: Pending<T::Double>,
+    derived: Derived<T>,
+}
+
+/// What has been made of the rows so far. It is dropped when they change.
+#[derive(Clone)]
+struct Derived<T: Scalar> {
+    /// With the pending rows in it.
+    summary: OnceLock<Arc<Summary<T::Double>>>,
     model: OnceLock<PcaModel<T>>,
+}
+
+impl<T: Scalar> Derived<T> {
+    fn none() -> Self {
+        Self { summary: OnceLock::new(), model: OnceLock::new() }
+    }
 }
 
 impl<T: Scalar> std::fmt::Debug for IncrementalPca<T> {
@@ -66,7 +80,7 @@ impl<T: Scalar> IncrementalPca<T> {
     /// statistics, a warm start, a method, the binomial scale, and filling missing cells.
     pub fn new(pca: Pca) -> Result<Self> {
         let options = Options::of(pca)?.into();
-        Ok(Self { options, column_names: None, summary: None, pending: Pending::default(), model: OnceLock::new() })
+        Ok(Self { options, column_names: None, summary: None, pending: Pending::default(), derived: Derived::none() })
     }
 
     /// Whether the weights are on any scale, as those of [`Pca::relative_weights`]; by default they count rows.
@@ -74,7 +88,7 @@ impl<T: Scalar> IncrementalPca<T> {
     #[must_use]
     pub fn relative_weights(mut self, relative: bool) -> Self {
         Arc::make_mut(&mut self.options).relative_weights = relative;
-        Self { model: OnceLock::new(), ..self }
+        Self { derived: Derived::none(), ..self }
     }
 
     /// Attaches a name to each column. Models get them, and a merge compares them.
@@ -86,7 +100,7 @@ impl<T: Scalar> IncrementalPca<T> {
             Some(columns) if columns != names.len() => {
                 Err(Error::Shape(format!("there are {} names for {columns} columns", names.len())))
             }
-            _ => Ok(Self { column_names: Some(names), model: OnceLock::new(), ..self }),
+            _ => Ok(Self { column_names: Some(names), derived: Derived::none(), ..self }),
         }
     }
 
@@ -98,7 +112,7 @@ impl<T: Scalar> IncrementalPca<T> {
             column_names: self.column_names.clone(),
             summary: self.summary.as_ref().map(|summary| Summary::of_no_rows(summary.form, summary.columns()).into()),
             pending: Pending::default(),
-            model: OnceLock::new(),
+            derived: Derived::none(),
         }
     }
 
@@ -161,11 +175,11 @@ impl<T: Scalar> IncrementalPca<T> {
     /// [`Error::Empty`], and [`Error::Data`] for centring a single row or a spread below 1e-130.
     pub fn model(&self) -> Result<PcaModel<T>> {
         type Solve<T> = fn(&IncrementalPca<T>) -> Result<PcaModel<T>>;
-        if let Some(model) = self.model.get() {
+        if let Some(model) = self.derived.model.get() {
             return Ok(model.clone());
         }
         let model = compiled!(IncrementalPca::solve, Solve)(self)?;
-        Ok(self.model.get_or_init(|| model).clone())
+        Ok(self.derived.model.get_or_init(|| model).clone())
     }
 
     /// The means and the deviations of the columns so far, with the weights as counts of rows.
@@ -191,12 +205,14 @@ impl<T: Scalar> IncrementalPca<T> {
 
     /// The summary with the pending rows in it.
     fn summarized(&self) -> Result<Option<Arc<Summary<T::Double>>>> {
-        match &self.summary {
-            Some(summary) if self.pending.tally.rows > 0 => {
-                Ok(Some(summary.with_pending(&self.pending, &self.options)?.into()))
-            }
-            whole => Ok(whole.clone()),
+        let Some(summary) = self.summary.as_ref().filter(|_| self.pending.tally.rows > 0) else {
+            return Ok(self.summary.clone());
+        };
+        if let Some(whole) = self.derived.summary.get() {
+            return Ok(Some(whole.clone()));
         }
+        let whole = summary.with_pending(&self.pending, &self.options)?;
+        Ok(Some(self.derived.summary.get_or_init(|| whole.into()).clone()))
     }
 
     fn add_any(&mut self, rows: &dyn Operator<Scalar = T>, weights: Option<&[f64]>) -> Result<()> {
@@ -205,9 +221,11 @@ impl<T: Scalar> IncrementalPca<T> {
     }
 
     fn add_compiled(&mut self, rows: &dyn Operator<Scalar = T>, weights: Option<&[f64]>) -> Result<()> {
-        let (options, columns) = (&*self.options, rows.shape().1);
+        let options = &*self.options;
+        let columns = rows.shape().1;
         self.check_batch(rows.shape(), weights)?;
         prepare_blas()?;
+        self.derived = Derived::none();
         let mut summary = match &self.summary {
             Some(summary) => summary.clone(),
             None => Summary::of_no_rows(options.form(columns, size_of::<T::Double>())?, columns).into(),
@@ -215,7 +233,8 @@ impl<T: Scalar> IncrementalPca<T> {
         let capacity = options.pending_rows(summary.form, columns, size_of::<T::Double>());
         let batch = Batch { options, columns, weights, precision: layout_of(rows).precision };
 
-        let (pending, mut earlier_rows) = (&mut self.pending, None);
+        let pending = &mut self.pending;
+        let mut earlier_rows = None;
         let mark = pending.mark();
         let outcome = for_each_block_of_rows(rows, options.normalization(), &mut |block, write| {
             let mut done = 0;
@@ -232,7 +251,7 @@ impl<T: Scalar> IncrementalPca<T> {
             Ok(())
         });
         match (&outcome, earlier_rows) {
-            (Ok(()), _) => (self.summary, self.model) = (Some(summary), OnceLock::new()),
+            (Ok(()), _) => self.summary = Some(summary),
             (Err(_), Some(earlier_rows)) => *pending = earlier_rows,
             (Err(_), None) => pending.rewind(mark),
         }
@@ -271,7 +290,7 @@ impl<T: Scalar> IncrementalPca<T> {
         };
         self.pending.clear();
         self.column_names = self.column_names.take().or_else(|| other.column_names.clone());
-        self.model.take();
+        self.derived = Derived::none();
         Ok(())
     }
 

@@ -4,19 +4,19 @@
 //! figures for the columns, and then the scatter matrix.
 
 use std::path::Path;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use ndarray::{Array1, Array2, Axis, s};
 use pca_ops::internal::{Element, memory, npy};
 use pca_ops::{Error, Result, Scalar};
 use serde::{Deserialize, Serialize};
 
-use super::IncrementalPca;
 use super::moments::RunningMoments;
 use super::options::{Form, Options};
 use super::pending::{Pending, Tally};
 use super::scatter::Scatter;
 use super::summary::Summary;
+use super::{Derived, IncrementalPca};
 use crate::model::folder::Folder;
 use crate::model::record::{FORMAT_VERSION, check_scalar, check_version, scalar_name};
 use crate::model::store::{STATE, begin_save, read_saved};
@@ -183,7 +183,13 @@ impl<T: Scalar> IncrementalPca<T> {
             sums.with(matrix).map(Arc::new)
         };
         let summary = sums.map(summary_of).transpose()?;
-        Ok(Self { options: options.into(), column_names, summary, pending: Pending::default(), model: OnceLock::new() })
+        Ok(Self {
+            options: options.into(),
+            column_names,
+            summary,
+            pending: Pending::default(),
+            derived: Derived::none(),
+        })
     }
 }
 
