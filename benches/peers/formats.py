@@ -23,6 +23,7 @@ import h5py
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from figures import show
 from format_files import FILES, path_of
 
 # scanpy's own steps at their defaults. It prints the seconds after its imports, and saves the variances.
@@ -65,11 +66,6 @@ class Bench:
 
     def fit(self, name: str, *flags: str) -> Run:
         return self.run(self.pca, "fit", path_of(self.folder, name), "--json", f"--threads={self.threads}", *flags)
-
-
-def show(case: str, **figures: float) -> None:
-    for name, figure in figures.items():
-        print(f"{case},{name},{figure:.3g}", flush=True)
 
 
 def race(rounds: int, *entrants: Callable[[], Run]) -> list[Run]:

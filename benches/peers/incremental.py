@@ -15,6 +15,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from figures import show
 from numpy.typing import NDArray
 from sklearn.decomposition import IncrementalPCA
 from threadpoolctl import threadpool_limits
@@ -22,11 +23,6 @@ from workloads import fashion
 
 RANK = 50
 Matrix = NDArray[np.float64]
-
-
-def show(case: str, **figures: float) -> None:
-    for name, figure in figures.items():
-        print(f"{case},{name},{figure:.3g}", flush=True)
 
 
 def wide() -> Matrix:

@@ -8,7 +8,7 @@ use pca_core::{Error, IncrementalPca, Missing, PcaModel, Processes, Result, Scal
 
 use crate::args::Fit;
 use crate::cluster::Cluster;
-use crate::output::{Figures, Files, Kept, RowFigures, dropped_rows};
+use crate::output::{Figures, Files, Kept, RowFigures, Spool, dropped_rows};
 use crate::progress::Bar;
 use crate::report::{Findings, Seconds};
 use crate::request::can_be_read_again;
@@ -141,8 +141,8 @@ fn score_rows<T: Scalar>(
     own_rows: usize,
     processes: Processes<'_>,
 ) -> Result<(Data<T>, Scored<T>)> {
-    let mut scores = Figures::spool(model.rank())?;
-    let mut outliers = Figures::spool(2)?;
+    let mut scores = Spool::new(model.rank())?;
+    let mut outliers = Spool::new(2)?;
     let mut dropped = (model.missing() == Missing::DropRows).then(Vec::new);
     let mut rows = 0;
     let files: Vec<PathBuf> = options.files();
@@ -158,5 +158,5 @@ fn score_rows<T: Scalar>(
     if rows != own_rows {
         return Err(Error::Data(format!("the files changed while they were read, from {own_rows} rows to {rows}")));
     }
-    Ok((data, (scores, outliers, dropped)))
+    Ok((data, (Figures::Spooled(scores), Figures::Spooled(outliers), dropped)))
 }

@@ -2,9 +2,11 @@
 
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom, Write};
+use std::marker::PhantomData;
+use std::ops::Range;
 use std::path::Path;
 
-use ndarray::{Array2, ArrayView2, Axis, CowArray, Ix2};
+use ndarray::{Array2, ArrayView2, CowArray, Ix2};
 use pca_core::io::npy_entries;
 use pca_core::{Error, Result, Scalar};
 
@@ -15,33 +17,46 @@ pub const PIECE: usize = 1 << 17;
 
 pub enum Figures<T> {
     Held(Array2<T>),
-    Spooled { file: File, rows: usize, columns: usize },
+    Spooled(Spool<T>),
+}
+
+/// Rows in a scratch file.
+pub struct Spool<T> {
+    file: File,
+    rows: usize,
+    columns: usize,
+    entries: PhantomData<T>,
 }
 
 fn in_scratch(cause: std::io::Error) -> Error {
     faults::in_access(Path::new("a scratch file"))(cause)
 }
 
-impl<T: Scalar> Figures<T> {
-    /// A scratch file without rows.
-    pub fn spool(columns: usize) -> Result<Self> {
-        Ok(Self::Spooled { file: tempfile::tempfile().map_err(in_scratch)?, rows: 0, columns })
+impl<T: Scalar> Spool<T> {
+    pub fn new(columns: usize) -> Result<Self> {
+        Ok(Self { file: tempfile::tempfile().map_err(in_scratch)?, rows: 0, columns, entries: PhantomData })
     }
 
     pub fn push(&mut self, more: ArrayView2<'_, T>) -> Result<()> {
-        match self {
-            Self::Held(all) => all.append(Axis(0), more).map_err(|cause| Error::Shape(cause.to_string())),
-            Self::Spooled { file, rows, .. } => {
-                *rows += more.nrows();
-                file.write_all(&npy_entries(more)).map_err(in_scratch)
-            }
-        }
+        self.rows += more.nrows();
+        self.file.write_all(&npy_entries(more)).map_err(in_scratch)
     }
 
+    fn read(&self, rows: Range<usize>) -> Result<Array2<T>> {
+        let mut file = &self.file;
+        let mut piece = Array2::<T>::zeros((rows.len(), self.columns));
+        let bytes = bytemuck::cast_slice_mut(piece.as_slice_mut().expect("a new array lies by rows"));
+        file.seek(SeekFrom::Start((rows.start * self.columns * size_of::<T>()) as u64)).map_err(in_scratch)?;
+        file.read_exact(bytes).map_err(in_scratch)?;
+        Ok(piece)
+    }
+}
+
+impl<T: Scalar> Figures<T> {
     pub fn shape(&self) -> (usize, usize) {
         match self {
             Self::Held(all) => all.dim(),
-            Self::Spooled { rows, columns, .. } => (*rows, *columns),
+            Self::Spooled(spool) => (spool.rows, spool.columns),
         }
     }
 
@@ -49,16 +64,10 @@ impl<T: Scalar> Figures<T> {
     pub fn pieces(&self) -> impl Iterator<Item = Result<CowArray<'_, T, Ix2>>> {
         let (rows, columns) = self.shape();
         let height = PIECE.div_ceil(columns);
-        (0..rows).step_by(height).map(move |top| match self {
-            Self::Held(all) => Ok(all.slice(ndarray::s![top..rows.min(top + height), ..]).into()),
-            Self::Spooled { file, .. } => {
-                let mut file = file;
-                let mut piece = Array2::<T>::zeros((height.min(rows - top), columns));
-                let bytes = bytemuck::cast_slice_mut(piece.as_slice_mut().expect("a new array lies by rows"));
-                file.seek(SeekFrom::Start((top * columns * size_of::<T>()) as u64)).map_err(in_scratch)?;
-                file.read_exact(bytes).map_err(in_scratch)?;
-                Ok(piece.into())
-            }
+        let ranges = (0..rows).step_by(height).map(move |top| top..rows.min(top + height));
+        ranges.map(|range| match self {
+            Self::Held(all) => Ok(all.slice(ndarray::s![range, ..]).into()),
+            Self::Spooled(spool) => spool.read(range).map(CowArray::from),
         })
     }
 }

@@ -11,8 +11,8 @@ use ndarray::Axis;
 use pca_core::io::{Labels, npy_entries, npy_header};
 use pca_core::{PcaModel, Processes, Result, Scalar, Staging};
 
-pub use figures::Figures;
 use figures::PIECE;
+pub use figures::{Figures, Spool};
 use plots::Components;
 pub use rows::{Kept, Place, Put, dropped_rows};
 pub use scores::Scores;
