@@ -6,7 +6,7 @@ use numpy::{Element, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use super::matrix::Matrix;
-use super::model::{Model, with_all_rows};
+use super::model::{Model, filled_up, with_all_rows};
 use super::options::{Options, with_shortfall};
 use crate::{Operator, Pca, PcaModel, Result, Scalar};
 
@@ -55,16 +55,12 @@ impl Job {
     }
 
     fn fit<T: Scalar + From<f32>>(&self, rows: &dyn Operator<Scalar = T>) -> Result<Fitted<PcaModel<T>, Array2<T>>> {
-        let filled_up = |model: PcaModel<T>| {
-            let rank = self.least_rank.max(model.rank());
-            model.with_null_components(rank)
-        };
         if self.with_scores && self.is_plain {
             let ((model, scores), shortfall) = with_shortfall(self.pca.fit_transform(rows))?;
-            return Ok((filled_up(model)?, Some(scores), shortfall));
+            return Ok((filled_up(model, self.least_rank)?, Some(scores), shortfall));
         }
         let (model, shortfall) = with_shortfall(self.pca.fit(rows))?;
-        let model = filled_up(model)?;
+        let model = filled_up(model, self.least_rank)?;
         let scores = self.with_scores.then(|| with_all_rows(&model, rows, model.transform(rows)?)).transpose()?;
         Ok((model, scores, shortfall))
     }

@@ -9,7 +9,7 @@ use pyo3::types::PyBytes;
 
 use super::errors::raised;
 use super::matrix::Matrix;
-use super::model::{Model, Precision, either};
+use super::model::{Model, Pickled, Precision, either, filled_up};
 use super::options::Options;
 use super::threads;
 use crate::{IncrementalPca, Scalar, ScalarType, saved_scalar_type};
@@ -41,9 +41,9 @@ impl Incremental {
         })
     }
 
-    fn __getnewargs__<'py>(&self, py: Python<'py>) -> PyResult<(bool, Bound<'py, PyBytes>)> {
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Pickled<'py>> {
         let bytes = threads::run(py, 1, |_| either!(&self.0, fit => fit.to_bytes()))?;
-        Ok((self.single(), PyBytes::new(py, &bytes)))
+        Ok((py.get_type::<Self>(), (self.single(), PyBytes::new(py, &bytes))))
     }
 
     #[staticmethod]
@@ -94,9 +94,8 @@ impl Incremental {
     fn model(&self, py: Python<'_>, least_rank: usize, threads: usize) -> PyResult<(Model, Vec<f64>)> {
         threads::run(py, threads, |_| {
             either!(&self.0, fit => {
-                let model = fit.model()?;
-                let rank = least_rank.max(model.rank());
-                Ok((model.with_null_components(rank)?.into(), fit.statistics()?.standard_deviation()))
+                let model = filled_up(fit.model()?, least_rank)?;
+                Ok((model.into(), fit.statistics()?.standard_deviation()))
             })
         })
     }

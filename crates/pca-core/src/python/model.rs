@@ -7,7 +7,7 @@ use numpy::PyReadonlyArray2;
 use numpy::prelude::*;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyDict};
+use pyo3::types::{PyBytes, PyDict, PyType};
 
 use super::errors::raised;
 use super::matrix::Matrix;
@@ -30,6 +30,9 @@ macro_rules! either {
     };
 }
 pub(super) use either;
+
+/// A class and the arguments that make an object of it again: whether it is in single precision, and its bytes.
+pub type Pickled<'py> = (Bound<'py, PyType>, (bool, Bound<'py, PyBytes>));
 
 #[pyclass(frozen, module = "pca_core._native")]
 pub struct Model(Precision<PcaModel<f32>, PcaModel<f64>>);
@@ -58,9 +61,10 @@ impl Model {
         model.map_err(|cause| PyValueError::new_err(cause.to_string()))
     }
 
-    fn __getnewargs__<'py>(&self, py: Python<'py>) -> PyResult<(bool, Bound<'py, PyBytes>)> {
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Pickled<'py>> {
         let json = either!(&self.0, model => serde_json::to_vec(model));
-        Ok((self.single(), PyBytes::new(py, &json.map_err(|cause| PyValueError::new_err(cause.to_string()))?)))
+        let json = json.map_err(|cause| PyValueError::new_err(cause.to_string()))?;
+        Ok((py.get_type::<Self>(), (self.single(), PyBytes::new(py, &json))))
     }
 
     #[staticmethod]
@@ -167,6 +171,12 @@ impl Model {
             Ok(threads::run(py, threads, |_| model.inverse_transform(scores))?.into_pyarray(py).into_any())
         })
     }
+}
+
+/// The model with null components, if it has fewer than `least_rank`.
+pub fn filled_up<T: Scalar>(model: PcaModel<T>, least_rank: usize) -> Result<PcaModel<T>> {
+    let rank = least_rank.max(model.rank());
+    model.with_null_components(rank)
 }
 
 /// A pipeline needs a row of scores for each row of data, so one that is dropped gets NaN.

@@ -147,6 +147,13 @@ def test_batches_of_any_size_give_the_pca_of_all_rows(table):
     assert_allclose(early.var_, table.var(axis=0))
 
 
+@pytest.mark.parametrize("protocol", range(pickle.HIGHEST_PROTOCOL + 1))
+@pytest.mark.parametrize("estimator", [PCA, IncrementalPCA, TruncatedSVD])
+def test_every_pickle_protocol_keeps_the_model(table, estimator, protocol):
+    model = estimator(3).fit(table)
+    assert np.array_equal(pickle.loads(pickle.dumps(model, protocol)).transform(table), model.transform(table))
+
+
 def test_a_copy_does_not_share_the_rows_and_one_row_can_be_shown(table):
     first = IncrementalPCA(2).partial_fit(table[:1])
     assert (copy.copy(first).partial_fit(table).n_samples_seen_, first.n_samples_seen_) == (301, 1)
