@@ -9,6 +9,10 @@ const LONG_SUMS: f64 = 256.0;
 /// In single precision a value may be off by this many `ε σ₁`. It is less than [`ROUND_OFF`] because
 /// the small factorizations are done in double.
 const SINGLE_PRODUCTS: f64 = 4.0;
+/// A Lanczos search leaves all but this share of the allowed round-off to the measuring pass.
+const SEARCH_SHARE: f64 = 0.125;
+/// However loose the tolerance, the noise of squaring must be under this share of the least eigenvalue.
+const SQUARING_NOISE: f64 = 1e-2;
 
 /// How many components.
 #[derive(Clone, Copy, Debug)]
@@ -74,7 +78,12 @@ impl Goal {
         self.round_off_at::<T>(greatest + self.cancelled)
     }
 
-    /// The same, for products whose terms have the norm `scale`.
+    /// The residual below which a search gains nothing.
+    pub fn search_floor<T: Scalar>(&self, greatest: f64) -> f64 {
+        SEARCH_SHARE * self.round_off::<T>(greatest)
+    }
+
+    /// The round-off of products whose terms have the norm `scale`.
     pub fn round_off_at<T: Scalar>(&self, scale: f64) -> f64 {
         ROUND_OFF * T::ROUNDING * scale + self.negligible
     }
@@ -100,6 +109,6 @@ impl Goal {
     /// Whether `AᴴA` in the precision of `T`, whose eigenvalues are off by about `ε σ₁²`, can resolve `least`.
     pub fn allows_squaring<T: Scalar>(&self, greatest: f64, least: f64) -> bool {
         let noise = T::ROUNDING * greatest * (greatest + self.cancelled);
-        noise <= least * (self.tolerance.min(1e-2) * least + self.round_off::<T>(greatest) / 4.0)
+        noise <= least * (self.tolerance.min(SQUARING_NOISE) * least + self.round_off::<T>(greatest) / 4.0)
     }
 }

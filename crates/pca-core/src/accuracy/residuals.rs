@@ -9,6 +9,16 @@ use rayon::prelude::*;
 use crate::dense::{TallQr, agreed, column_norms, graded_svd, project_out, svd};
 use crate::matrix::Matrix;
 
+/// Values whose squares are in range in either precision.
+const SQUARABLE: std::ops::Range<f64> = 1e-15..1e15;
+/// The greatest `σ₁/σ` at which a fused product measures residuals, in single precision and in double.
+const FUSED_SINGLE_SPREAD: f64 = 30.0;
+const FUSED_DOUBLE_SPREAD: f64 = 1000.0;
+/// Squared entries within so many `ε` of each other tie for the largest.
+const TIE: f64 = 64.0;
+/// The entries that are worth a thread's while.
+const LEAST_PIECE: usize = 1 << 15;
+
 /// Singular triplets in falling order.
 pub struct Triplets<T> {
     /// `None` if they were not formed. The residuals are then bounds, for `u = A v / σ`.
@@ -76,7 +86,8 @@ impl Residuals {
     fn add<T: Scalar>(&mut self, triplets: &Triplets<T>, mut images: Array2<T>, graded: bool) -> Result<()> {
         let first = self.whole.len();
         for (mut image, j) in images.axis_chunks_iter_mut(Axis(1), 1).zip(first..) {
-            let (v, value) = (triplets.v.slice(s![.., j..=j]), triplets.values[j]);
+            let v = triplets.v.slice(s![.., j..=j]);
+            let value = triplets.values[j];
             split::update(image.view_mut(), v, |image, v| image - v.times(value));
             self.whole.extend(column_norms(image.view()));
         }
@@ -93,8 +104,8 @@ impl Residuals {
 /// Whether `Aᴴu` may be taken from `Aᴴ(A v) / σ`, whose round-off is up to `σ₁/σ` times that of a product.
 fn fused_is_accurate<T: Scalar>(values: &[f64]) -> bool {
     let (Some(greatest), Some(&least)) = (values.first(), values.last()) else { return true };
-    // The squares must be in range too.
-    (1e-15..1e15).contains(greatest) && greatest / least <= if T::TYPE.is_single() { 30.0 } else { 1000.0 }
+    let widest_spread = if T::TYPE.is_single() { FUSED_SINGLE_SPREAD } else { FUSED_DOUBLE_SPREAD };
+    SQUARABLE.contains(greatest) && greatest / least <= widest_spread
 }
 
 /// `A V` and `Aᴴ(A V)`.
@@ -180,7 +191,7 @@ pub fn fix_signs<T: Scalar>(mut vectors: ArrayViewMut2<'_, T>) -> Vec<T> {
     let fix = |mut column: ndarray::ArrayViewMut1<'_, T>| {
         let greatest =
             column.fold(0.0, |greatest: f64, value| if value.square() > greatest { value.square() } else { greatest });
-        let near = greatest * (1.0 - 64.0 * T::ROUNDING);
+        let near = greatest * (1.0 - TIE * T::ROUNDING);
         let Some(place) = column.iter().position(|value| value.square() >= near).filter(|_| greatest > 0.0) else {
             return T::one();
         };
@@ -193,7 +204,7 @@ pub fn fix_signs<T: Scalar>(mut vectors: ArrayViewMut2<'_, T>) -> Vec<T> {
         column[place] = T::real(greatest.sqrt() * (1.0 + 2.0 * (T::PARTS - 1) as f64 * T::ROUNDING));
         phase
     };
-    let least = (1 << 15) / vectors.nrows().max(1) + 1;
+    let least = LEAST_PIECE / vectors.nrows().max(1) + 1;
     let columns: Vec<_> = vectors.axis_iter_mut(Axis(1)).collect();
     if columns.len() <= least {
         return columns.into_iter().map(fix).collect();

@@ -15,6 +15,9 @@ use crate::dense::project_out;
 const TIER_STEP: f64 = 64.0;
 /// The random vectors that estimate a Frobenius norm. Four are within a factor of three 98 times in 100.
 const PROBES: usize = 4;
+/// Digits beyond these are not worth another search.
+const FINEST_SINGLE: f64 = 1e-5;
+const FINEST_DOUBLE: f64 = 1e-10;
 
 /// What is known of each column of the matrix that is decomposed.
 #[derive(Clone, Debug)]
@@ -39,14 +42,14 @@ impl Tiers {
         values: &[f64],
         v: ArrayView2<'_, T>,
     ) -> Result<Self> {
-        // Digits beyond these are not worth another search.
-        let sought = goal.tolerance.max(if T::TYPE.is_single() { 1e-5 } else { 1e-10 }) / 4.0;
+        let sought = goal.tolerance.max(if T::TYPE.is_single() { FINEST_SINGLE } else { FINEST_DOUBLE }) / 4.0;
         let blurs = |scale: f64, value: f64| goal.round_off_at::<T>(scale) > sought * value;
         let mut scales = vec![values[0] + goal.cancelled; values.len()];
         let columns = columns.filter(|columns| blurs(scales[0], values[values.len() - 1]) && columns.are_graded());
         let Some(columns) = columns else { return Ok(Self(scales)) };
         for (j, left) in columns.norms_left(v)?.into_iter().enumerate().skip(1) {
-            let (above, own) = (scales[j - 1], left.max(values[j]));
+            let above = scales[j - 1];
+            let own = left.max(values[j]);
             scales[j] = if blurs(above, values[j]) && TIER_STEP * own < above { own } else { above };
         }
         Ok(Self(scales))

@@ -166,7 +166,8 @@ impl<T: Scalar> PcaModel<T> {
     /// [`Error::Shape`] unless there is one line per column.
     pub fn with_alleles(mut self, alleles: impl Into<String>) -> Result<Self> {
         let alleles = alleles.into();
-        let (lines, columns) = (alleles.lines().count(), self.mean.len());
+        let lines = alleles.lines().count();
+        let columns = self.mean.len();
         if lines != columns {
             return Err(Error::Shape(format!("there are alleles of {lines} variants for {columns} columns")));
         }

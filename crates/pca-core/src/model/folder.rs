@@ -186,7 +186,9 @@ fn is_plain(name: &str) -> bool {
 }
 
 fn checksum_of(path: &Path) -> std::io::Result<u32> {
-    let (mut file, mut hasher, mut buffer) = (File::open(path)?, crc32fast::Hasher::new(), vec![0; 1 << 16]);
+    let mut file = File::open(path)?;
+    let mut hasher = crc32fast::Hasher::new();
+    let mut buffer = vec![0; 1 << 16];
     loop {
         match file.read(&mut buffer)? {
             0 => return Ok(hasher.finalize()),

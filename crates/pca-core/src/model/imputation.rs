@@ -29,6 +29,8 @@ const FIRST_TOLERANCE: f64 = 1e-2;
 const SLOWEST_RATE: f64 = 0.9;
 /// The passes that are kept for the final fit, if the limit allows twice as many.
 const FINAL_PASSES: usize = 100;
+/// A relative change that round-off alone may cause.
+const ROUND_OFF: f64 = 50.0 * f64::EPSILON;
 
 /// The share of a component that is signal, beside noise that would give a singular value of `noise_level`.
 pub fn shrinkage(value: f64, noise_level: f64) -> f64 {
@@ -176,7 +178,7 @@ impl<D: Scalar> State<D> {
             .distance(scores.view(), vectors.view(), &descriptor)?
             .hypot(over_all_rows(&|j| offset[j] - self.prediction.offset[j]));
         let share = |size: f64| if whole > 0.0 { (size / whole).min(1.0) } else { 0.0 };
-        let mut figures = [share(moved), share(50.0 * f64::EPSILON * (whole + over_all_rows(&|j| offset[j])))];
+        let mut figures = [share(moved), share(ROUND_OFF * (whole + over_all_rows(&|j| offset[j])))];
         descriptor.processes().agree(&mut figures)?;
 
         let next = descriptor.columns.qr(product(normals.view(), ritz.vectors.view())?)?.0;
@@ -228,7 +230,8 @@ fn multiply<D: Scalar>(
 /// The squared singular value that noise alone would give: the residual sum of squares over its degrees of
 /// freedom, times the longer side. As in missMDA, it is at most the first square that is left out.
 fn noise(squares: &[f64], rank: usize, total: f64, rows: f64, columns: f64, center: bool) -> f64 {
-    let (free_rows, k) = (rows - f64::from(u8::from(center)), rank as f64);
+    let free_rows = rows - f64::from(u8::from(center));
+    let k = rank as f64;
     let residual = (total - squares[..rank].iter().sum::<f64>()).max(0.0);
     let variance = residual / ((free_rows - k) * (columns - k)).max(1.0);
     (variance * rows * columns / columns.min(free_rows)).min(squares[rank]).max(0.0)

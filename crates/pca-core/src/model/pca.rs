@@ -357,7 +357,8 @@ impl Pca {
             return measure_columns(facts, data, weights)
                 .map(|(measured, first_stage)| (Cow::Owned(measured), first_stage));
         };
-        let (found, columns) = (statistics.moments().len(), data.shape().1);
+        let found = statistics.moments().len();
+        let columns = data.shape().1;
         if found != columns {
             return Err(Error::Shape(format!("there are statistics of {found} columns for {columns}")));
         }

@@ -156,7 +156,8 @@ impl<T: Scalar> PcaModel<T> {
         if let Some(((row, column), _)) = scores.indexed_iter().find(|(_, value)| !value.finite()) {
             return Err(Error::NotFinite { row, column });
         }
-        let (mut plain, factors) = (memory::copy(scores)?, self.whitening());
+        let mut plain = memory::copy(scores)?;
+        let factors = self.whitening();
         split::map(plain.view_mut(), |_, j, value| {
             value.times(if factors[j] > 0.0 { factors[j].recip() } else { 0.0 })
         });

@@ -63,7 +63,8 @@ impl<'de, T: Scalar> Deserialize<'de> for PcaModel<T> {
             let shape = (record.model.singular_values.len(), record.scale.len());
             let components = from_parts(&record.components).into_shape_with_order(shape);
             let components = components.map_err(|_| "the model is damaged: the components have another size")?;
-            let (mean, scale) = (from_parts(&record.mean), record.scale.into());
+            let mean = from_parts(&record.mean);
+            let scale = record.scale.into();
             let column_weights = record.column_weights.map(Array1::from);
             let model = Self {
                 components,

@@ -18,6 +18,14 @@ use super::problem::Problem;
 use super::promotion;
 use crate::matrix::Matrix;
 
+/// The fewest passes that are worth starting a later search for, and a search of the next tier of columns.
+const SEARCH_PASSES: usize = 4;
+const DEFLATION_PASSES: usize = 12;
+/// With more dense rows than this to a component, the products far outweigh the orthogonalization.
+const ROWS_PER_COMPONENT: usize = 20;
+/// The components that a fraction is taken to need, in choosing a side.
+const GUESSED_RANK: usize = 50;
+
 pub struct Run<T> {
     pub assessed: Assessed<T>,
     pub method: Method,
@@ -130,9 +138,11 @@ impl<T: Scalar> State<T> {
             Stage::Gram(_) => (problem.facts.gram_side()?.passes + 1, Ok(())),
             Stage::WholeQr => (2, Ok(())),
             Stage::DoublePrecision => (PROMOTION_PASSES, Ok(())),
-            Stage::SingleLanczos | Stage::Lanczos => (4, problem.facts.budget.check_lanczos(self.values.len(), false)),
-            Stage::TwoSidedLanczos => (4, problem.facts.budget.check_lanczos(self.values.len(), true)),
-            Stage::DeflatedLanczos => (12, problem.facts.budget.check_lanczos(self.values.len(), true)),
+            Stage::SingleLanczos | Stage::Lanczos => {
+                (SEARCH_PASSES, problem.facts.budget.check_lanczos(self.values.len(), false))
+            }
+            Stage::TwoSidedLanczos => (SEARCH_PASSES, problem.facts.budget.check_lanczos(self.values.len(), true)),
+            Stage::DeflatedLanczos => (DEFLATION_PASSES, problem.facts.budget.check_lanczos(self.values.len(), true)),
         };
         self.obstacle = match fits {
             Err(Error::Memory { needed, .. }) => Obstacle::Memory(needed),
@@ -246,7 +256,8 @@ fn lanczos<T: Scalar, U: Scalar>(
     let (rows, columns) = problem.facts.descriptor.shape();
     // The shorter side has less to orthogonalize, but beside dense products that is little, and transposing costs passes.
     let layout = problem.facts.descriptor.layout;
-    let cheap_columns = layout.dense && !layout.packed && rows > 20 * problem.goal.count().unwrap_or(50);
+    let rank = problem.goal.count().unwrap_or(GUESSED_RANK);
+    let cheap_columns = layout.dense && !layout.packed && rows > ROWS_PER_COMPONENT * rank;
     let is_wide = 5 * rows < 4 * columns && !cheap_columns;
     let may_transpose = problem.facts.descriptor.can_transpose() && problem.facts.passes.left() > 3;
     let transposed = is_wide && may_transpose && !matches!(start, Start::Refined(_)) && form == Form::Normal;

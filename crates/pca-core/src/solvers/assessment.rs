@@ -13,6 +13,9 @@ use crate::accuracy::{Goal, Tiers, Triplets, measure, norm_left_out, rise, singu
 const GRAM_ERROR_OVER_RESIDUAL: f64 = 4.0;
 /// The error, in `ε`, that LAPACK's SVD may leave in a vector. A fused product magnifies it by `σ₁² / σ`.
 const SMALL_SVD_ERROR: f64 = 100.0;
+/// The `ε` by which values are raised before they are counted toward a fraction. Their squares thus get
+/// twice the slack that the estimate had, so that round-off cannot undo its rank.
+const FRACTION_SLACK: f64 = 25.0;
 
 /// Measured triplets, and how good they are.
 pub struct Assessed<T> {
@@ -79,7 +82,8 @@ pub fn assess<T: Scalar>(problem: &Problem<'_, T>, estimate: Estimate<T>) -> Res
 /// Whether some residuals are too large, and all those by no more than the fused product that measured them
 /// can explain. In single precision a later stage, in double, settles that.
 fn fused_round_off_may_fail<T: Scalar>(goal: &Goal, triplets: &Triplets<T>) -> bool {
-    let (values, residuals) = (&triplets.values, &triplets.residuals);
+    let values = &triplets.values;
+    let residuals = &triplets.residuals;
     if T::TYPE.is_single() || !triplets.fused {
         return false;
     }
@@ -107,8 +111,7 @@ pub fn judge<T: Scalar, A: Scalar>(
 ) -> Result<Assessed<T>> {
     let goal = &problem.goal;
     let mut bounds = bounds_without_round_off::<T, A>(goal, &triplets, rest);
-    // A sum of squares gets twice the slack that the estimate had, so that round-off cannot undo it.
-    let raised: Vec<f64> = triplets.values.iter().map(|value| value * (1.0 + 25.0 * T::ROUNDING)).collect();
+    let raised: Vec<f64> = triplets.values.iter().map(|value| value * (1.0 + FRACTION_SLACK * T::ROUNDING)).collect();
     let wanted = goal.rank::<T>(&raised);
     let rank = wanted.unwrap_or(raised.len());
     let triplets = triplets.truncated(rank);

@@ -4,6 +4,7 @@ use pca_ops::internal::{Arithmetic, Integers};
 
 use super::facts::{Facts, RowSide, Side};
 use super::rates::*;
+use super::sizes::{DENSE_BLOCK, LEAST_BLOCKS, VECTORS_PER_COMPONENT};
 use crate::matrix::Descriptor;
 
 /// The costs of one matrix's operations.
@@ -68,7 +69,7 @@ impl Costs {
         }
         let thin = operations * THIN + if self.widened { PANEL_ENTRY } else { 0.0 };
         // Reading and arithmetic overlap, but not fully.
-        let arithmetic = self.entries * thin.min(1.1 * operations + PANEL_ENTRY);
+        let arithmetic = self.entries * thin.min(WIDE * operations + PANEL_ENTRY);
         reading.hypot(arithmetic)
     }
 
@@ -85,13 +86,14 @@ impl Costs {
     /// A search that multiplies so many `vectors` of `length` entries, with a basis of at most `limit`.
     pub fn search(&self, products: f64, vectors: f64, width: f64, length: f64, limit: f64) -> f64 {
         let size = vectors.min(limit);
-        let looks = 2.0 + 1.5 * (vectors / limit - 1.0).max(0.0);
-        (vectors / width).ceil() * self.step(products, width, length, size * 0.6) + looks * Self::look(size)
+        let looks = FIRST_LOOKS + LATER_LOOKS * (vectors / limit - 1.0).max(0.0);
+        (vectors / width).ceil() * self.step(products, width, length, size * MEAN_BASIS) + looks * Self::look(size)
     }
 
     /// Making `rank` triplets of `A V` and `Aᴴ(A V)`: two orthogonalizations and rotations, and an SVD.
     pub fn rayleigh_ritz(&self, rank: f64) -> f64 {
-        self.unit * rank * (rank + 10.0) * (3.3 * self.rows + 6.0 * self.columns) + 2.5 * Self::look(rank)
+        let both_sides = ROTATING_ROWS * self.rows + ROTATING_COLUMNS * self.columns;
+        self.unit * rank * (rank + NARROW_BLOCK) * both_sides + SMALL_SVD * Self::look(rank)
     }
 
     pub fn measuring(&self, rank: f64) -> f64 {
@@ -110,9 +112,14 @@ impl Costs {
 pub fn lanczos_vectors(rank: f64, width: f64, most: f64, tolerance: f64, square: impl Fn(f64) -> f64) -> f64 {
     /// The logarithm of how much more than the tolerance's reciprocal the others must be damped.
     const START: f64 = 3.0;
-    // A tolerance looser than this saves nothing, as the search must still rule out hidden values.
-    let damping = START - tolerance.clamp(1e-15, 1e-3).ln();
-    let candidates = std::iter::successors(Some(width), |extra| Some(extra * 1.3)).map(|extra| rank + extra);
+    /// A looser tolerance saves nothing, as the search must still rule out hidden values.
+    const LOOSEST: f64 = 1e-3;
+    /// Round-off ends a search here.
+    const TIGHTEST: f64 = 1e-15;
+    /// The ratio between one m − k that is tried and the next.
+    const GROWTH: f64 = 1.3;
+    let damping = START - tolerance.clamp(TIGHTEST, LOOSEST).ln();
+    let candidates = std::iter::successors(Some(width), |extra| Some(extra * GROWTH)).map(|extra| rank + extra);
     let with_deflated = |deflated: f64| {
         let ratio = (square(rank) / square(deflated)).max(1.0);
         deflated + width * damping / (2.0 * ratio - 1.0).acosh()
@@ -122,18 +129,25 @@ pub fn lanczos_vectors(rank: f64, width: f64, most: f64, tolerance: f64, square:
 
 /// The leading `count` eigenpairs of a Gram matrix, by LAPACK.
 pub fn direct_eigenpairs(side: usize, count: usize, single: bool, complex: bool) -> f64 {
-    let cube = if 6 * count <= side { FEW_EIGENPAIRS } else { ALL_EIGENPAIRS };
+    let cube = if FEW * count <= side { FEW_EIGENPAIRS } else { ALL_EIGENPAIRS };
     let side = side as f64;
-    let tridiagonal = SMALL_EIGENPROBLEM * side * (6.0 * count as f64).min(side);
+    let tridiagonal = SMALL_EIGENPROBLEM * side * ((FEW * count) as f64).min(side);
     cube * unit(single, complex) * side.powi(3) + unit(single, false) * tridiagonal
 }
 
 /// The same by Lanczos, for a spectrum that falls slowly.
 pub fn iterated_eigenpairs(side: usize, count: usize, tolerance: f64, complex: bool) -> f64 {
+    /// A vector's operations for each entry of the matrix, and for each entry of the final basis.
+    const MULTIPLYING: f64 = 3.0;
+    const ORTHOGONALIZING: f64 = 2.5;
+    const LOOKS: f64 = 2.5;
     let (side, count) = (side as f64, count as f64);
-    let vectors = lanczos_vectors(count, 4.0, side, tolerance, |j| j.powf(-0.5));
-    let per_vector = unit(false, complex) * THIN * side * (3.0 * side + 2.5 * vectors) + STEP / 4.0;
-    vectors * per_vector + 2.5 * Costs::look(vectors.min(4.0 * count + 64.0))
+    let width = DENSE_BLOCK as f64;
+    let vectors = lanczos_vectors(count, width, side, tolerance, |j| j.powf(-0.5));
+    let per_row = MULTIPLYING * side + ORTHOGONALIZING * vectors;
+    let per_vector = unit(false, complex) * THIN * side * per_row + STEP / width;
+    let basis = VECTORS_PER_COMPONENT as f64 * count + LEAST_BLOCKS as f64 * width;
+    vectors * per_vector + LOOKS * Costs::look(vectors.min(basis))
 }
 
 /// The whole route through a Gram matrix in this arithmetic, for `rank` components, after the statistics.
@@ -145,7 +159,7 @@ pub fn gram_route(facts: &Facts<'_>, side: Side, arithmetic: Arithmetic, rank: u
     let per_entry = match arithmetic {
         Arithmetic::Quantized | Arithmetic::Double(Some(Integers::Small)) => SMALL_INTEGERS * length + INTEGER_ENTRY,
         Arithmetic::Double(Some(Integers::Tiny)) => TINY_INTEGERS * length + INTEGER_ENTRY,
-        _ => unit(single, complex) * (length + 12.0) + 2.0 * PANEL_ENTRY,
+        _ => unit(single, complex) * (length + GRAM_ENTRY) + 2.0 * PANEL_ENTRY,
     };
     let forming = if costs.dense { costs.reading.hypot(costs.entries * per_entry) } else { costs.pass(2.0, length) };
     let direct = direct_eigenpairs(side.length, facts.rank().unwrap_or(side.length), single, complex);

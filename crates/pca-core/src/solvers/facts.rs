@@ -11,6 +11,8 @@ use crate::matrix::{Descriptor, Passes};
 const LARGEST_GRAM: usize = 16_384;
 /// Columns of the identity per pass, for the Gram matrix of one that is known by its products.
 pub const PROBES: usize = 64;
+/// A Gram matrix in double precision, its copy, and the eigensolver's workspace or the threads' sums.
+const GRAM_COPIES: usize = 5;
 
 /// How many components are asked for.
 #[derive(Clone, Copy, Debug)]
@@ -81,8 +83,8 @@ impl<'a> Facts<'a> {
                 "the exact route takes a side of up to {LARGEST_GRAM}, not {length}: use lanczos"
             )));
         }
-        // The Gram matrix in double precision, its copy, and the eigensolver's workspace or the threads' sums.
-        let squares = length * if self.scalar.is_single() { 10 } else { 5 };
+        let vectors_per_double = if self.scalar.is_single() { 2 } else { 1 };
+        let squares = length * GRAM_COPIES * vectors_per_double;
         let probes = if dense { 0 } else { PROBES.min(length) };
         let check = |rank: usize| match transposed {
             true => self.budget.check(squares.max(4 * rank), probes.max(4 * rank)),

@@ -12,8 +12,11 @@ use super::sizes::{basis_limit, block_width};
 const SINGLE_TOLERANCE: f64 = 2e-5;
 /// The fewest passes that are worth going on in double precision for.
 pub const PROMOTION_PASSES: usize = 8;
-/// A QR of the whole matrix is affordable with up to this many columns for each component, of at least 32.
+/// A QR of the whole matrix is affordable with up to this many columns for each component, or so many in all.
 const WHOLE_COLUMNS_PER_COMPONENT: usize = 4;
+const WHOLE_COLUMNS: usize = 128;
+/// The passes that must be left to risk one on the statistics and a Gram matrix together.
+const PASSES_TO_RISK_ONE: usize = 5;
 /// Operations below which a Gram matrix is too quick for a lower precision to be worth its error.
 const WORTH_ROUNDING: f64 = 3e8;
 /// About `‖A‖_F / σₖ` for spectra that fall slowly: how far the noise of quantizing grows in a residual.
@@ -103,7 +106,7 @@ pub fn plan(facts: &Facts<'_>, method: Method) -> Result<Plan> {
 fn direct_stages(facts: &Facts<'_>, side: Side) -> Vec<Stage> {
     let mut stages: Vec<Stage> = arithmetics(facts, side).into_iter().map(Stage::Gram).collect();
     let columns = facts.descriptor.columns.dimension;
-    let few_columns = columns <= WHOLE_COLUMNS_PER_COMPONENT * facts.rank().unwrap_or(0).max(32);
+    let few_columns = columns <= WHOLE_COLUMNS.max(WHOLE_COLUMNS_PER_COMPONENT * facts.rank().unwrap_or(0));
     if few_columns && columns == facts.descriptor.short_side() && facts.budget.check_result(columns).is_ok() {
         stages.push(Stage::WholeQr);
     }
@@ -162,7 +165,10 @@ pub fn averaged_noise(facts: &Facts<'_>, side: Side) -> f64 {
 /// Whether the pass that forms this Gram matrix can measure the columns too. It may turn out not to, and be wasted.
 pub fn forms_statistics(facts: &Facts<'_>, side: Side, arithmetic: Arithmetic) -> bool {
     let suits = facts.descriptor.layout.dense && !facts.scalar.is_complex() && !side.transposed;
-    suits && matches!(arithmetic, Arithmetic::Double(_)) && facts.passes.taken() == 0 && facts.passes.left() >= 5
+    suits
+        && matches!(arithmetic, Arithmetic::Double(_))
+        && facts.passes.taken() == 0
+        && facts.passes.left() >= PASSES_TO_RISK_ONE
 }
 
 /// The cost of the Gram route for `rank` components.

@@ -13,6 +13,8 @@ use crate::matrix::Matrix;
 
 /// Norms whose squares, and fourth powers at a pinch, fit single precision.
 const MODERATE: std::ops::Range<f64> = 1e-7..1e9;
+/// A norm of what cancels that leaves no digit, and yet has a finite square.
+const OVERWHELMING: f64 = 1e100;
 
 /// What is known of a matrix's size before it is decomposed.
 pub struct Size {
@@ -86,7 +88,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
         let goal = Goal {
             wanted,
             tolerance: facts.settings.tolerance,
-            cancelled: (size.cancelled * factor).min(1e100),
+            cancelled: (size.cancelled * factor).min(OVERWHELMING),
             negligible: 0.0,
             norm: size.columns.is_some().then_some(size.norm * factor),
             most: facts.descriptor.short_side(),

@@ -27,6 +27,24 @@ pub const TINY_INTEGERS: f64 = 0.17;
 pub const ALL_EIGENPAIRS: f64 = 7.0;
 pub const FEW_EIGENPAIRS: f64 = 3.5;
 pub const SMALL_EIGENPROBLEM: f64 = 3200.0;
+/// A few eigenpairs are at most one in so many.
+pub const FEW: usize = 6;
+/// An operation of the wide kernels on a block that is not large.
+pub const WIDE: f64 = 1.1;
+/// What an entry adds to a Gram matrix of floats, beyond one operation for each column.
+pub const GRAM_ENTRY: f64 = 12.0;
+/// The mean size of a Lanczos basis, over its greatest.
+pub const MEAN_BASIS: f64 = 0.6;
+/// The looks at the Ritz pairs that a search takes, and those for each further filling of its basis.
+pub const FIRST_LOOKS: f64 = 2.0;
+pub const LATER_LOOKS: f64 = 1.5;
+/// The SVD of a small matrix, over its eigenpairs.
+pub const SMALL_SVD: f64 = 2.5;
+/// Orthogonalizing and rotating k vectors, for each of their entries and over k: on the row side and on
+/// the column side. A narrow block costs as one of so many vectors more.
+pub const ROTATING_ROWS: f64 = 3.3;
+pub const ROTATING_COLUMNS: f64 = 6.0;
+pub const NARROW_BLOCK: f64 = 10.0;
 /// The small factorizations and allocations of one Lanczos step.
 pub const STEP: f64 = 1.5e6;
 /// A product of a matrix-free operator with one vector, over the sum of its sides: a guess.

@@ -61,7 +61,8 @@ impl Settings {
             return Err(Error::Parameter("the limit on passes must be at least 1".into()));
         }
         if let Some(start) = &self.start {
-            let (found, wanted) = (start.nrows(), descriptor.columns.dimension);
+            let found = start.nrows();
+            let wanted = descriptor.columns.dimension;
             if found != wanted {
                 return Err(Error::Shape(format!(
                     "the warm start is for {found} columns, but the matrix has {wanted}"

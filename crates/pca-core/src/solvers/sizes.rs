@@ -6,13 +6,25 @@ use super::rates::{BEYOND_CACHE, STREAMED_BYTE};
 use crate::matrix::Descriptor;
 
 /// Vectors per pass over dense rows: one register tile, whose arithmetic hides behind the reading.
-const DENSE_BLOCK: usize = 4;
+pub const DENSE_BLOCK: usize = 4;
 /// The bytes of a row of a sparse kernel's block: one cache line.
 const SPARSE_ROW_BYTES: usize = 64;
 /// The same for the kernels on genotypes.
 const PACKED_ROW_BYTES: usize = 32;
 /// The fewest vectors per pass over a sparse file, whose entries take as long to read as to multiply by fewer.
 const SPARSE_STREAMED_BLOCK: usize = 16;
+/// Wider blocks are multiplied no faster.
+const WIDEST_BLOCK: usize = 32;
+/// A block has a cache line of doubles for each so many components.
+const COMPONENTS_PER_LINE: usize = 64;
+const LINE_OF_DOUBLES: usize = 8;
+/// A basis holds so many vectors for each component, or so many blocks beyond the components.
+pub const VECTORS_PER_COMPONENT: usize = 4;
+pub const LEAST_BLOCKS: usize = 16;
+/// The blocks that a step works on, beside the basis.
+const WORKING_BLOCKS: usize = 5;
+/// The bytes of a column's statistics, weights and factors.
+const COLUMN_BYTES: usize = 128;
 
 /// The block that takes the least time for `rank` components.
 pub fn block_width(descriptor: &Descriptor<'_>, scalar: ScalarType, rank: usize) -> usize {
@@ -23,8 +35,8 @@ pub fn block_width(descriptor: &Descriptor<'_>, scalar: ScalarType, rank: usize)
     } else if layout.streamed {
         // As many vectors as can be multiplied, there and back, in the time that an entry takes to read.
         let hidden = (STREAMED_BYTE * layout.entry_bytes as f64 / 4.0) as usize * 8 / part_bytes;
-        let hidden = hidden.clamp(if layout.dense { DENSE_BLOCK } else { SPARSE_STREAMED_BLOCK }, 32);
-        hidden.max(rank.next_multiple_of(hidden.min(16)).min(4 * hidden))
+        let hidden = hidden.clamp(if layout.dense { DENSE_BLOCK } else { SPARSE_STREAMED_BLOCK }, WIDEST_BLOCK);
+        hidden.max(rank.next_multiple_of(hidden.min(WIDEST_BLOCK / 2)).min(4 * hidden))
     } else if descriptor.is_sparse() {
         // With few entries the orthogonalization outweighs the passes, and narrow blocks need fewer vectors.
         let few = layout
@@ -39,12 +51,12 @@ pub fn block_width(descriptor: &Descriptor<'_>, scalar: ScalarType, rank: usize)
         DENSE_BLOCK
     };
     // With many components, wider blocks keep the reorthogonalization in matrix products.
-    width.max((rank / 64 * 8).min(32)).min(descriptor.short_side())
+    width.max((rank / COMPONENTS_PER_LINE * LINE_OF_DOUBLES).min(WIDEST_BLOCK)).min(descriptor.short_side())
 }
 
 /// The size at which Lanczos restarts, given the memory.
 pub fn basis_limit(rank: usize, width: usize) -> usize {
-    (4 * rank).max(rank + 16 * width)
+    (VECTORS_PER_COMPONENT * rank).max(rank + LEAST_BLOCKS * width)
 }
 
 /// The memory left for vectors.
@@ -75,7 +87,7 @@ impl Budget {
             resident: descriptor.layout.resident,
             row_vector: rows * size_of::<T>(),
             column_vector: columns * size_of::<T>(),
-            fixed: 128 * columns,
+            fixed: COLUMN_BYTES * columns,
         })
     }
 
@@ -112,13 +124,14 @@ impl Budget {
     /// The block width, at most `width`, and the size at which Lanczos restarts.
     pub fn lanczos(&self, rank: usize, mut width: usize, two_sided: bool, transposed: bool) -> Result<(usize, usize)> {
         let fits = |width: usize, size: usize| {
-            let ours = size + 5 * width + rank;
+            let ours = size + WORKING_BLOCKS * width + rank;
             let theirs = if two_sided { size + 2 * width } else { width };
             let (rows, columns) = if transposed { (ours, theirs) } else { (theirs, ours) };
             self.check(rows.max(rank), columns.max(4 * rank))
         };
         loop {
-            let (roomy, tight) = (basis_limit(rank, width), rank + 2 * width);
+            let roomy = basis_limit(rank, width);
+            let tight = rank + 2 * width;
             let least = if width > DENSE_BLOCK { tight + 2 * width } else { tight };
             match (least..=roomy).rev().step_by(width).chain([least]).find(|&size| fits(width, size).is_ok()) {
                 Some(size) => return Ok((width, size)),

@@ -25,6 +25,12 @@ const TENTHS: [(u64, i64); 28] = {
     tenths
 };
 
+/// With as many digits before the point, the rest might not lie in the window.
+const LONG_WHOLE_PART: usize = 12;
+/// The digits that always fit 64 bits, and that always fit a double.
+const INTEGER_DIGITS: usize = 19;
+const EXACT_DIGITS: usize = 15;
+
 /// The value and the count of the digits that begin eight bytes.
 #[inline(always)]
 pub fn leading_digits(bytes: [u8; 8]) -> (u64, usize) {
@@ -54,10 +60,12 @@ fn usual(text: &[u8; WINDOW]) -> Option<(f64, usize)> {
     let mut mantissa = 0_u64;
     let mut count = 0;
     let mut exponent = 0;
-    while count < 12 && text[at].is_ascii_digit() {
-        (mantissa, at, count) = (10 * mantissa + u64::from(text[at] - b'0'), at + 1, count + 1);
+    while count < LONG_WHOLE_PART && text[at].is_ascii_digit() {
+        mantissa = 10 * mantissa + u64::from(text[at] - b'0');
+        at += 1;
+        count += 1;
     }
-    if count == 0 || count == 12 {
+    if count == 0 || count == LONG_WHOLE_PART {
         return None;
     }
     count -= usize::from(mantissa == 0);
@@ -73,7 +81,7 @@ fn usual(text: &[u8; WINDOW]) -> Option<(f64, usize)> {
         }
         (count, exponent) = (count + at - start, start as i64 - at as i64);
     }
-    if count > 19 {
+    if count > INTEGER_DIGITS {
         return None;
     }
     if text[at] | 32 == b'e' {
@@ -90,7 +98,7 @@ fn usual(text: &[u8; WINDOW]) -> Option<(f64, usize)> {
     let places = usize::try_from(-exponent).ok()?;
     let size = match TENS.get(places) {
         // Both are exact in double precision, so their quotient is rounded once.
-        Some(&divisor) if count <= 15 => mantissa as i64 as f64 / divisor as i64 as f64,
+        Some(&divisor) if count <= EXACT_DIGITS => mantissa as i64 as f64 / divisor as i64 as f64,
         _ if mantissa == 0 => 0.0,
         _ => scaled(mantissa, places)?,
     };

@@ -113,7 +113,8 @@ impl Input {
         if let Some(disk) = self.disk {
             return Ok(disk);
         }
-        let (mut disk, mut buffer) = (Disk::scratch()?, vec![0; 1 << 20]);
+        let mut disk = Disk::scratch()?;
+        let mut buffer = vec![0; 1 << 20];
         loop {
             match self.bytes.read(&mut buffer).map_err(Error::io(name))? {
                 0 => return Ok(disk),

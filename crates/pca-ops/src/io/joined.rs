@@ -39,7 +39,8 @@ impl Joined {
     /// Where the matrix's columns are in this `file`, unless they are in their order. The first that has
     /// names gives the order, and one that has none is taken as it comes.
     pub fn align(&mut self, path: &Path, file: &Contents) -> Result<Option<Vec<usize>>> {
-        let (all, columns) = (&mut self.contents, file.loaded.shape().1);
+        let all = &mut self.contents;
+        let columns = file.loaded.shape().1;
         let first = self.counted_by.get_or_insert_with(|| {
             (all.loaded, all.mask, all.grid) = (no_rows(columns), file.mask.clone(), file.grid.clone());
             all.alleles.clone_from(&file.alleles);

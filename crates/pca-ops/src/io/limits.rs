@@ -10,6 +10,11 @@ pub const LONGEST_LINE: usize = 32 << 20;
 
 /// What a scratch file leaves free on its disk.
 const DISK_MARGIN: u64 = 64 << 20;
+/// The least memory that a fit takes for each row and for each column.
+const ROW_BYTES: f64 = 24.0;
+const COLUMN_BYTES: f64 = 400.0;
+/// Less memory than this is taken for granted.
+const SURELY_AVAILABLE: f64 = 1e8;
 
 /// The bytes that scratch files may still take, if the system tells.
 pub fn scratch_room() -> Option<u64> {
@@ -42,10 +47,10 @@ pub fn check_room(path: &Path, bytes: u64, in_memory: usize) -> Result<()> {
 
 /// Refuses sides that LAPACK cannot index, or whose vectors alone would not fit the machine.
 pub fn check_sides(path: &Path, rows: usize, columns: usize) -> Result<()> {
-    let needed = 24.0 * rows as f64 + 400.0 * columns as f64;
+    let needed = ROW_BYTES * rows as f64 + COLUMN_BYTES * columns as f64;
     let fault = if rows.max(columns) > i32::MAX as usize {
         format!("LAPACK's 32-bit integers allow a side of at most {}", i32::MAX)
-    } else if needed > 1e8 && available_memory().is_some_and(|bytes| needed > bytes as f64) {
+    } else if needed > SURELY_AVAILABLE && available_memory().is_some_and(|bytes| needed > bytes as f64) {
         format!("even a few vectors of that length would take {:.1} GiB of memory", needed / f64::from(1 << 30))
     } else {
         return Ok(());

@@ -14,6 +14,9 @@ use crate::base::{Error, Result, Scalar};
 
 /// The largest buffer of a stream. Larger ones read no faster.
 const LARGEST_BLOCK: usize = 32 << 20;
+const LEAST_BLOCK: usize = 4096;
+/// A stream has two blocks under way, which together take an eighth of the budget.
+const BLOCKS_PER_BUDGET: usize = 16;
 
 /// How files are read. Every guess about a text table can be overridden here.
 ///
@@ -233,7 +236,7 @@ impl Reader {
         // The blocks decide the order of the sums, so they must not follow the memory free at the moment.
         let budget =
             self.memory.or_else(|| available_memory().map(|bytes| 1 << bytes.max(1).ilog2())).unwrap_or(usize::MAX);
-        let block = (budget / 16).clamp(4096, LARGEST_BLOCK);
+        let block = (budget / BLOCKS_PER_BUDGET).clamp(LEAST_BLOCK, LARGEST_BLOCK);
         let share = self.share.map_or(Share::WHOLE, |(part, parts)| Share::part(part, parts));
         Plan { transpose: self.transpose, share, in_memory, block, once: false, labels: true }
     }

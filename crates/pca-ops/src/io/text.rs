@@ -14,6 +14,8 @@ use crate::base::{Error, Result};
 
 /// A thread's share of text: it stays in the second-level cache.
 const CHUNK: usize = 1 << 18;
+/// The chunks that are read at a time for each thread that parses.
+const CHUNKS_PER_THREAD: usize = 16;
 
 /// What is wrong on a line, counted from 0 within a chunk.
 pub struct Fault(pub usize, pub String);
@@ -158,7 +160,7 @@ impl Text {
         parse: impl Fn(&[u8]) -> Result<R, Fault> + Sync,
         mut consume: impl FnMut(R, &[u8]) -> Result<Result<(), Fault>> + Send,
     ) -> Result<()> {
-        let batch = (16 * (rayon::current_num_threads() - 1)).min(in_flight / CHUNK / 4).max(1);
+        let batch = (CHUNKS_PER_THREAD * (rayon::current_num_threads() - 1)).min(in_flight / CHUNK / 4).max(1);
         let mut parsed: Vec<(Vec<u8>, Result<R, Fault>, usize)> = Vec::new();
         let mut chunks: Vec<Vec<u8>> = Vec::new();
         let (mut spares, mut failure) = (Vec::new(), None);

@@ -18,6 +18,8 @@ use crate::traits::{Layout, Operator, Origin, RowSource, Storage};
 
 /// The entries of a block: few enough for the last cache, and at most so many to give a Gram matrix enough rows.
 const BLOCK: Range<usize> = 1 << 19..1 << 21;
+/// A sparse block has at least so many entries to a column, to outweigh the work on each.
+const ENTRIES_PER_COLUMN: usize = 16;
 
 /// An operator with arithmetic in `T`, whose blocks are filled in the double-precision type `D`.
 pub struct Completed<'a, T, D> {
@@ -75,7 +77,7 @@ impl<'a, T: Scalar, D: Scalar> Completed<'a, T, D> {
                 block.values.push(if value.is_missing() { self.prediction.at(first + row, column) } else { value });
             });
             block.starts.push(block.values.len() as u64);
-            if block.values.len() >= BLOCK.start.max(16 * a.length) {
+            if block.values.len() >= BLOCK.start.max(ENTRIES_PER_COLUMN * a.length) {
                 break;
             }
         }

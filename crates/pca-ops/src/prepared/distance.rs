@@ -11,6 +11,10 @@ use crate::blocks::dense::{self, Dense, Shifted};
 use crate::blocks::sparse::Lines;
 use crate::traits::Operator;
 
+/// A squared distance under this share of the whole has cancelled too far, and one beyond the limit may have overflowed.
+const LEAST_SHARE: f64 = 1e-4;
+const GREATEST_SQUARE: f64 = 1e300;
+
 /// A tile's part of a [`Prediction`], and of the columns' factors.
 struct Tile<'a, D> {
     mean: &'a [D],
@@ -86,7 +90,7 @@ impl<D: Scalar> Tile<'_, D> {
                     unstored -= predicted.square();
                     stored += (value.times(self.factors[column]).times(unit) - predicted).square();
                 });
-                *out = if (1e-4 * whole..1e300).contains(&(unstored + stored)) {
+                *out = if (LEAST_SHARE * whole..GREATEST_SQUARE).contains(&(unstored + stored)) {
                     (unstored + stored).sqrt() / unit
                 } else {
                     let mut full = Array1::<D>::zeros(a.length);

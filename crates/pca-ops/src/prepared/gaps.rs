@@ -7,6 +7,9 @@ use crate::blocks::Entries;
 use crate::blocks::dense::Shifted;
 use crate::traits::{Operator, Origin, Storage};
 
+/// The rows that are worth a thread's while.
+const LEAST_PIECE: usize = 256;
+
 /// A product with a missing cell is NaN throughout, so only entries that can be read may have any.
 pub fn stored_entries<T: Scalar>(a: &dyn Operator<Scalar = T>) -> Result<Origin<'_>> {
     match a.storage() {
@@ -50,7 +53,7 @@ pub fn for_rows_with_gaps<T: Scalar>(
                         finish(&columns, out)
                     })
                 };
-                split::over_rows(out, 256, &leaf, &Result::and)
+                split::over_rows(out, LEAST_PIECE, &leaf, &Result::and)
             }),
         }
     })

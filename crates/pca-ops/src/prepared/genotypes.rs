@@ -13,6 +13,8 @@ use crate::traits::{Genotypes, Operator, Storage};
 /// The lanes of a vector of 32 bytes. Wider ones would push the tables out of the first-level cache.
 const SINGLE_LANES: usize = 8;
 const DOUBLE_LANES: usize = 4;
+/// The variants that are worth a thread's while.
+const LEAST_PIECE: usize = 1024;
 
 /// The counts less their variant's mean, and zero for a missing call. The arithmetic is real.
 #[derive(Clone, Copy)]
@@ -152,7 +154,7 @@ pub fn genotype_distances<T: Scalar>(
             );
             Ok(sums)
         };
-        let piece = (calls.variants / split::PIECES).max(1024);
+        let piece = (calls.variants / split::PIECES).max(LEAST_PIECE);
         split::add(unobserved.view_mut(), split::reduce(calls.variants, piece, &at_missing_calls, &split::sum)?.view());
         Ok(())
     })?;

@@ -14,6 +14,9 @@ use crate::blocks::Entries;
 use crate::traits::operator::check_blocks;
 use crate::traits::{Operator, Origin, Preparation, Storage};
 
+/// Factors whose squares fit single precision with room to spare.
+const MODERATE: std::ops::Range<f64> = 1e-12..1e12;
+
 /// What is worked out at the first product with a matrix that is one block, and kept for the others.
 pub type Kept<T> = Arc<OnceLock<Centring<T>>>;
 
@@ -82,7 +85,7 @@ impl<'a, T: Scalar> Prepared<'a, T> {
 
     /// The same matrix for blocks in single precision, where that makes a pass cheaper and nothing is copied.
     pub fn single(&self) -> Result<Option<Prepared<'_, T::Single>>> {
-        let is_moderate = |factor: &f64| *factor == 0.0 || (1e-12..1e12).contains(factor);
+        let is_moderate = |factor: &f64| *factor == 0.0 || MODERATE.contains(factor);
         let in_range = self.preparation.row_factors().gain == 1.0
             && self.preparation.column_factors.iter().flatten().all(is_moderate);
         let origin = match (self.target, &self.kept) {

@@ -26,7 +26,8 @@ impl Perturbation<'_> {
 
     /// For each of the falling singular `values`, how far the true one of its rank may be.
     pub fn value_bounds<D: Scalar>(&self, values: &[f64], components: ArrayView2<'_, D>) -> Vec<f64> {
-        let (total, columns) = (self.total(), self.norms.len() as f64);
+        let total = self.total();
+        let columns = self.norms.len() as f64;
         let shift = |along: f64| self.rounding * total.min(columns * along);
         // `‖D x‖²` is at most the first on the complement, and the second times `xᴴ S x` on the span.
         let (mut left, mut relative) = (total, 0.0);

@@ -22,6 +22,8 @@ const PENDING_BYTES: usize = 16 << 20;
 const MOST_PENDING: usize = 16_384;
 /// A sketch has at least so many rows beyond the components.
 const SPARE_ROWS: usize = 32;
+/// The room that a sketch takes while it is renewed, over its own size.
+const SKETCH_COPIES: usize = 5;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Options {
@@ -133,7 +135,7 @@ impl Options {
         let bytes = |rows: usize| (rows + COLUMN_VECTORS).saturating_mul(columns).saturating_mul(entry_bytes);
         let budget = self.memory.unwrap_or(USUAL_BUDGET);
         let exact = if columns <= LARGEST_GRAM_SIDE { bytes(GRAM_COPIES * columns) } else { usize::MAX };
-        let sketch = bytes(5 * self.sketch_rows());
+        let sketch = bytes(SKETCH_COPIES * self.sketch_rows());
         if exact <= budget {
             return Ok(Form::Exact);
         }

@@ -97,7 +97,8 @@ impl<D: Scalar> Pending<D> {
     /// Appends `rows` of the block that `write` gives and that begins at the batch's row `top`.
     /// After an error it must be rewound.
     pub fn push(&mut self, batch: &Batch<'_>, top: usize, rows: Range<usize>, write: Write<'_, D>) -> Result<()> {
-        let (start, count) = (self.values.len(), rows.len() * batch.columns);
+        let start = self.values.len();
+        let count = rows.len() * batch.columns;
         let refusal = |_| Error::TooLarge(format!("cannot allocate memory for {} more rows", rows.len()));
         self.values.try_reserve(count).map_err(refusal)?;
         self.values.resize(start + count, D::zero());

@@ -69,7 +69,8 @@ impl<D: Scalar> Scatter<D> {
         let mut sum = memory::block::<D>(side, side)?;
         let panels: Vec<_> = sum.axis_chunks_iter_mut(Axis(1), PANEL).enumerate().rev().collect();
         panels.into_par_iter().with_max_len(1).try_for_each(|(panel, mut out)| {
-            let (first, end) = (panel * PANEL, panel * PANEL + out.ncols());
+            let first = panel * PANEL;
+            let end = panel * PANEL + out.ncols();
             let own = rows.slice(s![.., first..end]);
             if first > 0 {
                 split::assign(out.slice_mut(s![..first, ..]), inner_products(rows.slice(s![.., ..first]), own)?.view());

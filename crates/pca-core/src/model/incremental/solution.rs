@@ -23,6 +23,8 @@ const LEAST_PEAK: f64 = 1e-130;
 const LEAST_WEIGHT: f64 = 1e-60;
 /// The relative error of the row that stands for the mean.
 const MEAN_ROUNDING: f64 = 4.0 * f64::EPSILON;
+/// A column of this share of the greatest is far below that one's round-off.
+const NEGLIGIBLE_SHARE: f64 = 1e-20;
 
 /// A summary with its columns standardized.
 struct Standardized<'a, D: Scalar> {
@@ -72,7 +74,8 @@ pub fn model_of<T: Scalar>(summary: &Summary<T::Double>, options: &Options) -> R
 impl<'a, D: Scalar> Standardized<'a, D> {
     fn of(summary: &'a Summary<D>, options: &'a Options) -> Result<Self> {
         check_rows(summary, options)?;
-        let (tally, weight) = (summary.tally, summary.moments.weight);
+        let tally = summary.tally;
+        let weight = summary.moments.weight;
         let count_per_weight = if options.relative_weights { weight / tally.weight_squares } else { 1.0 };
         let rows = weight * count_per_weight;
         let kind = tally.has_weights.then(|| Weights { values: Vec::new().into(), relative: options.relative_weights });
@@ -140,7 +143,8 @@ impl<'a, D: Scalar> Standardized<'a, D> {
 
     /// For components that are kept with a relative `precision`.
     fn report(&self, of_factor: &PcaModel<D>, precision: f64) -> Report {
-        let (summary, tolerance) = (self.summary, self.options.tolerance);
+        let summary = self.summary;
+        let tolerance = self.options.tolerance;
         let values = &of_factor.description.singular_values;
         let solved = of_factor.report();
         let norms: Vec<f64> = summary
@@ -194,7 +198,8 @@ impl<'a, D: Scalar> Standardized<'a, D> {
 }
 
 fn check_rows<D: Scalar>(summary: &Summary<D>, options: &Options) -> Result<()> {
-    let (tally, weight) = (summary.tally, summary.moments.weight);
+    let tally = summary.tally;
+    let weight = summary.moments.weight;
     if tally.rows == 0 {
         return Err(Error::Empty { rows: 0, columns: summary.columns() });
     }
@@ -228,7 +233,9 @@ fn check_underflow<D: Scalar>(summary: &Summary<D>, options: &Options, weights: 
     let greatest = (0..peaks.len()).map(weighted).fold(0.0, f64::max);
     let underflows = |&column: &usize| {
         let least = if summary.form == Form::Sketch { peaks[column].min(weighted(column)) } else { peaks[column] };
-        weighted(column) > 0.0 && least < LEAST_PEAK && (options.scale || weighted(column) > 1e-20 * greatest)
+        weighted(column) > 0.0
+            && least < LEAST_PEAK
+            && (options.scale || weighted(column) > NEGLIGIBLE_SHARE * greatest)
     };
     match (0..peaks.len()).find(underflows) {
         Some(column) => Err(Error::Data(format!(

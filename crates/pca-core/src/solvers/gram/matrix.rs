@@ -8,6 +8,9 @@ use crate::dense::entries;
 use crate::solvers::facts::{PROBES, Side};
 use crate::solvers::problem::Problem;
 
+/// The columns that are mirrored at a time, so that their rows stay in cache.
+const STRIP: usize = 32;
+
 /// A Gram matrix, the same on all processes.
 pub struct Gram<D> {
     /// Both of its triangles.
@@ -46,7 +49,7 @@ pub fn form<T: Scalar>(problem: &Problem<'_, T>, side: Side, arithmetic: Arithme
 
 /// Fills the lower triangle from the upper one.
 fn mirror<D: Scalar>(matrix: &mut Array2<D>) {
-    for columns in split::ranges(matrix.ncols(), 32) {
+    for columns in split::ranges(matrix.ncols(), STRIP) {
         let (upper, lower) =
             matrix.multi_slice_mut((s![..columns.start, columns.clone()], s![columns.clone(), ..columns.start]));
         split::update(lower, upper.t(), |_, entry| entry.conjugate());

@@ -18,6 +18,8 @@ use crate::accuracy::Goal;
 
 /// The `ε σ₁²` by which an eigenvalue of a Gram matrix may be off without the residuals showing it.
 const GRAM_ROUND_OFF: f64 = 16.0;
+/// How far a residual may exceed what the noise of quantizing predicts.
+const NOISE_MARGIN: f64 = 1.5;
 
 pub enum Found<T> {
     /// The Gram matrix itself vouches for the result.
@@ -50,7 +52,7 @@ pub fn run<T: Scalar>(problem: &Problem<'_, T>, arithmetic: Arithmetic) -> Resul
         let mut expected =
             [if quantized { growth(&values, vectors, &gram.squares) * averaged_noise(facts, side) } else { 0.0 }];
         facts.descriptor.processes().agree(&mut expected)?;
-        if !single_suffices(goal, &values) || 1.5 * expected[0] > goal.tolerance {
+        if !single_suffices(goal, &values) || NOISE_MARGIN * expected[0] > goal.tolerance {
             return Ok(Found::Other(Outcome::TooIllConditioned(values)));
         }
     }

@@ -11,6 +11,8 @@ use crate::matrix::Space;
 
 /// A block that keeps this share of its length, in every direction, is orthogonal to working precision.
 const KEPT_SHARE: f64 = 0.1;
+/// A length whose reciprocal is safely finite.
+const LEAST_LENGTH: f64 = 1e-290;
 
 pub struct Basis<'a, T> {
     space: Space<'a>,
@@ -130,7 +132,7 @@ impl<'a, T: Scalar> Basis<'a, T> {
         let mut shares = memory::copy(across)?;
         for (j, mut column) in shares.columns_mut().into_iter().enumerate() {
             let before = norm(along.column(j).iter().chain(across.column(j)).copied());
-            let factor = if before > 1e-290 { before.recip() } else { 0.0 };
+            let factor = if before > LEAST_LENGTH { before.recip() } else { 0.0 };
             column.mapv_inplace(|value| value.times(factor));
         }
         let mut least = [svd(shares.view())?.values[shares.ncols() - 1]];
@@ -141,7 +143,8 @@ impl<'a, T: Scalar> Basis<'a, T> {
     /// Replaces the vectors from `first` on that `mixing` has rows for by their product with it.
     /// The vectors after them move up.
     pub fn mix(&mut self, first: usize, mixing: ArrayView2<'_, T>) -> Result<()> {
-        let (before, after) = (first + mixing.nrows(), first + mixing.ncols());
+        let before = first + mixing.nrows();
+        let after = first + mixing.ncols();
         transform_in_place(self.vectors.slice_mut(s![.., first..before]), mixing)?;
         let later = memory::copy(self.view(before..self.len))?;
         self.len = after;

@@ -3,6 +3,9 @@
 //! Ritz values are the nodes of a Gauss quadrature for the density of eigenvalues. The weight of each,
 //! from its vector's part along the random start, says for how many eigenvalues it stands.
 
+/// The spectrum is summed in steps of about the rank over this.
+const STEPS_PER_RANK: usize = 16;
+
 /// Eigenvalues by their rank, counted from 1, on straight lines between points in logarithmic scales.
 pub struct Forecast(Vec<(f64, f64)>);
 
@@ -46,12 +49,12 @@ impl Forecast {
 
     /// The fewest of `most` eigenvalues that hold this share of their sum.
     pub fn rank_for(&self, fraction: f64, most: usize) -> usize {
-        let ranks =
-            std::iter::successors(Some(1_usize), |rank| Some(rank + 1 + rank / 16)).take_while(|&rank| rank <= most);
+        let step = |rank: usize| 1 + rank / STEPS_PER_RANK;
+        let ranks = std::iter::successors(Some(1), |&rank| Some(rank + step(rank))).take_while(|&rank| rank <= most);
         let mut sum = 0.0;
         let running: Vec<(usize, f64)> = ranks
             .map(|rank| {
-                sum += self.eigenvalue(rank as f64) * (1 + rank / 16) as f64;
+                sum += self.eigenvalue(rank as f64) * step(rank) as f64;
                 (rank, sum)
             })
             .collect();

@@ -21,6 +21,8 @@ const NEGLIGIBLE_CHANCE: f64 = 1e-6;
 const CLUSTER_WIDTH: f64 = 1e-3;
 /// The shares of the way from the last wanted value to the edge at which the rest is bounded, if it can be.
 const LEVELS: [f64; 2] = [0.0, 0.125];
+/// Round-off may spread the members of a cluster by so many times a residual's floor, either way.
+const BLUR: f64 = 4.0;
 
 pub enum Finding {
     /// No eigenvalue above this level is hidden.
@@ -125,7 +127,7 @@ impl Evidence {
 
     /// How near to Ritz value `j` another value can be without being told from it.
     fn blur(&self, j: usize) -> f64 {
-        self.residuals[j] + 4.0 * self.floors[j]
+        self.residuals[j] + BLUR * self.floors[j]
     }
 
     fn may_hide_beside(&self, twin: usize) -> Result<bool> {
@@ -172,7 +174,7 @@ impl Evidence {
     /// Whether a block's worth of Ritz values lie at Ritz value `j`.
     fn is_in_a_cluster(&self, j: usize) -> bool {
         let unwanted = self.eigenvalues[(self.rank + self.width()).min(self.eigenvalues.len() - 1)];
-        let radius = (CLUSTER_WIDTH * (self.eigenvalues[j] - unwanted)).max(8.0 * self.floors[j]);
+        let radius = (CLUSTER_WIDTH * (self.eigenvalues[j] - unwanted)).max(2.0 * BLUR * self.floors[j]);
         self.eigenvalues.iter().filter(|&value| (value - self.eigenvalues[j]).abs() <= radius).count() >= self.width()
     }
 }

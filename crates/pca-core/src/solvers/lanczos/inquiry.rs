@@ -87,7 +87,7 @@ impl<T: Scalar> Inquiry<'_, '_, T> {
         let greatest = values[0];
         let floor = |&value: &f64| match form {
             Form::Normal => T::ROUNDING * greatest * (greatest + self.goal.cancelled),
-            _ => self.goal.round_off::<T>(greatest) / 8.0 * form.slope(value),
+            _ => self.goal.search_floor::<T>(greatest) * form.slope(value),
         };
         let own_residual = |(&value, residual): (&f64, &f64)| residual * form.slope(value);
         let weights = memory::converted(self.witness.weights(self.krylov, self.ritz)?.t())?;

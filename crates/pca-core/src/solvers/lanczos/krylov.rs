@@ -207,7 +207,8 @@ impl<'a, T: Scalar> Krylov<'a, T> {
 
     /// All Ritz pairs, with their residuals. Those of a Hermitian matrix must not be negative up to `rank`.
     pub fn ritz(&self, rank: usize) -> Result<Ritz<T>> {
-        let (processes, count) = (self.a.descriptor.processes(), self.count());
+        let processes = self.a.descriptor.processes();
+        let count = self.count();
         let projection = self.projection.slice(s![..count, ..self.done]);
         let (values, right, left) = if self.form == Form::TwoSided {
             let found = svd(projection)?.agreed(processes)?;

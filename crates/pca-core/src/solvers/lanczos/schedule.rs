@@ -9,6 +9,10 @@ use super::krylov::Form;
 use crate::matrix::Matrix;
 use crate::solvers::cost::Costs;
 
+/// Once all but one in five of many components have converged, the others do within a few steps.
+const MANY_COMPONENTS: usize = 20;
+const LAST_FEW: usize = 5;
+
 /// Work is counted from figures that all processes share.
 pub struct Schedule {
     costs: Costs,
@@ -56,9 +60,8 @@ impl Schedule {
         }
     }
 
-    /// The last few of many components converge within a few steps.
     pub fn note(&mut self, converged: usize, rank: usize) {
-        self.near_the_end = rank >= 20 && 10 * converged >= 8 * rank;
+        self.near_the_end = rank >= MANY_COMPONENTS && LAST_FEW * (rank - converged) <= rank;
     }
 
     pub fn is_due(&mut self, size: usize) -> bool {

@@ -25,6 +25,10 @@ const LEAST_STEPS: usize = 3;
 const FORECAST_STEPS: std::ops::Range<usize> = 2..6;
 /// Estimates aim at this share of what is allowed, which leaves room for the round-off of measuring.
 const AIM: f64 = 0.9;
+/// A direction is dropped from a block if it adds under the allowed residual over this.
+const NEGLIGIBLE_PARTS: f64 = 20.0;
+/// A space of so many vectors to a component, and so many more, shows how small the last value is.
+const TELLING_SIZE: (usize, usize) = (3, 16);
 
 pub enum Verdict {
     /// Outside the wanted vectors, the matrix has at most this norm.
@@ -107,7 +111,8 @@ impl<'s, 'a, T: Scalar> Search<'s, 'a, T> {
         width: usize,
         random: &mut Random,
     ) -> Result<Option<Self>> {
-        let (count, rank) = (earlier.ncols(), task.goal.count().unwrap_or(0));
+        let count = earlier.ncols();
+        let rank = task.goal.count().unwrap_or(0);
         let has_room = 2 * rank + width < task.goal.most && task.a.passes.left() >= 2 * task.passes_to_go_on();
         if count >= rank || 2 * count < rank || !has_room {
             return Ok(None);
@@ -235,7 +240,7 @@ impl<'s, 'a, T: Scalar> Search<'s, 'a, T> {
         match self.task.form {
             // Nothing below the round-off of the squares is worth waiting for.
             Form::Normal => wanted.max(T::ROUNDING * greatest * greatest / value.max(f64::MIN_POSITIVE.sqrt())),
-            _ => wanted + goal.round_off::<T>(greatest) / 8.0,
+            _ => wanted + goal.search_floor::<T>(greatest),
         }
     }
 
@@ -248,7 +253,8 @@ impl<'s, 'a, T: Scalar> Search<'s, 'a, T> {
         let value = ritz.values[self.rank - 1];
         let residual = ritz.residuals[self.rank - 1];
         let least = if settled { value } else { (value * (value + residual)).sqrt() };
-        let has_looked_enough = self.krylov.size() >= 3 * self.rank + 16;
+        let (per_component, more) = TELLING_SIZE;
+        let has_looked_enough = self.krylov.size() >= per_component * self.rank + more;
         self.task.form == Form::Normal
             && (settled || has_looked_enough)
             && !self.task.goal.allows_squaring::<T>(ritz.values[0], least)
@@ -319,7 +325,7 @@ impl<'s, 'a, T: Scalar> Search<'s, 'a, T> {
     /// Narrows the next block, and restarts the space if that does not fit.
     pub fn make_room(&mut self, ritz: &Ritz<T>) -> Result<()> {
         let least = ritz.values[self.rank.min(ritz.values.len()) - 1];
-        let negligible = self.allowed_residual(ritz, least) / 20.0;
+        let negligible = self.allowed_residual(ritz, least) / NEGLIGIBLE_PARTS;
         self.krylov.narrow(self.width, if self.task.form == Form::Normal { negligible * least } else { negligible })?;
         if self.is_full() && self.task.goal.count().is_none() && 2 * self.rank > self.limit {
             // The rank that a fraction needs is not known ahead, so the space grows with it.

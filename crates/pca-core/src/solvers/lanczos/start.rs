@@ -7,9 +7,10 @@ use pca_ops::{Result, Scalar, Variates};
 use crate::matrix::Space;
 
 /// The weight of an earlier vector in a folded block, beside the random part's in any direction, at
-/// tolerances from 1e-4. Their errors grow with it, and must be damped before no value can be hidden.
+/// tolerances from `LOOSE`. Their errors grow with it, and must be damped before no value can be hidden.
 const LEAST_BIAS: f64 = 8.0;
 const GREATEST_BIAS: f64 = 1e4;
+const LOOSE: f64 = 1e-4;
 
 #[derive(Clone, Copy)]
 pub enum Start<'a, T> {
@@ -58,7 +59,7 @@ pub fn folded<T: Scalar>(
     let Some(earlier) = earlier else { return Ok(block) };
     let orthonormal = space.qr(memory::copy(earlier)?)?.0;
     let greatest = if T::TYPE.is_single() { GREATEST_BIAS.sqrt() } else { GREATEST_BIAS };
-    let bias = (LEAST_BIAS * 1e-4 / tolerance).clamp(LEAST_BIAS, greatest);
+    let bias = (LEAST_BIAS * LOOSE / tolerance).clamp(LEAST_BIAS, greatest);
     let mixing = random.gaussian::<T>(earlier.ncols(), width)?.mapv(|entry| entry.times(bias));
     add_product(orthonormal.view(), mixing.view(), block.view_mut())?;
     space.copied(block)

@@ -11,6 +11,9 @@ use crate::matrix::Matrix;
 use crate::solvers::estimate::{Estimate, Rest};
 use crate::solvers::sizes::Budget;
 
+/// Products are kept if the matrix has at least so many entries for each of theirs.
+const ENTRIES_PER_KEPT: usize = 8;
+
 pub struct Lanczos<'a, T> {
     pub a: Matrix<'a, T>,
     pub form: Form,
@@ -67,7 +70,7 @@ impl<T: Scalar> Lanczos<'_, T> {
         let descriptor = self.a.descriptor;
         let layout = self.a.descriptor.layout;
         let kept = room * (descriptor.most_rows + descriptor.columns.dimension);
-        layout.entries.is_some_and(|entries| kept <= entries / 8)
+        layout.entries.is_some_and(|entries| kept <= entries / ENTRIES_PER_KEPT)
             && self.form == Form::Normal
             && !self.a.is_transposed()
             && layout.dense

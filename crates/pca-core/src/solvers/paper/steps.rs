@@ -10,6 +10,9 @@ use crate::accuracy::Triplets;
 use crate::dense::{TallQr, agreed, pivoted_basis, svd};
 use crate::matrix::{Matrix, Space};
 
+/// A block whose norm is within these factors of one is safe from overflow in its next products.
+const NEAR_ONE: std::ops::Range<f64> = 1e-5..1e3;
+
 /// `Gᴴ`, on the short side.
 pub fn random_block<T: Scalar>(a: Matrix<'_, T>, plan: Plan, random: &mut Random) -> Result<Array2<T>> {
     a.range().random(random, plan.variates, plan.samples)
@@ -18,7 +21,7 @@ pub fn random_block<T: Scalar>(a: Matrix<'_, T>, plan: Plan, random: &mut Random
 /// Multiplies a whole block by a power of two if its norm has strayed from one. No rounding changes.
 pub fn rescaled<T: Scalar>(space: Space<'_>, mut block: Array2<T>) -> Result<Array2<T>> {
     let factor = normalizer(space.norm(block.view())?);
-    if !(1e-5..1e3).contains(&factor) {
+    if !NEAR_ONE.contains(&factor) {
         split::map(block.view_mut(), |_, _, value| value.times(factor));
     }
     Ok(block)
@@ -74,7 +77,8 @@ pub fn svd_within<T: Scalar>(a: Matrix<'_, T>, mut basis: Array2<T>, rank: usize
     let triangle = svd(qr.r.view())?.agreed(a.range().all)?;
     qr.form_times(triangle.u.slice(s![.., ..rank]))?;
     transform_in_place(basis.view_mut(), triangle.v.slice(s![.., ..rank]))?;
-    let (u, v) = (a.range().copied(t)?, a.domain().copied(basis)?);
+    let u = a.range().copied(t)?;
+    let v = a.domain().copied(basis)?;
     Ok(Triplets::unmeasured(u, triangle.values, v).truncated(rank))
 }
 

@@ -8,6 +8,13 @@ use crate::io::limits::check_sides;
 use crate::io::loaded::{DenseSink, Entries, Loaded, Plan, SparseSink, no_rows};
 use crate::io::text::{Fault, Text, decode, last_line_end, quoted};
 
+/// The bytes that hold the banner, and those in which comments are passed over at a time.
+const BANNER_BYTES: usize = 256;
+const PEEK: usize = 1 << 16;
+/// About the least bytes of a line, by which room is reserved: with a value alone, and with its indexes.
+const VALUE_LINE: usize = 8;
+const ENTRY_LINE: usize = 12;
+
 #[derive(Clone, Copy, PartialEq)]
 enum Symmetry {
     General,
@@ -42,13 +49,13 @@ pub struct Market {
 }
 
 fn first_line(text: &mut Text) -> Result<String> {
-    Ok(decode(text.peek(256)?.split(|&byte| byte == b'\n').next().unwrap_or_default()).trim().into())
+    Ok(decode(text.peek(BANNER_BYTES)?.split(|&byte| byte == b'\n').next().unwrap_or_default()).trim().into())
 }
 
 /// Passes over lines as long as `skip` holds for them. Returns whether any are left.
 fn skip_while(text: &mut Text, skip: impl Fn(&[u8]) -> bool) -> Result<bool> {
     loop {
-        let lines = text.peek(1 << 16)?;
+        let lines = text.peek(PEEK)?;
         let left = !lines.is_empty();
         let count = lines.split_inclusive(|&byte| byte == b'\n').take_while(|line| skip(line)).count();
         if count == 0 {
@@ -63,7 +70,8 @@ impl Market {
     /// must not pass for a table's title.
     pub fn claims(text: &mut Text, path: &Path) -> Result<bool> {
         let name = path.to_string_lossy().to_lowercase();
-        let start = decode(text.peek(256)?.trim_ascii_start()).chars().take(16).collect::<String>().to_lowercase();
+        let start =
+            decode(text.peek(BANNER_BYTES)?.trim_ascii_start()).chars().take(16).collect::<String>().to_lowercase();
         Ok(start.starts_with("%%")
             || start.starts_with("%matrixmarket")
             || name.ends_with(".mtx")
@@ -236,7 +244,7 @@ fn parse_banner(line: &str) -> Result<(bool, Field, Symmetry), String> {
 }
 
 fn array_values<T: Scalar>(chunk: &[u8], field: (Field, bool)) -> Result<(Vec<T>, usize), Fault> {
-    let mut values = Vec::with_capacity(chunk.len() / 8);
+    let mut values = Vec::with_capacity(chunk.len() / VALUE_LINE);
     let count = Line::for_each(chunk, |line| line.value(field).map(|value| values.push(value)))?;
     Ok((values, count))
 }
@@ -253,7 +261,7 @@ fn coordinate_entries<T: Scalar>(
     symmetry: Symmetry,
     shape: (usize, usize),
 ) -> Result<(Listed<T>, usize), Fault> {
-    let mut entries = Entries::<T>::with_room(chunk.len() / 12);
+    let mut entries = Entries::<T>::with_room(chunk.len() / ENTRY_LINE);
     let mut sides = 0;
     let count = Line::for_each(chunk, |line| {
         let row = line.index("row", shape.0)?;

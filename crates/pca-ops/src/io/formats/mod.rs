@@ -61,7 +61,7 @@ pub fn foreign_format(start: &[u8], path: &Path) -> Option<String> {
     if start.is_empty() {
         return Some("the file is empty".into());
     }
-    if start.get(257..262) == Some(b"ustar") && start[..257].contains(&0) {
+    if signatures::is_tar(start) {
         return Some("it is a tar archive: unpack it, or pipe one file of it in with tar -xOf".into());
     }
     let named = path.extension().filter(|extension| *extension == "npy" || *extension == "npz");

@@ -15,6 +15,7 @@ use crate::io::text::{decode, quoted};
 use crate::npy::{Dtype, Kind};
 
 const LONGEST_HEADER: u64 = 64 << 20;
+const USUAL_HEADER: u64 = 16 << 10;
 
 struct Classic {
     disk: Disk,
@@ -47,7 +48,8 @@ pub fn open(_: &Path, disk: Option<Disk>, request: Request) -> Result<Box<dyn Op
 /// The header does not give its length, so longer and longer starts are tried. Also returns whether
 /// the file leaves its number of records open.
 fn header(disk: &Disk, name: &Path) -> Result<(ClassicHeader, bool)> {
-    let (mut length, most) = (1 << 14, disk.len().min(LONGEST_HEADER));
+    let mut length = USUAL_HEADER;
+    let most = disk.len().min(LONGEST_HEADER);
     loop {
         let mut start = vec![0_u8; length.min(most) as usize];
         disk.read(0, &mut start)?;

@@ -47,7 +47,8 @@ impl<'a> ArrayStream<'a> {
     }
 
     pub fn next<T: Word>(&mut self, count: usize) -> Result<Vec<T>> {
-        let (dtype, mut values) = (self.header.dtype, vec![T::zeroed(); count]);
+        let dtype = self.header.dtype;
+        let mut values = vec![T::zeroed(); count];
         dtype.decode(self.next_bytes(count)?, &mut values);
         Ok(values)
     }

@@ -29,6 +29,14 @@ pub fn is_tenx_folder(candidate: &Candidate<'_>) -> bool {
     candidate.path.is_dir() && !tenx_matrices(candidate.path).is_empty()
 }
 
+/// Where a tar archive has its signature, after the name of its first file.
+const TAR_SIGNATURE: std::ops::Range<usize> = 257..262;
+
+/// The name is padded with zeros, which text does not have.
+pub fn is_tar(start: &[u8]) -> bool {
+    start.get(TAR_SIGNATURE) == Some(b"ustar") && start[..TAR_SIGNATURE.start].contains(&0)
+}
+
 /// The signature may follow a block of the user's own, of 512 bytes or a greater power of two.
 /// MATLAB's files have one, and hold their matrices transposed.
 pub fn is_hdf5(Candidate { start, disk, .. }: &Candidate<'_>) -> bool {
@@ -38,7 +46,7 @@ pub fn is_hdf5(Candidate { start, disk, .. }: &Candidate<'_>) -> bool {
         let mut found = [0_u8; 8];
         offsets.any(|offset| disk.read(offset, &mut found).is_ok() && found == *SIGNATURE)
     };
-    let is_another = start.starts_with(b"MATLAB") || start.get(257..262) == Some(b"ustar");
+    let is_another = start.starts_with(b"MATLAB") || is_tar(start);
     start.starts_with(&SIGNATURE[..4]) || (!is_another && disk.is_some_and(follows_a_block))
 }
 

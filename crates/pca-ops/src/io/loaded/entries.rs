@@ -48,7 +48,8 @@ impl<T: Word> Entries<T> {
                 })
             };
         }
-        let (mut starts, mut at) = (memory::zeros::<u64>(rows.len() + 1)?, 0);
+        let mut starts = memory::zeros::<u64>(rows.len() + 1)?;
+        let mut at = 0;
         for (row, end) in rows.zip(&mut starts[1..]) {
             at += self.rows[at..].iter().take_while(|&&other| other as usize == row).count();
             *end = at as u64;

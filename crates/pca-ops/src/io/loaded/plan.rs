@@ -9,6 +9,10 @@ use super::share::Share;
 use crate::base::{Result, memory};
 use crate::traits::RowSource;
 
+/// The least bytes of a batch, for each column and in all.
+const BATCH_PER_COLUMN: usize = 1024;
+const LEAST_BATCH: usize = 2 << 20;
+
 /// A matrix that has been read: in memory, or on disk to be streamed.
 pub type Loaded = Box<dyn RowSource + Send + Sync + UnwindSafe + RefUnwindSafe>;
 
@@ -41,7 +45,7 @@ impl Plan {
 
     /// The bytes of a batch of rows that are wanted once: few, but enough to outweigh the work on each column.
     pub fn batch_bytes(&self, columns: usize) -> usize {
-        columns.saturating_mul(1024).max(2 << 20).min(self.block)
+        columns.saturating_mul(BATCH_PER_COLUMN).max(LEAST_BATCH).min(self.block)
     }
 
     /// For one such batch, which is held in memory.

@@ -58,7 +58,8 @@ impl Selection {
 
     fn copy_sparse<S: Word>(&self, a: Lines<'_>, rows: std::ops::Range<usize>) -> Result<Loaded> {
         let (room, values) = (a.pattern.span(rows.clone()).len(), cast_slice::<u8, S>(a.values.bytes));
-        let (indices, length) = (memory::with_room(room), self.places.len());
+        let indices = memory::with_room(room);
+        let length = self.places.len();
         let mut copy = OwnedLines { starts: vec![0], indices, values: memory::with_room(room), length };
         for row in rows {
             for position in a.pattern.span(row..row + 1) {

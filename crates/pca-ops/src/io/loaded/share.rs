@@ -42,7 +42,8 @@ impl Share {
         if sizes.len() == 1 {
             return vec![self];
         }
-        let (own, mut before) = (self.range(sizes.iter().sum()), 0);
+        let own = self.range(sizes.iter().sum());
+        let mut before = 0;
         let share = |&total: &u64| {
             let [start, end] = [own.start, own.end].map(|place| place.saturating_sub(before).min(total));
             before += total;

@@ -143,7 +143,8 @@ impl<S: Word> Joiner for SparseJoiner<S> {
     /// Readers keep sparse matrices by rows.
     fn push(&mut self, block: Entries<'_>) -> Result<()> {
         let Entries::Sparse(a) = block else { unreachable!("a joiner takes one kind of block") };
-        let (lines, before) = (a.lines().0, self.rows.values.len());
+        let lines = a.lines().0;
+        let before = self.rows.values.len();
         let all = lines.pattern.span(0..lines.count);
         let indices: Vec<u32> = all.clone().map(|position| lines.pattern.indices.at(position) as u32).collect();
         memory::extend(&mut self.rows.indices, &indices)?;

@@ -170,7 +170,8 @@ impl Columns {
             _ if points + commas > 0 => Ok(if points >= commas { Marks::POINT } else { Marks::COMMA }),
             None => Ok(Marks { decimal: guess, grouping: false }),
             Some((row, j)) => {
-                let (cell, column) = (quoted(&row.cells[j].text()), self.describe(j));
+                let cell = quoted(&row.cells[j].text());
+                let column = self.describe(j);
                 let cause = format!(
                     "{column}: {cell} is ambiguous, as its mark may be decimal or may group thousands: use Reader::decimal('.') or Reader::decimal(',')"
                 );

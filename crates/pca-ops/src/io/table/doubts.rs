@@ -19,6 +19,17 @@ const SUBJECTS: [&str; 6] = ["sample", "subject", "patient", "participant", "row
 const TIMES: [&str; 10] = ["time", "timestamp", "date", "datetime", "year", "month", "day", "step", "frame", "epoch"];
 /// Of columns that tell where a gene lies, if they are whole and large.
 const POSITIONS: [&str; 7] = ["length", "pos", "position", "start", "end", "stop", "bp"];
+/// Times that were rounded for printing step evenly to about this share.
+const UNEVENNESS: f64 = 0.01;
+/// A year or a gene's position is mostly at least this.
+const LARGE: f64 = 200.0;
+const YEARS: std::ops::Range<f64> = 1800.0..2200.0;
+/// So many equal pairs are to be expected by chance before their absence means something.
+const TELLING_PAIRS: f64 = 10.0;
+/// A first row stands apart if it is further from the others than their range, and so many of their mean gaps.
+const GAPS_APART: f64 = 20.0;
+/// A row of so many values is not in order by chance.
+const LONG_ROW: usize = 10;
 
 /// Warnings from the first `rows`. `guessed_no_header` if nobody said that the first of them is data.
 pub fn of_sample(parser: &Parser, rows: &[&Record<'_>], guessed_no_header: bool) -> Vec<String> {
@@ -71,21 +82,21 @@ fn rises(values: &[f64]) -> bool {
     values.is_sorted_by(|a, b| a < b)
 }
 
-/// Times that were rounded for printing are even to about a percent.
 fn steps_evenly(values: &[f64]) -> bool {
     let step = (values[values.len() - 1] - values[0]) / (values.len() - 1) as f64;
-    step != 0.0 && values.windows(2).all(|pair| (pair[1] - pair[0] - step).abs() <= 0.01 * step.abs())
+    step != 0.0 && values.windows(2).all(|pair| (pair[1] - pair[0] - step).abs() <= UNEVENNESS * step.abs())
 }
 
 fn kind_of(name: &str, values: &[f64]) -> Option<&'static str> {
-    let (whole, lower) = (are_whole(values), name.to_lowercase());
+    let whole = are_whole(values);
+    let lower = name.to_lowercase();
     let words: Vec<&str> = lower.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
     let is_named = |names: &[&str]| matches!(words[..], [word] if names.contains(&word));
     let in_camel_case =
         name.strip_suffix("Id").or(name.strip_suffix("ID")).is_some_and(|rest| rest.ends_with(char::is_lowercase));
     let identifies =
         in_camel_case || is_named(&SUBJECTS) || words.last().is_some_and(|word| IDENTIFIERS.contains(word));
-    let is_large = values.iter().filter(|&&value| value >= 200.0).count() > values.len() / 2;
+    let is_large = values.iter().filter(|&&value| value >= LARGE).count() > values.len() / 2;
     let is_sorted = values.is_sorted() && values[0] < values[values.len() - 1];
     if whole && [1.0, 100.0].iter().any(|days| values.iter().all(|&value| is_a_month(value, *days))) {
         Some("looks like a date written as a number")
@@ -105,7 +116,7 @@ fn kind_of(name: &str, values: &[f64]) -> Option<&'static str> {
 /// Whether it reads as YYYYMM or, with `days` of 100, as YYYYMMDD.
 fn is_a_month(value: f64, days: f64) -> bool {
     let month = (value / days).floor();
-    (1800.0..2200.0).contains(&(month / 100.0)) && (1.0..=12.0).contains(&(month % 100.0)) && value % days <= 31.0
+    YEARS.contains(&(month / 100.0)) && (1.0..=12.0).contains(&(month % 100.0)) && value % days <= 31.0
 }
 
 /// Two columns of indexes, which come again but never in the same pair, one of them in order.
@@ -118,7 +129,7 @@ fn are_triplets(values: &[Vec<f64>]) -> bool {
     let pairs: HashSet<_> = rows.iter().zip(columns).map(|(row, column)| (row.to_bits(), column.to_bits())).collect();
     // Unsorted ones are told by there being far fewer equal pairs than chance would give.
     let by_chance = (pairs.len() as f64).powi(2) / (2 * distinct(rows) * distinct(columns)) as f64;
-    let is_orderly = rows.is_sorted() || columns.is_sorted() || by_chance > 10.0;
+    let is_orderly = rows.is_sorted() || columns.is_sorted() || by_chance > TELLING_PAIRS;
     are_indexes(rows) && are_indexes(columns) && pairs.len() == rows.len() && is_orderly
 }
 
@@ -135,13 +146,13 @@ fn first_row_stands_apart(values: &[Vec<f64>], rows: &[&Record<'_>]) -> bool {
         let (low, high) = column[1..]
             .iter()
             .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), &value| (low.min(value), high.max(value)));
-        let margin = (high - low) * (1.0 + 20.0 / column.len() as f64);
+        let margin = (high - low) * (1.0 + GAPS_APART / column.len() as f64);
         column[0] < low - margin || column[0] > high + margin
     };
     let has_digits = |row: &Record<'_>| row.cells[0].bytes.iter().any(u8::is_ascii_digit);
     let names_dates =
         rows[0].looks[0] != Look::Number && !has_digits(rows[0]) && rows[1..].iter().all(|row| has_digits(row));
-    let is_alone = values.len() >= 10 && !(1..rows.len()).any(is_in_order);
+    let is_alone = values.len() >= LONG_ROW && !(1..rows.len()).any(is_in_order);
     values.len() >= 3 && is_in_order(0) && (names_dates || is_alone || values.iter().any(lies_outside))
 }
 

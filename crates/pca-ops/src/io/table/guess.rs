@@ -14,6 +14,10 @@ use crate::io::text::{Fault, Text};
 const SAMPLE_BYTES: usize = 1 << 20;
 /// So many lines of numbers above the header are a table of their own, and no title.
 const LEAST_TABLE: usize = 5;
+/// The sample grows until it holds so many lines.
+const SAMPLE_LINES: usize = 6;
+/// A zero among so many first bytes shows that a file is not text.
+const SNIFFED_BYTES: usize = 4096;
 
 pub struct Guess {
     pub parser: Parser,
@@ -33,11 +37,11 @@ pub fn guess(text: &mut Text, options: &TableOptions, matching: &[String]) -> Re
     let name = text.name.clone();
     let mut wanted = SAMPLE_BYTES;
     let skipped = text.lines_taken();
-    while wanted < LONGEST_LINE && memchr::memchr_iter(b'\n', text.peek(wanted)?).nth(5).is_none() {
+    while wanted < LONGEST_LINE && memchr::memchr_iter(b'\n', text.peek(wanted)?).nth(SAMPLE_LINES - 1).is_none() {
         wanted *= 2;
     }
     let start = text.peek(wanted)?;
-    if start.iter().take(4096).any(|&byte| byte == 0) {
+    if start.iter().take(SNIFFED_BYTES).any(|&byte| byte == 0) {
         return Err(Error::format(&name, "it is not text, nor a .npy, .npz or gzip file"));
     }
     let sample =

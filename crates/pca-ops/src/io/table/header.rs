@@ -5,6 +5,14 @@ use super::number::{Look, Marks};
 use super::sample::{Record, Sample};
 use crate::io::text::Fault;
 
+/// The numbers of a header step evenly to this share.
+const UNEVENNESS: f64 = 1e-6;
+/// Where a header of years may start, and its steps.
+const FIRST_YEARS: std::ops::Range<f64> = 1900.0..2100.0;
+const YEAR_STEPS: std::ops::RangeInclusive<f64> = 1.0..=10.0;
+/// Even steps from at least this are likely to be wavelengths.
+const LEAST_WAVELENGTH: f64 = 100.0;
+
 pub struct Head {
     /// One for each cell of a row.
     pub names: Option<Vec<String>>,
@@ -193,14 +201,14 @@ impl<'a> Finder<'a> {
         let steps_evenly = |row: &Record<'_>| {
             let values: Vec<f64> = columns.iter().map(|&j| value(row, j)).collect::<Option<_>>()?;
             let step = values.get(1)? - values[0];
-            let even =
-                step != 0.0 && values.windows(2).all(|pair| (pair[1] - pair[0] - step).abs() <= 1e-6 * step.abs());
+            let even = step != 0.0
+                && values.windows(2).all(|pair| (pair[1] - pair[0] - step).abs() <= UNEVENNESS * step.abs());
             even.then_some((values[0], step))
         };
         let Some((start, step)) = steps_evenly(first) else { return Ok(false) };
         let count = columns.len();
         let plain = columns.iter().all(|&j| first.cells[j].bytes.iter().all(u8::is_ascii_digit));
-        let years = plain && (1900.0..2100.0).contains(&start) && (1.0..=10.0).contains(&step);
+        let years = plain && FIRST_YEARS.contains(&start) && YEAR_STEPS.contains(&step);
         let counting = plain && start == 0.0 && step == 1.0;
         if count > 2 && rest.iter().take(3).all(|row| steps_evenly(row).is_some()) && !years {
             return Ok(false);
@@ -212,7 +220,7 @@ impl<'a> Finder<'a> {
         }
         if years
             || (counting && (fractions > 0 || count >= 4))
-            || (start >= 100.0 && count >= 4)
+            || (start >= LEAST_WAVELENGTH && count >= 4)
             || (plain && count >= 3 && fractions == count)
         {
             return Err(Fault(

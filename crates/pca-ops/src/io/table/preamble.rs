@@ -6,6 +6,8 @@ use crate::base::{Error, Result};
 use crate::io::text::{Text, decode};
 
 const PEEK: usize = 1 << 16;
+/// The lines by which a LIBSVM file is told.
+const LIBSVM_LINES: usize = 50;
 
 #[derive(Default)]
 pub struct Preamble {
@@ -78,7 +80,8 @@ fn is_libsvm(lines: &[&[u8]]) -> bool {
         let indexes: Vec<usize> = cells.filter(|cell| !cell.starts_with(b"qid:")).map(index).collect::<Option<_>>()?;
         indexes.is_sorted().then_some(indexes.len())
     };
-    let counts: Option<Vec<usize>> = lines.iter().filter(|line| !line.starts_with(b"#")).take(50).map(pairs).collect();
+    let counts: Option<Vec<usize>> =
+        lines.iter().filter(|line| !line.starts_with(b"#")).take(LIBSVM_LINES).map(pairs).collect();
     counts.is_some_and(|counts| counts.iter().any(|&count| count > 0))
 }
 

@@ -58,7 +58,8 @@ pub enum Kind {
 impl Parser {
     pub fn parse<T: Scalar>(&self, chunk: &[u8]) -> Rows<T> {
         let mut rows = Rows { values: Vec::with_capacity(chunk.len() / 4), ..Rows::default() };
-        let (mut at, mut row) = (0, vec![T::zero(); self.columns.data.len()]);
+        let mut at = 0;
+        let mut row = vec![T::zero(); self.columns.data.len()];
         let has_quotes = memchr(b'"', chunk).is_some();
         while at < chunk.len() {
             let labels = rows.labels.len();

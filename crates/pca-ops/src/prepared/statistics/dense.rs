@@ -12,6 +12,13 @@ use crate::kernels;
 
 /// The sides of a thread's tile. Its sums stay in cache, and are too short to gather much round-off.
 const TILE: (usize, usize) = (1024, 4096);
+/// Sums of squares that have lost nothing to underflow or overflow.
+const SAFE_SQUARES: std::ops::Range<f64> = 1e-280..1e300;
+/// The most that a mean square may be over the variance that is taken from it.
+const MOST_CANCELLING: f64 = 100.0;
+/// Shorter rows do not fill a vector register, and are summed by columns.
+const SHORTEST_ROW: usize = 8;
+const CACHE_LINE: usize = 64;
 
 /// Weighted sums of the differences `d` between a column and some value near it.
 #[derive(Clone, Copy)]
@@ -40,7 +47,7 @@ impl<D: Scalar> Sums<D> {
     }
 
     pub fn in_range(self) -> bool {
-        self.size == 0.0 || (1e-280..1e300).contains(&self.second)
+        self.size == 0.0 || SAFE_SQUARES.contains(&self.second)
     }
 
     /// The moments, unless the squares left the range or would lose over two digits in cancelling.
@@ -50,7 +57,7 @@ impl<D: Scalar> Sums<D> {
         }
         let step = self.first.widen() / weight;
         let variance = self.second / weight - step.norm_sqr();
-        (self.in_range() && variance * 100.0 >= self.second / weight).then(|| Moments {
+        (self.in_range() && variance * MOST_CANCELLING >= self.second / weight).then(|| Moments {
             weight,
             mean: origin + step,
             spread: variance.sqrt(),
@@ -87,7 +94,7 @@ fn of_tile<S: Word, D: Scalar>(a: ArrayView2<'_, S>, weights: &[f64]) -> Result<
     let sums: Vec<Sums<D>> = kernels::vectorized(
         #[inline(always)]
         || {
-            if a.strides()[1] == 1 && a.ncols() >= 8 {
+            if a.strides()[1] == 1 && a.ncols() >= SHORTEST_ROW {
                 return across_rows(a, &origins, weights);
             }
             let mut sums = Vec::with_capacity(a.ncols());
@@ -158,8 +165,8 @@ fn down_column<S: Word, D: Scalar>(column: ArrayView1<'_, S>, origin: D, weights
     let (mut first, mut second, mut size) = ([D::zero(); LANES], [0.0; LANES], [0.0; LANES]);
     let whole = column.to_slice().map_or(&[][..], |values| values.as_chunks::<LANES>().0);
     for (values, weights) in whole.iter().zip(weights.as_chunks::<LANES>().0) {
-        for line in 0..size_of_val(values).div_ceil(64) {
-            kernels::prefetch(values.as_ptr().wrapping_offset(stride).wrapping_byte_add(64 * line));
+        for line in 0..size_of_val(values).div_ceil(CACHE_LINE) {
+            kernels::prefetch(values.as_ptr().wrapping_offset(stride).wrapping_byte_add(CACHE_LINE * line));
         }
         for lane in 0..LANES {
             let term = Sums::of(values[lane].to::<D>() - origin, weights[lane]);

@@ -14,6 +14,10 @@ use crate::kernels::vectorized;
 const TILE: (usize, usize) = (1024, 4096);
 /// The lines that are widened at a time.
 const LINES: usize = 8;
+/// Of a matrix that lies by columns, so many stay in cache while they are transposed.
+const STRIP: usize = 32;
+/// Summing one column alone costs as much as summing so many together.
+const LONE_COLUMN: usize = 16;
 
 /// One column of some rows.
 #[derive(Clone, Copy, Default)]
@@ -128,14 +132,13 @@ fn add_lines<D: Scalar>(
 }
 
 fn of_tile<D: Scalar>(a: Dense<'_>, weights: &[f64]) -> Result<Vec<Observed>> {
-    // Of a matrix that lies by columns, a few at a time stay in cache while they are transposed.
-    let width = if a.lies_by_rows() { a.ncols() } else { 32 };
+    let width = if a.lies_by_rows() { a.ncols() } else { STRIP };
     let mut found = Vec::with_capacity(a.ncols());
     for columns in split::ranges(a.ncols(), width) {
         let part = a.part(Axis(1), columns.clone());
         let mut totals = Totals::<D>::of(part, weights, vec![D::real(f64::NAN); columns.len()])?;
         // An outlying first row makes many columns cancel at once. They are summed again, about their means.
-        if 16 * (0..columns.len()).filter(|&j| totals.moments(j).is_none()).count() > columns.len() {
+        if LONE_COLUMN * (0..columns.len()).filter(|&j| totals.moments(j).is_none()).count() > columns.len() {
             let mean = |j: usize| totals.origin[j] + totals.first[j].times(totals.weight[j].recip()).or_zero();
             totals = Totals::of(part, weights, (0..columns.len()).map(mean).collect())?;
         }

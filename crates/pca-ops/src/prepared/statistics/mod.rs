@@ -19,6 +19,8 @@ use crate::traits::{Operator, Origin, Preparation, Storage};
 
 /// A matrix-free operator is measured by applying it to the identity on its short side, up to this size.
 const MOST_PROBES: usize = 16_384;
+/// A variance under this share of the mean square has cancelled too far.
+const LEAST_SHARE: f64 = 1e-4;
 
 /// The mean and the standard deviation of each column.
 ///
@@ -213,7 +215,7 @@ fn of_prepared<T: Scalar>(
         let mean = first.mean * (first.weight / weight);
         let size = second.root_mean_square() * (second.weight / weight).sqrt();
         let variance_share = if size == 0.0 { 1.0 } else { 1.0 - (mean.norm() / size).powi(2) };
-        (variance_share > 1e-4).then(|| Moments { weight, mean, spread: size * variance_share.sqrt() })
+        (variance_share > LEAST_SHARE).then(|| Moments { weight, mean, spread: size * variance_share.sqrt() })
     };
     Ok(first.into_iter().zip(with_power(2)?).map(combine).collect())
 }

@@ -11,6 +11,17 @@ use crate::blocks::dense::Dense;
 use crate::blocks::sparse::Sparse;
 use crate::kernels;
 
+/// The fewest columns that are made dense at a time.
+const LEAST_BATCH: usize = 8;
+/// Where more than this share of the weight is missing, what is left of it would be round-off.
+const MOST_MISSING: f64 = 0.99;
+/// Each piece has sums of its own for all columns, so it needs so many entries to a column, and in all.
+const ENTRIES_PER_COLUMN: usize = 32;
+const LEAST_ENTRIES: usize = 1 << 15;
+const MOST_PIECES: usize = 64;
+/// The lines that a piece may have beyond its even share.
+const SPARE_LINES: usize = 32;
+
 pub(super) fn moments(a: Sparse<'_>, weights: Option<&[f64]>) -> Result<Vec<Moments>> {
     if a.lines().0.values.stored.is_complex() { in_type::<Complex64>(a, weights) } else { in_type::<f64>(a, weights) }
 }
@@ -51,7 +62,7 @@ fn in_dense_batches<T: Scalar, R>(
     measure: impl Fn(Dense<'_>) -> Result<Vec<R>>,
 ) -> Result<Vec<R>> {
     let mut found = Vec::new();
-    for batch in columns.chunks((a.entries() / a.shape().0.max(1) / 4).max(8)) {
+    for batch in columns.chunks((a.entries() / a.shape().0.max(1) / 4).max(LEAST_BATCH)) {
         found.extend(measure(Dense::new(a.columns::<T>(batch)?.view())).map_err(|error| match error {
             Error::NotFinite { row, column } => Error::NotFinite { row, column: batch[column] },
             other => other,
@@ -89,8 +100,7 @@ pub(super) fn observed<T: Scalar>(a: Sparse<'_>, weights: Option<&[f64]>) -> Res
     for (column, sums) in
         sums::<T>(a, |row, _, value| Sums::of(value.or_zero(), weight_of(row)))?.into_iter().enumerate()
     {
-        // Where nearly all the weight is missing, what is left of it would be round-off.
-        match sums.moments(0.0.into(), weight - absent[column]).filter(|_| absent[column] <= 0.99 * weight) {
+        match sums.moments(0.0.into(), weight - absent[column]).filter(|_| absent[column] <= MOST_MISSING * weight) {
             Some(moments) => columns[column].moments = moments,
             None => hard.push(column),
         }
@@ -103,9 +113,10 @@ pub(super) fn observed<T: Scalar>(a: Sparse<'_>, weights: Option<&[f64]>) -> Res
 /// Adds up, by columns, the `term` of each entry's row, column and value.
 fn sums<T: Scalar>(a: Sparse<'_>, term: impl Fn(usize, usize, T) -> Sums<T> + Sync) -> Result<Vec<Sums<T>>> {
     let (lines, by_rows) = a.lines();
-    let pieces = (a.entries() / (32 * a.shape().1).max(1 << 15)).clamp(1, 64);
+    let pieces = (a.entries() / (ENTRIES_PER_COLUMN * a.shape().1).max(LEAST_ENTRIES)).clamp(1, MOST_PIECES);
     let leaf = |range: std::ops::Range<usize>| {
-        let (mut sums, mut seen) = (vec![Sums::zero(); a.shape().1], Vec::new());
+        let mut sums = vec![Sums::zero(); a.shape().1];
+        let mut seen = Vec::new();
         kernels::vectorized(
             #[inline(always)]
             || {
@@ -125,5 +136,5 @@ fn sums<T: Scalar>(a: Sparse<'_>, term: impl Fn(usize, usize, T) -> Sums<T> + Sy
         Ok(sums)
     };
     let merge = |left: Vec<Sums<T>>, right: Vec<_>| left.into_iter().zip(right).map(|(a, b)| a.plus(b)).collect();
-    split::reduce(lines.count, lines.count / pieces + 32, &leaf, &merge)
+    split::reduce(lines.count, lines.count / pieces + SPARE_LINES, &leaf, &merge)
 }

@@ -23,7 +23,8 @@ pub fn read_dense(catalog: &impl Catalog, array: &Array, request: &Request, scal
     let packing = Packing::of(array);
     let shape = array.matrix_shape();
     request.check_shape(shape)?;
-    let (cells, kept) = (catalog.cells(array)?, packing.kept_for(scalar));
+    let cells = catalog.cells(array)?;
+    let kept = packing.kept_for(scalar);
     let (samples, width) = plan.oriented(shape);
     let own = plan.rows(samples);
     let meter = Meter::new(request.listener.clone(), Some((own.len() * width * packing.dtype.size) as u64));
@@ -77,7 +78,8 @@ impl Share<'_> {
             *second = self.columns.start / step..self.columns.end.div_ceil(step);
         }
         // A tile of whole rows is one run, where a narrow one would be many.
-        let (size, chunk) = (self.packing.dtype.size, self.cells.chunk());
+        let size = self.packing.dtype.size;
+        let chunk = self.cells.chunk();
         let band = chunk[0].min(self.shape[0]) * self.shape[1..].iter().product::<usize>() * size;
         let bytes = band.clamp(TILE_BYTES.start, TILE_BYTES.end).min(plan.block / 2);
         let tiles = Tiles::new(window, self.shape, &chunk, bytes / size);
@@ -109,7 +111,8 @@ impl Share<'_> {
             }
             for row in run.start / width..run.end.div_ceil(width) {
                 let own = row * width + self.columns.start..row * width + self.columns.end;
-                let (start, end) = (own.start.max(run.start), own.end.min(run.end));
+                let start = own.start.max(run.start);
+                let end = own.end.min(run.end);
                 if start < end {
                     let place = (row - self.rows.start) * self.columns.len() + start - own.start;
                     write(place, &from[(start - run.start) * size..(end - run.start) * size])?;

@@ -31,7 +31,8 @@ impl Tiles {
 
     /// The numbers of the tiles along an axis.
     fn along(&self, axis: usize) -> Range<usize> {
-        let (window, side) = (&self.window[axis], self.sides[axis]);
+        let window = &self.window[axis];
+        let side = self.sides[axis];
         if window.is_empty() { 0..0 } else { window.start / side..window.end.div_ceil(side) }
     }
 

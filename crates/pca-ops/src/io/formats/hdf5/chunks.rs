@@ -169,7 +169,8 @@ impl Chunks {
                 if self.filters.is_empty() {
                     return checked(&stored);
                 }
-                let (size, limit) = (self.fill.len(), Some(self.chunk_bytes + 1));
+                let size = self.fill.len();
+                let limit = Some(self.chunk_bytes + 1);
                 let undo = |_: &Hdf5File| {
                     apply_pipeline_with_limit(&stored, &self.filters, skipped_filters, size, Some(&REGISTRY), limit)
                 };

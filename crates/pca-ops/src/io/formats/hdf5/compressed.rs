@@ -42,7 +42,8 @@ struct Lines<'a> {
 impl Arrays {
     fn lines(&self, own: Range<usize>) -> Result<Lines<'_>> {
         let Self { pointers, indices, data, length, meter } = self;
-        let (count, entries) = (pointers.array.len() - 1, data.array.len());
+        let count = pointers.array.len() - 1;
+        let entries = data.array.len();
         let starts: Vec<u64> = pointers.indices(own.start..own.end + 1, entries + 1)?;
         let (start, end) = (starts[0], starts[own.len()]);
         if !starts.is_sorted() || (own.start == 0 && start != 0) || (own.end == count && end != entries as u64) {
@@ -67,7 +68,8 @@ impl Compressed {
 
     pub fn read(&self, file: &File, request: &Request, scalar: ScalarType) -> Result<Loaded> {
         request.check_shape(self.shape)?;
-        let (plan, kept) = (&request.plan, self.dtype.kept_for(scalar));
+        let plan = &request.plan;
+        let kept = self.dtype.kept_for(scalar);
         let vector = |part: &str| Vector::open(file, format!("{}/{part}", self.name), *plan);
         let pointers = vector("indptr")?;
         let indices = vector("indices")?;
@@ -155,7 +157,8 @@ impl Lines<'_> {
 
     /// For lines that are its columns. They are rows of the file's matrix if `by_rows`.
     fn sort<S: Word>(self, mut sink: SparseSink<S>, by_rows: bool, plan: &Plan) -> Result<Loaded> {
-        let (all, mut line) = (self.positions(0..self.starts.len() - 1), 0);
+        let all = self.positions(0..self.starts.len() - 1);
+        let mut line = 0;
         for positions in split::ranges(all.end, (plan.block / Entries::<S>::BYTES / 2).max(1024)) {
             let line_of = |position: usize| {
                 line += self.starts[line + 1..].iter().take_while(|&&end| end <= position as u64).count();

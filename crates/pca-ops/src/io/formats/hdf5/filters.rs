@@ -70,7 +70,8 @@ fn unpack_lzf(mut bytes: &[u8], expected: usize) -> Option<Vec<u8>> {
 
 /// From the first bytes of all values, then their second bytes and so on, to whole values.
 fn unshuffle<const N: usize>(bytes: &[u8]) -> Vec<u8> {
-    let (count, mut out) = (bytes.len() / N, vec![0; bytes.len()]);
+    let count = bytes.len() / N;
+    let mut out = vec![0; bytes.len()];
     let (values, rest) = out.as_chunks_mut::<N>();
     rest.copy_from_slice(&bytes[count * N..]);
     vectorized(

@@ -61,7 +61,8 @@ impl<'a> Frame<'a> {
     }
 
     fn read(&self, name: &str) -> Result<Vec<String>> {
-        let (file, path) = (self.file, format!("{}/{name}", self.path));
+        let file = self.file;
+        let path = format!("{}/{name}", self.path);
         let (values, categories) = match self.is_records {
             true => (file.field_texts(&file.needed(&self.path)?, Some(name))?, format!("uns/{name}_categories")),
             false => (Some(self.element(&path, true)?), format!("{}/__categories/{name}", self.path)),

@@ -86,7 +86,8 @@ impl Opened for Table {
 
 impl Table {
     fn matrix(self: Arc<Self>, stored: StoredType) -> Result<Loaded> {
-        let (plan, rows) = (self.request.plan, self.file.rows);
+        let plan = self.request.plan;
+        let rows = self.file.rows;
         let shape = match &self.roles.matrix {
             Matrix::Columns(columns) => (rows, columns.len()),
             Matrix::Lists(column) => (rows, self.list_length(*column)?),

@@ -67,7 +67,8 @@ impl Share<'_> {
 
     /// A line for each group of these variants.
     fn lines(&self, origins: &[Origin]) -> Result<Vec<u8>> {
-        let (stored, width) = (self.read(origins)?, self.bytes.len());
+        let stored = self.read(origins)?;
+        let width = self.bytes.len();
         let mut lines = Vec::with_capacity(origins.len().div_ceil(GROUP) * self.samples.len());
         let mut line = vec![[0; PER_BYTE]; width];
         for (origins, stored) in origins.chunks(GROUP).zip(stored.chunks(GROUP * width)) {
@@ -96,7 +97,8 @@ pub fn read(
     origins: &[Origin],
     request: &Request,
 ) -> Result<PackedCalls> {
-    let (plan, samples) = (&request.plan, request.plan.rows(all_samples));
+    let plan = &request.plan;
+    let samples = request.plan.rows(all_samples);
     let shape = (samples.len(), origins.len());
     let groups = origins.len().div_ceil(GROUP);
     request.check_room(groups * all_samples, 1)?;

@@ -30,7 +30,8 @@ pub fn open(path: &Path, disk: Option<Disk>, request: Request) -> Result<Box<dyn
     if request.plan.transpose {
         return Err(Error::Parameter(format!("{}: a PLINK file cannot be transposed", request.name.display())));
     }
-    let (disk, mut start) = (disk.expect("only a folder has no bytes"), [0; 3]);
+    let disk = disk.expect("only a folder has no bytes");
+    let mut start = [0; 3];
     match disk.read(0, &mut start).map(|_| start) {
         Ok(MAGIC) => {}
         Ok([0x6c, 0x1b, _]) => {

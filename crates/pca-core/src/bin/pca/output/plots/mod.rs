@@ -1,5 +1,5 @@
 //! The plots, as SVG. plotters escapes the text.
-//! They are given figures and names, and write no files.
+//! They are given figures and names, write no files, and import nothing else of `output`.
 
 mod canvas;
 mod components;
