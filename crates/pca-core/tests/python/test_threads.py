@@ -35,7 +35,15 @@ def test_any_thread_or_process_gets_the_same_bits():
     assert_array_equal(found, [ours] * 9)
 
 
-def test_ctrl_c_from_another_python_thread_stops_a_fit():
+@pytest.fixture
+def ctrl_c_raises():
+    """A shell's background job starts with the signal ignored, and Python leaves it so."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, earlier)
+
+
+def test_ctrl_c_from_another_python_thread_stops_a_fit(ctrl_c_raises):
     """The timer's thread can only run if the GIL is free, and the fit would take hours."""
     crowded = sp.diags_array(np.linspace(1, 2, 300_000)).tocsr()
     threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
