@@ -73,11 +73,10 @@ impl<T: Scalar> Inquiry<'_, '_, T> {
 
     /// What the Ritz vectors from `first` on can add in every direction. A residual at round-off need not count.
     fn bulk(&self, evidence: &Evidence, first: usize) -> Result<f64> {
-        let trace = &self.witness.trace;
-        let is_real = |j: usize| evidence.own_residuals[j] > evidence.floors[j];
-        let all = trace.through_bulk(self.krylov, self.ritz, self.edge, |j| j >= first)?;
-        let real = trace.through_bulk(self.krylov, self.ritz, self.edge, |j| j >= first && is_real(j))?;
-        Ok(all.min(real))
+        let all = |j: usize| j >= first;
+        let real = |j: usize| all(j) && evidence.own_residuals[j] > evidence.floors[j];
+        let bulks = self.witness.trace.through_bulk(self.krylov, self.ritz, self.edge, &[&all, &real])?;
+        Ok(bulks[0].min(bulks[1]))
     }
 
     /// With no residual counted yet.

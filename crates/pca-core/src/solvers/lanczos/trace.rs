@@ -44,20 +44,21 @@ impl<T: Scalar> Trace<T> {
         self.level.unwrap_or(edge)
     }
 
-    /// The most that the `chosen` Ritz vectors can add to `‖xᴴG‖`, for an eigenvalue from
-    /// [`level`](Self::level) up. It is scaled as the witness's weights are.
+    /// For each of the `choices` of Ritz vectors, the most that they can add to `‖xᴴG‖`, for an eigenvalue
+    /// from [`level`](Self::level) up. It is scaled as the witness's weights are.
     pub fn through_bulk(
         &self,
         krylov: &Krylov<'_, T>,
         ritz: &Ritz<T>,
         edge: f64,
-        chosen: impl Fn(usize) -> bool + Sync,
-    ) -> Result<f64> {
+        choices: &[&(dyn Fn(usize) -> bool + Sync)],
+    ) -> Result<Vec<f64>> {
         let level = self.level(edge);
         let pairs = Pairs::of(krylov, ritz, self.rows())?;
         let weights = pairs.weights(self.coordinates_at(level)?.view())?;
-        let sum = pairs.in_next_block(weights.view(), level, chosen)?;
-        Ok(svd(sum.view())?.values[0] * (krylov.space().dimension as f64).sqrt())
+        let unit = (krylov.space().dimension as f64).sqrt();
+        let sums = choices.iter().map(|chosen| pairs.in_next_block(weights.view(), level, chosen));
+        sums.map(|sum| Ok(svd(sum?.view())?.values[0] * unit)).collect()
     }
 
     /// Follows a restart that keeps the `kept` leading Ritz vectors and the next block.
