@@ -8,7 +8,7 @@ use ndarray::{Array1, Array2, ArrayView2, ShapeBuilder, s};
 
 use crate::base::{Error, Result, Scalar, split};
 
-const CACHE_LINE: usize = 64;
+pub(crate) const CACHE_LINE: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
 
 /// `count` zeros. Pages are touched only when used.

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::number::Look;
+use super::number::{Look, even_step};
 use super::rows::Parser;
 use super::sample::Record;
 
@@ -83,8 +83,7 @@ fn rises(values: &[f64]) -> bool {
 }
 
 fn steps_evenly(values: &[f64]) -> bool {
-    let step = (values[values.len() - 1] - values[0]) / (values.len() - 1) as f64;
-    step != 0.0 && values.windows(2).all(|pair| (pair[1] - pair[0] - step).abs() <= UNEVENNESS * step.abs())
+    even_step(values, UNEVENNESS).is_some()
 }
 
 fn kind_of(name: &str, values: &[f64]) -> Option<&'static str> {

@@ -1,7 +1,7 @@
 //! Where a table's title ends, whether it has a header, and where its data begins.
 
 use super::fields::Separator;
-use super::number::{Look, Marks};
+use super::number::{Look, Marks, even_step};
 use super::sample::{Record, Sample};
 use crate::io::text::Fault;
 
@@ -200,10 +200,7 @@ impl<'a> Finder<'a> {
             self.numeric.iter().copied().filter(|&j| j > 0 || first.looks[0] == Look::Number).collect();
         let steps_evenly = |row: &Record<'_>| {
             let values: Vec<f64> = columns.iter().map(|&j| value(row, j)).collect::<Option<_>>()?;
-            let step = values.get(1)? - values[0];
-            let even = step != 0.0
-                && values.windows(2).all(|pair| (pair[1] - pair[0] - step).abs() <= UNEVENNESS * step.abs());
-            even.then_some((values[0], step))
+            even_step(&values, UNEVENNESS).map(|step| (values[0], step))
         };
         let Some((start, step)) = steps_evenly(first) else { return Ok(false) };
         let count = columns.len();

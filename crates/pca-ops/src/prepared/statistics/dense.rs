@@ -4,6 +4,7 @@ use ndarray::{ArrayView1, ArrayView2, s};
 use num_complex::Complex64;
 
 use super::moments::{Moments, merge_all};
+use crate::base::memory::CACHE_LINE;
 use crate::base::scalar::norm;
 use crate::base::stored::{Word, with_stored};
 use crate::base::{Error, Result, Scalar, split};
@@ -18,7 +19,6 @@ const SAFE_SQUARES: std::ops::Range<f64> = 1e-280..1e300;
 const MOST_CANCELLING: f64 = 100.0;
 /// Shorter rows do not fill a vector register, and are summed by columns.
 const SHORTEST_ROW: usize = 8;
-const CACHE_LINE: usize = 64;
 
 /// Weighted sums of the differences `d` between a column and some value near it.
 #[derive(Clone, Copy)]
