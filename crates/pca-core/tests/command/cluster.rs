@@ -110,6 +110,20 @@ fn a_fault_on_one_rank_ends_all_and_names_it() {
 }
 
 #[test]
+fn a_launch_that_wastes_its_processes_is_noted() {
+    let place = Place::new();
+    place.write("t.csv", cube_table());
+    let notes = |launcher: &str, flags: &str| place.succeeds(&format!("{launcher} $PCA fit t.csv --mpi {flags} 2>&1"));
+    let alone = "3 processes were started, but each works alone";
+    assert!(notes("PMI_SIZE=3 OMPI_MCA_btl=self timeout 120", "").contains(alone));
+    assert!(notes("SLURM_STEP_NUM_TASKS=3 OMPI_MCA_btl=self timeout 120", "").contains(alone));
+    assert!(!notes(&format!("SLURM_STEP_NUM_TASKS=3 {MPIRUN} -n 1"), "").contains("works alone"));
+    assert!(!notes(&format!("{MPIRUN} -n 3"), "").contains("works alone"));
+    let threads = format!("--threads {}", std::thread::available_parallelism().unwrap().get() + 1);
+    assert!(notes(&format!("{MPIRUN} -n 1"), &threads).contains("more threads than"));
+}
+
+#[test]
 fn a_killed_rank_leaves_the_earlier_model_whole() {
     let place = Place::new();
     place.write(

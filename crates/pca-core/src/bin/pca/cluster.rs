@@ -46,12 +46,20 @@ impl<'a> Cluster<'a> {
     }
 }
 
+/// The number of processes that the launcher started, as Open MPI's, MPICH's or Slurm's tells it.
+#[cfg(feature = "mpi")]
+fn launched() -> Option<usize> {
+    let variables = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"];
+    variables.iter().find_map(|name| std::env::var(name).ok())?.parse().ok()
+}
+
 /// Runs `job` on every rank of the MPI job that this process belongs to.
 #[cfg(feature = "mpi")]
 pub fn run(threads: Option<u16>, job: impl FnOnce(Cluster<'_>) -> Result<Outcome>) -> ExitCode {
     use mpi::Threading;
     use mpi::traits::{Communicator, CommunicatorCollectives};
 
+    let launched = launched();
     let Some((universe, Threading::Funneled | Threading::Serialized | Threading::Multiple)) =
         mpi::initialize_with_threading(Threading::Funneled)
     else {
@@ -65,6 +73,11 @@ pub fn run(threads: Option<u16>, job: impl FnOnce(Cluster<'_>) -> Result<Outcome
         Err(error) => return process::finish(Err(error), Processes::default()),
     };
     let processes = ranks.processes();
+    // MPI makes each process a job of its own when it cannot talk to the launcher, and says nothing.
+    if let Some(count) = launched.filter(|&count| count > 1 && processes.count() == 1) {
+        let advice = "use the launcher of the MPI library that pca was built with, or srun --mpi=pmix (pmi2 for MPICH)";
+        crate::terminal::say("note", &format!("{count} processes were started, but each works alone: {advice}"));
+    }
     if processes.rank() == 0 && threads.is_some_and(|threads| usize::from(threads) > process::cores()) {
         let advice = "give each rank its cores with mpirun --map-by slot:PE=N, or srun --cpus-per-task=N";
         crate::terminal::say("note", &format!("rank 0 has more threads than its {} cores: {advice}", process::cores()));
