@@ -44,9 +44,10 @@ impl InputRounding {
         Self(shifts)
     }
 
-    /// If it adds more to some bound than that component is `allowed`.
-    pub fn warning(&self, allowed: impl Fn(usize) -> f64) -> Option<Warning> {
-        (0..self.0.len()).find(|&j| self.0[j] > allowed(j)).map(|component| Warning::RoundedInput { component })
+    /// Adds itself to the `bounds`, and warns if it adds more to one than a `share` of that component's size.
+    pub fn widen(&self, bounds: &mut [f64], sizes: &[f64], share: f64) -> Option<Warning> {
+        bounds.iter_mut().zip(&self.0).for_each(|(bound, shift)| *bound += shift);
+        (0..self.0.len()).find(|&j| self.0[j] > share * sizes[j]).map(|component| Warning::RoundedInput { component })
     }
 }
 

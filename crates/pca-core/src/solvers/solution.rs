@@ -219,10 +219,8 @@ fn allow_for_the_input<T: Scalar>(
     let Some(columns) = &problem.columns else { return Ok(None) };
     let mut shifts = InputRounding::of(columns, &triplets.values, triplets.v.view());
     problem.facts.descriptor.processes().agree(&mut shifts.0)?;
-    accuracy.bounds.iter_mut().zip(&shifts.0).for_each(|(bound, shift)| *bound += shift);
-    let share = harmless_share(problem.goal.tolerance, T::ROUNDING);
     let sizes = columns.sizes_to_resolve(&triplets.values, null_rank);
-    Ok(shifts.warning(|j| share * sizes[j]))
+    Ok(shifts.widen(&mut accuracy.bounds, &sizes, harmless_share(problem.goal.tolerance, T::ROUNDING)))
 }
 
 /// A warning if round-off has cost a component both the tolerance and half the digits of the arithmetic.

@@ -163,10 +163,9 @@ impl<'a, D: Scalar> Standardized<'a, D> {
         let shifts = InputRounding::of(columns, values, of_factor.components.t());
         let null_rank = values.partition_point(|&value| value > null_level);
         let is_lost_in_the_data = values.get(null_rank) > report.error_bounds.get(null_rank);
-        report.error_bounds.iter_mut().zip(&shifts.0).for_each(|(bound, shift)| *bound += shift);
-        let (share, sizes) =
-            (harmless_share(self.options.tolerance, f64::EPSILON), columns.sizes_to_resolve(values, null_rank));
-        report.warnings.extend(shifts.warning(|j| share * sizes[j]));
+        let sizes = columns.sizes_to_resolve(values, null_rank);
+        let share = harmless_share(self.options.tolerance, f64::EPSILON);
+        report.warnings.extend(shifts.widen(&mut report.error_bounds, &sizes, share));
         if self.options.whiten && is_lost_in_the_data {
             report.warnings.push(Warning::NotWhitened { component: null_rank });
         }
