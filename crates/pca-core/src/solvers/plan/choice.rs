@@ -15,7 +15,7 @@ const SINGLE_TOLERANCE: f64 = 2e-5;
 /// The fewest passes that are worth going on in double precision for.
 pub const PROMOTION_PASSES: usize = 8;
 /// A QR of the whole matrix is affordable with up to this many columns for each component, or so many in all.
-const WHOLE_COLUMNS_PER_COMPONENT: usize = 4;
+const WHOLE_COLUMNS_PER_COMPONENT: usize = 2;
 const WHOLE_COLUMNS: usize = 128;
 /// Operations below which a Gram matrix is too quick for a lower precision to be worth its error.
 const WORTH_ROUNDING: f64 = 3e8;
@@ -28,21 +28,36 @@ const GRAM_FIRST: f64 = 1.3;
 const EIGENPAIR_SEARCHES: usize = 4;
 
 pub enum Step<T> {
-    Stage(Box<dyn Stage<T>>),
+    Stage(Attempt<T>),
     /// A new plan, for the same entries with arithmetic in double precision.
     DoublePrecision,
+}
+
+/// A stage, and the terms on which it runs.
+pub struct Attempt<T> {
+    pub stage: Box<dyn Stage<T>>,
+    /// The Gram matrix that a search gives way to, once that turns out to be the cheaper.
+    pub rival: Option<Gram>,
+    /// Whether it runs only if the values so far fall below what a Gram matrix in single precision can show.
+    pub needs_a_steep_spectrum: bool,
+}
+
+impl<T: Scalar> Attempt<T> {
+    pub fn of(stage: impl Stage<T> + 'static) -> Self {
+        Self { stage: Box::new(stage), rival: None, needs_a_steep_spectrum: false }
+    }
 }
 
 impl<T: Scalar> Step<T> {
     pub fn name(&self) -> &'static str {
         match self {
-            Self::Stage(stage) => stage.name(),
+            Self::Stage(attempt) => attempt.stage.name(),
             Self::DoublePrecision => "double-precision",
         }
     }
 
     fn of(stage: impl Stage<T> + 'static) -> Self {
-        Self::Stage(Box::new(stage))
+        Self::Stage(Attempt::of(stage))
     }
 
     fn lanczos(form: Form) -> Self {
@@ -72,8 +87,6 @@ pub struct Plan<T> {
     /// `Exact` or `Lanczos`.
     pub method: Method,
     pub steps: VecDeque<Step<T>>,
-    /// The Gram matrix that Lanczos gives way to, once that turns out to be the cheaper.
-    pub rival: Option<Gram>,
 }
 
 impl<T: Scalar> Plan<T> {
@@ -81,14 +94,16 @@ impl<T: Scalar> Plan<T> {
     pub fn new(facts: &Facts<'_>, method: Method) -> Result<Self> {
         if facts.spectrum == Spectrum::Eigenvalues {
             let steps = (0..EIGENPAIR_SEARCHES).map(|_| Step::lanczos(Form::Hermitian)).collect();
-            return Ok(Self { method: Method::Lanczos, steps, rival: None });
+            return Ok(Self { method: Method::Lanczos, steps });
         }
         let side = match GramSide::of(facts) {
             Err(refusal) if method == Method::Exact => return Err(refusal),
             side => side.ok().filter(|side| method != Method::Lanczos && side.passes < facts.passes.left()),
         };
         let mut plan = match side {
-            Some(side) if method == Method::Exact || starts_with_gram::<T>(facts, side) => Self::direct(facts, side),
+            Some(side) if method == Method::Exact || starts_with_gram::<T>(facts, side) => {
+                Self::direct(facts, side, method)
+            }
             _ => Self::iterative(facts, side),
         };
         plan.steps.push_back(Step::of(LockingLanczos));
@@ -100,13 +115,15 @@ impl<T: Scalar> Plan<T> {
         }
         if let Some(names) = &facts.settings.stages {
             plan.steps = names.iter().map(|name| Step::named(facts, name)).collect::<Result<_>>()?;
-            plan.rival = None;
         }
         Ok(plan)
     }
 
-    fn direct(facts: &Facts<'_>, side: GramSide) -> Self {
-        let mut steps: VecDeque<Step<T>> = gram_stages::<T>(facts, side).into_iter().map(Step::of).collect();
+    fn direct(facts: &Facts<'_>, side: GramSide, method: Method) -> Self {
+        let mut grams = gram_stages::<T>(facts, side);
+        let search = search_before_double(facts, &grams).filter(|_| method == Method::Auto);
+        let double = grams.pop().map(Step::of);
+        let mut steps: VecDeque<Step<T>> = grams.into_iter().map(Step::of).chain(search).chain(double).collect();
         // A Gram matrix that fell short in single precision is cheaper to form in double than to refine.
         steps.push_back(Step::DoublePrecision);
         let columns = facts.workload.columns;
@@ -115,15 +132,29 @@ impl<T: Scalar> Plan<T> {
             steps.push_back(Step::of(WholeQr));
         }
         steps.push_back(Step::lanczos(Form::Normal));
-        Self { method: Method::Exact, steps, rival: None }
+        Self { method: Method::Exact, steps }
     }
 
     fn iterative(facts: &Facts<'_>, rival: Option<GramSide>) -> Self {
         let first = first_search(facts);
-        let in_single = (first.blocks == Blocks::Single).then(|| Step::of(first));
-        let steps = in_single.into_iter().chain([Step::lanczos(Form::Normal), Step::DoublePrecision]).collect();
-        Self { method: Method::Lanczos, steps, rival: rival.map(|side| first_gram::<T>(facts, side)) }
+        let in_single = (first.blocks == Blocks::Single).then_some(first);
+        let searches = in_single.into_iter().chain([Lanczos { form: Form::Normal, blocks: Blocks::Native }]);
+        let with_rival = |search| {
+            Step::Stage(Attempt { rival: rival.map(|side| first_gram::<T>(facts, side)), ..Attempt::of(search) })
+        };
+        Self { method: Method::Lanczos, steps: searches.map(with_rival).chain([Step::DoublePrecision]).collect() }
     }
+}
+
+/// Where a rounded Gram matrix loses the last values, the rank is often below k, and one in double precision would
+/// lose them too. On such a spectrum a search is quick.
+fn search_before_double<T: Scalar>(facts: &Facts<'_>, grams: &[Gram]) -> Option<Step<T>> {
+    let ([_, .., double], Some(rank)) = (grams, facts.rank()) else { return None };
+    let search = Lanczos { form: Form::TwoSided, blocks: Blocks::Native };
+    let work = |stage: &dyn Stage<T>| stage.work(facts, rank);
+    let may_pay = !T::TYPE.is_single() && work(&search) <= work(double);
+    let attempt = Attempt { rival: Some(double.again()), needs_a_steep_spectrum: true, ..Attempt::of(search) };
+    may_pay.then_some(Step::Stage(attempt))
 }
 
 /// With blocks in single precision, where those are cheaper and may do.
@@ -223,12 +254,18 @@ mod tests {
     #[test]
     fn a_tight_tolerance_leaves_out_the_lower_precisions() {
         let (shape, tight) = ((70_000, 800), Settings { tolerance: 1e-9, ..Settings::default() });
-        assert_eq!(
-            dense(shape, 50, Settings::default()).unwrap()[..3],
-            ["quantized-gram", "single-gram", "double-gram"]
-        );
+        assert_eq!(dense(shape, 50, Settings::default()).unwrap()[..2], ["quantized-gram", "single-gram"]);
         assert_eq!(dense(shape, 50, tight.clone()).unwrap()[0], "double-gram");
         assert_eq!(names::<f32>(shape, Layout::dense::<f32>(shape), 50, tight).unwrap()[0], "double-precision");
+    }
+
+    #[test]
+    fn auto_alone_may_search_between_a_rounded_gram_matrix_and_one_in_double() {
+        let after_single = |method| {
+            let names = dense((5000, 700), 40, Settings { method, ..Settings::default() }).unwrap();
+            names[names.iter().position(|&name| name == "single-gram").unwrap() + 1]
+        };
+        assert_eq!([Method::Auto, Method::Exact].map(after_single), ["two-sided-lanczos", "double-gram"]);
     }
 
     #[test]

@@ -5,7 +5,7 @@ use ndarray::Array2;
 use pca_ops::internal::{Random, memory};
 use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar, Variates};
 
-use super::choice::{PROMOTION_PASSES, Plan, Step};
+use super::choice::{Attempt, PROMOTION_PASSES, Plan, Step};
 use super::promotion;
 use crate::dense::Breakdown;
 use crate::solvers::assessment::assess;
@@ -60,7 +60,7 @@ impl<T: Scalar> Driver<T> {
         if method.is_adaptive()
             && let Ok(mut plan) = Plan::new(facts, method)
             && let Some(Step::Stage(first)) = plan.steps.front_mut()
-            && let Some(statistics) = first.measure_columns(facts, a, weights)?
+            && let Some(statistics) = first.stage.measure_columns(facts, a, weights)?
         {
             self.begun = Some(plan);
             return Ok(statistics);
@@ -95,20 +95,22 @@ impl<T: Scalar> Driver<T> {
 
         while let Some(step) = plan.steps.pop_front() {
             facts.passes.heed_the_callback(facts.descriptor.processes())?;
-            let Step::Stage(mut stage) = step else {
+            let Step::Stage(mut attempt) = step else {
                 match fit.in_double_precision(plan.method, random)? {
                     Some(run) => return Ok(run),
                     None => continue,
                 }
             };
-            if !(stage.applies(problem, &fit.so_far) && fit.can_afford(|rank| stage.needs(facts, rank))?) {
+            let Attempt { stage, rival, needs_a_steep_spectrum } = &mut attempt;
+            let applies = stage.applies(problem, &fit.so_far) && (!*needs_a_steep_spectrum || fit.so_far.is_steep());
+            if !(applies && fit.can_afford(|rank| stage.needs(facts, rank))?) {
                 continue;
             }
             if !std::mem::take(&mut is_under_way) {
                 facts.passes.enter(stage.name());
             }
-            let attempt = fit.attempt(&mut *stage, plan.rival.as_ref(), random);
-            match facts.descriptor.processes().settle(attempt) {
+            let next = fit.attempt(&mut **stage, rival.as_ref(), random);
+            match facts.descriptor.processes().settle(next) {
                 Ok(Next::Stage) => {}
                 Ok(Next::Finish) => break,
                 Ok(Next::Rival) => plan = Plan::new(facts, Method::Exact)?,
@@ -121,7 +123,7 @@ impl<T: Scalar> Driver<T> {
                 Err(error) => return Err(error),
             }
             if stage.repeats() {
-                plan.steps.push_front(Step::Stage(stage));
+                plan.steps.push_front(Step::Stage(attempt));
             }
         }
         fit.finish(plan.method, random)
@@ -314,7 +316,7 @@ mod tests {
         let facts = Facts::new::<f64>(Descriptor::of(&a)?, &passes, &settings, Request::Rank(2))?;
         let problem = Problem::new(facts, &a, Preparation::default(), Size::about(100.0))?;
         let mut plan = Plan::new(&facts, Method::Lanczos)?;
-        put_in(&mut plan, Step::Stage(Box::new(Failing(error))));
+        put_in(&mut plan, Step::Stage(Attempt::of(Failing(error))));
         let driver = Driver { begun: Some(plan), ..Driver::default() };
         Ok(driver.solve(&problem, Method::Lanczos, None, &mut Random::new(0))?.assessed)
     }

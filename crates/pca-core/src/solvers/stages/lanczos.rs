@@ -114,8 +114,6 @@ impl Lanczos {
             && workload.is_better_transposed(facts.rank().unwrap_or(GUESSED_RANK));
         let (a, start) = if transposed { (a.adjoint(), Start::Cold) } else { (a, start) };
         let rule = StoppingRule::new(problem.goal, self.form);
-        // What calls for the two-sided form rules a Gram matrix out too.
-        let rival = rival.filter(|_| self.form == Form::Normal);
         Search { a, rule, workload, budget: facts.budget, rival }.run(start, random)
     }
 }

@@ -8,7 +8,7 @@ mod locking;
 mod whole_qr;
 
 use ndarray::Array2;
-use pca_ops::internal::Random;
+use pca_ops::internal::{Element, Random};
 use pca_ops::{ColumnStatistics, Operator, Result, Scalar};
 
 pub use deflated::DeflatedLanczos;
@@ -84,6 +84,12 @@ impl<T: Scalar> SoFar<T> {
     /// Whether there is no result yet that has converged.
     pub fn falls_short(&self) -> bool {
         self.accuracy().is_none_or(|accuracy| accuracy.shortfall.is_some())
+    }
+
+    /// Whether the last of the values is within the noise of a Gram matrix in single precision.
+    pub fn is_steep(&self) -> bool {
+        let ends = self.values.first().zip(self.values.last());
+        ends.is_some_and(|(&greatest, &least)| least <= gram::noise(f32::ROUNDING, greatest, 0.0))
     }
 
     /// Whether large columns cost the later components digits that were asked for, and that they could keep.

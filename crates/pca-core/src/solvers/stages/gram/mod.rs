@@ -36,6 +36,11 @@ impl Gram {
         Self { side, arithmetic, scatter: None }
     }
 
+    /// The same stage, with none of its work done.
+    pub fn again(&self) -> Self {
+        Self::new(self.side, self.arithmetic)
+    }
+
     /// Whether the pass that forms it can measure the columns too. It may turn out not to, and be wasted.
     pub fn can_measure_columns(&self, facts: &Facts<'_>) -> bool {
         let is_of_real_columns = !facts.workload.scalar.is_complex() && !self.side.transposed;
@@ -128,7 +133,7 @@ impl<T: Scalar> Stage<T> for Gram {
         let pairs = eigenpairs::leading(facts, goal, gram.matrix.view(), self.is_rounded())?;
         let mut values: Vec<f64> = pairs.values.iter().map(|square| square.max(0.0).sqrt()).collect();
         let rank = goal.rank::<T>(&values).unwrap_or(goal.most);
-        let noise = (GRAM_ROUND_OFF * gram.rounding * values[0] * (values[0] + goal.cancelled)).sqrt();
+        let noise = noise(gram.rounding, values[0], goal.cancelled);
         let rest = values.get(rank).copied().unwrap_or(pairs.rest.sqrt()).hypot(noise);
         values.truncate(rank);
         let vectors = pairs.vectors.slice(s![.., ..rank]);
@@ -152,6 +157,11 @@ impl<T: Scalar> Stage<T> for Gram {
         let estimate = Estimate::new(memory::converted(vectors)?, values, Rest::OfGram(rest));
         Ok(Outcome::Finished(Estimate { transposed: self.side.transposed, ..estimate }))
     }
+}
+
+/// The singular value that is lost in the `rounding` of a Gram matrix.
+pub(super) fn noise(rounding: f64, greatest: f64, cancelled: f64) -> f64 {
+    (GRAM_ROUND_OFF * rounding * greatest * (greatest + cancelled)).sqrt()
 }
 
 /// From the columns' norms alone: what the first value is at least, and the last wanted one at most. Empty if unknown.
