@@ -94,6 +94,7 @@ impl<'a> Course<'a> {
             _ => return,
         };
         let eigenvalue = |rank: f64| forecast.eigenvalue(rank);
+        let width = width.max(forecast.most_copies(rank));
         let vectors = lanczos_vectors(rank, width, goal.most, goal.tolerance, &eigenvalue);
         let limit = basis_limit(rank, width);
         let finishing = schedule.finishing(rank, has_products && vectors <= limit as f64);
