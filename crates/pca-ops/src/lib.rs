@@ -78,6 +78,11 @@ pub mod internal {
         pub use crate::npy::{encode, header_bytes, read_matrix};
     }
     pub mod split {
-        pub use crate::base::split::{add, assign, map, per_column, ranges, update};
+        pub use crate::base::split::{
+            add, assign, for_each, in_pool, join, map, map_each, per_column, ranges, threads, try_each, update,
+        };
+    }
+    pub mod span {
+        pub use crate::base::span::{Lap, begin_lap, measure};
     }
 }

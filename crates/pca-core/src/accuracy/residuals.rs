@@ -4,7 +4,6 @@ use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
 use num_complex::Complex64;
 use pca_ops::internal::{memory, product, split, transform_in_place};
 use pca_ops::{Result, Scalar};
-use rayon::prelude::*;
 
 use crate::dense::{TallQr, agreed, column_norms, graded_svd, leading_eigenpairs, project_out, triangular_svd};
 use crate::matrix::Matrix;
@@ -85,12 +84,13 @@ impl Residuals {
     /// Takes `Aᴴu` for the next components.
     fn add<T: Scalar>(&mut self, triplets: &Triplets<T>, mut images: Array2<T>, graded: bool) -> Result<()> {
         let first = self.whole.len();
-        for (mut image, j) in images.axis_chunks_iter_mut(Axis(1), 1).zip(first..) {
-            let v = triplets.v.slice(s![.., j..=j]);
-            let value = triplets.values[j];
-            split::update(image.view_mut(), v, |image, v| image - v.times(value));
-            self.whole.extend(column_norms(image.view()));
-        }
+        let v = triplets.v.slice(s![.., first..first + images.ncols()]);
+        let subtract = |(mut image, j): (ArrayViewMut2<'_, T>, usize)| {
+            let value = triplets.values[first + j];
+            split::update(image.view_mut(), v.slice(s![.., j..=j]), |image, v| image - v.times(value));
+            column_norms(image.view())[0]
+        };
+        self.whole.extend(split::map_each(images.axis_chunks_iter_mut(Axis(1), 1).zip(0..), subtract));
         if graded {
             project_out(triplets.v.view(), &mut images, |larger, j| larger < first + j)?;
             self.own.extend(column_norms(images.view()));
@@ -234,9 +234,6 @@ pub fn fix_signs<T: Scalar>(mut vectors: ArrayViewMut2<'_, T>) -> Vec<T> {
         phase
     };
     let least = LEAST_PIECE / vectors.nrows().max(1) + 1;
-    let columns: Vec<_> = vectors.axis_iter_mut(Axis(1)).collect();
-    if columns.len() <= least {
-        return columns.into_iter().map(fix).collect();
-    }
-    columns.into_par_iter().map(fix).collect()
+    let of_group = |mut group: ArrayViewMut2<'_, T>| Vec::from_iter(group.columns_mut().into_iter().map(fix));
+    split::map_each(vectors.axis_chunks_iter_mut(Axis(1), least), of_group).concat()
 }

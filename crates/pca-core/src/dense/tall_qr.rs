@@ -6,7 +6,6 @@
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
 use pca_ops::internal::{Element, memory, product, self_products, split, transform_in_place};
 use pca_ops::{Processes, Result, Scalar};
-use rayon::prelude::*;
 
 use super::cholesky::cholesky;
 use super::householder::householder;
@@ -75,7 +74,7 @@ impl<'a, T: Scalar> TallQr<'a, T> {
         // costs the paper's Table 4 up to two digits against LAPACK on the whole block.
         let piece = piece.max(8 * width).next_power_of_two();
         let pieces: Vec<_> = block.axis_chunks_iter_mut(Axis(0), piece).collect();
-        let mut triangles = pieces.into_par_iter().map(householder_in_double).collect::<Result<Vec<_>>>()?;
+        let mut triangles = split::try_each(pieces, householder_in_double)?;
         if processes.count() == 1 && triangles.len() == 1 {
             return Ok(Self { r: triangles.remove(0), block, piece: None, mixers: None });
         }
@@ -123,7 +122,7 @@ impl<'a, T: Scalar> TallQr<'a, T> {
         let Some(piece) = piece else { return transform_in_place(block, mixers) };
         let mixers = mixers.axis_chunks_iter(Axis(0), block.ncols().max(1));
         let pieces: Vec<_> = block.axis_chunks_iter_mut(Axis(0), piece).zip(mixers).collect();
-        pieces.into_par_iter().try_for_each(|(piece, mixer)| transform_in_place(piece, mixer))
+        split::try_each(pieces, |(piece, mixer)| transform_in_place(piece, mixer)).map(drop)
     }
 }
 

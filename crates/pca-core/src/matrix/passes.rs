@@ -4,6 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+use pca_ops::internal::span;
 use pca_ops::{Error, Processes, Result};
 use serde::{Deserialize, Serialize};
 
@@ -107,7 +108,9 @@ impl Passes {
 
     /// Counts the passes from here on toward a stage of this name.
     pub fn enter(&self, name: impl Into<String>) {
-        self.stages.borrow_mut().push(Stage { name: name.into(), passes: 0 });
+        let name = name.into();
+        span::begin_lap(&name);
+        self.stages.borrow_mut().push(Stage { name, passes: 0 });
     }
 
     /// Takes back the stage that was last entered, which has turned out not to run.

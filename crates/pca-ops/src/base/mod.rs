@@ -7,6 +7,7 @@ pub mod processes;
 pub mod random;
 pub mod rounding;
 pub mod scalar;
+pub mod span;
 pub mod split;
 pub mod stored;
 

@@ -5,7 +5,6 @@ use num_complex::Complex64;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
-use rayon::prelude::*;
 
 use crate::base::{Result, Scalar, memory, split};
 
@@ -58,7 +57,7 @@ impl Random {
             (piece, rest) = rest.split_at(Axis(0), range.len() - skip);
             pieces.push(((first - lead + range.start) / STRETCH, skip, piece));
         }
-        pieces.into_par_iter().for_each(|(stretch, skip, mut piece)| {
+        split::map_each(pieces, |(stretch, skip, mut piece)| {
             let mut generator = Xoshiro256PlusPlus::seed_from_u64(key.wrapping_add(stretch as u64));
             let mut part = || match variates {
                 Variates::Gaussian => generator.sample(StandardNormal),

@@ -1,11 +1,12 @@
 //! Splitting work over threads. The pieces depend on the shape alone and are summed in a fixed
-//! order, so the bits do not depend on the number of threads.
+//! order, so the bits do not depend on the number of threads. Only work whose bits are the same however
+//! it is cut may ask for [`threads`].
 
 use std::ops::Range;
 
-use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, Zip};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, Zip, s};
 
-use crate::base::{Result, Scalar};
+use crate::base::{Result, Scalar, span};
 
 /// Work is cut into at most this many pieces, or up to twice as many when halving: two to four for
 /// each of 64 cores.
@@ -57,12 +58,68 @@ pub fn over_rows<P: Send, R: Send>(
 pub fn join<A: Send, B: Send>(first: impl FnOnce() -> A + Send, second: impl FnOnce() -> B + Send) -> (A, B) {
     #[inline(never)]
     fn both(first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() + Send)) {
+        if span::is_measuring() {
+            return span::in_turn(first, second);
+        }
         rayon::join(first, second);
     }
     let (mut first, mut second) = (Some(first), Some(second));
     let (mut left, mut right) = (None, None);
     both(&mut || left = first.take().map(|work| work()), &mut || right = second.take().map(|work| work()));
     left.zip(right).expect("each closure has run")
+}
+
+/// The threads to cut work up for.
+pub fn threads() -> usize {
+    if span::is_measuring() { PIECES } else { rayon::current_num_threads() }
+}
+
+/// Runs `work` on a thread of the pool. From any other, each of its many small joins would have to wake one.
+pub fn in_pool<R: Send>(work: impl FnOnce() -> R + Send) -> R {
+    if threads() == 1 || rayon::current_thread_index().is_some() { work() } else { join(work, || ()).0 }
+}
+
+/// Runs `here` on this thread, and `elsewhere` on the pool meanwhile.
+#[cfg(feature = "io")]
+pub fn beside(here: &mut dyn FnMut(), elsewhere: &mut (dyn FnMut() + Send)) {
+    if span::is_measuring() {
+        return span::in_turn(here, elsewhere);
+    }
+    rayon::in_place_scope(|scope| {
+        scope.spawn(|_| elsewhere());
+        here();
+    });
+}
+
+/// Gives `work` each item with its number, side by side.
+pub fn for_each<I: Send>(items: &mut [I], work: &(dyn Fn(usize, &mut I) + Sync)) {
+    fn halve<I: Send>(first: usize, items: &mut [I], work: &(dyn Fn(usize, &mut I) + Sync)) {
+        if let [item] = items {
+            return work(first, item);
+        }
+        let half = items.len() / 2;
+        let (left, right) = items.split_at_mut(half);
+        join(|| halve(first, left, work), || halve(first + half, right, work));
+    }
+    if items.is_empty() || threads() == 1 {
+        return items.iter_mut().enumerate().for_each(|(number, item)| work(number, item));
+    }
+    halve(0, items, work);
+}
+
+/// The results of `work` on each item, which are worked out side by side.
+pub fn map_each<I: Send, R: Send>(items: impl IntoIterator<Item = I>, work: impl Fn(I) -> R + Sync) -> Vec<R> {
+    let mut slots: Vec<(Option<I>, Option<R>)> = items.into_iter().map(|item| (Some(item), None)).collect();
+    for_each(&mut slots, &|_, (item, result)| *result = item.take().map(&work));
+    slots.into_iter().filter_map(|(_, result)| result).collect()
+}
+
+/// As [`map_each`], for work that can fail. The leftmost error wins.
+pub fn try_each<I: Send, R: Send>(
+    items: impl IntoIterator<Item = I>,
+    work: impl Fn(I) -> Result<R> + Sync,
+) -> Result<Vec<R>> {
+    map_each(items, work).into_iter().collect()
 }
 
 /// About half of `length`; in long ranges, on a cache line.
@@ -91,15 +148,39 @@ pub fn for_rows<P: Send>(block: ArrayViewMut2<'_, P>, work: &(dyn Fn(usize, Arra
     over_rows(block, rows, work, &|(), ()| ());
 }
 
+/// The same with tiles, and the row and the column of each one's first entry. They keep the lines of `block` long.
+fn for_tiles<P: Send>(block: ArrayViewMut2<'_, P>, work: &(dyn Fn([usize; 2], ArrayViewMut2<'_, P>) + Sync)) {
+    /// So many lines stay together, for a source that lies the other way.
+    const LEAST_LINES: usize = 64;
+    fn halve<P: Send>(
+        corner: [usize; 2],
+        block: ArrayViewMut2<'_, P>,
+        work: &(dyn Fn([usize; 2], ArrayViewMut2<'_, P>) + Sync),
+    ) {
+        if block.len() <= PIECE_ENTRIES {
+            return work(corner, block);
+        }
+        let across = usize::from(block.strides()[1].abs() > block.strides()[0].abs());
+        let axis = if block.shape()[across] > LEAST_LINES { across } else { 1 - across };
+        let half = middle(block.shape()[axis]);
+        let (first, second) = block.split_at(Axis(axis), half);
+        let mut later = corner;
+        later[axis] += half;
+        join(|| halve(corner, first, work), || halve(later, second, work));
+    }
+    halve([0, 0], block, work);
+}
+
 /// Replaces each entry of `target` by a function of it and the same entry of `source`.
 pub fn update<T: Scalar, U: Scalar>(
     target: ArrayViewMut2<'_, U>,
     source: ArrayView2<'_, T>,
     function: impl Fn(U, T) -> U + Sync,
 ) {
-    for_rows(target, &|first, piece| {
-        let source = source.slice_axis(Axis(0), (first..first + piece.nrows()).into());
-        update_here(piece, source, &function);
+    assert_eq!(target.ncols(), source.ncols());
+    for_tiles(target, &|[top, left], tile| {
+        let source = source.slice(s![top..top + tile.nrows(), left..left + tile.ncols()]);
+        update_here(tile, source, &function);
     });
 }
 
@@ -182,14 +263,14 @@ pub fn accumulate<T: Scalar>(sum: &mut Option<Array2<T>>, part: Array2<T>) {
 
 /// Replaces each entry by a function of its row, its column and itself.
 pub fn map<T: Scalar>(block: ArrayViewMut2<'_, T>, function: impl Fn(usize, usize, T) -> T + Sync) {
-    for_rows(block, &|first, mut piece| {
+    for_tiles(block, &|[top, left], mut piece| {
         if piece.strides()[1] == 1 && piece.ncols() > 1 {
             for (i, row) in piece.rows_mut().into_iter().enumerate() {
-                Zip::indexed(row).for_each(|j, value| *value = function(first + i, j, *value));
+                Zip::indexed(row).for_each(|j, value| *value = function(top + i, left + j, *value));
             }
         } else {
             for (j, column) in piece.columns_mut().into_iter().enumerate() {
-                Zip::indexed(column).for_each(|i, value| *value = function(first + i, j, *value));
+                Zip::indexed(column).for_each(|i, value| *value = function(top + i, left + j, *value));
             }
         }
     });
@@ -206,7 +287,9 @@ pub fn per_column<T: Scalar, R: Send>(
         piece_rows(block.ncols()).max(1024),
         &|first, piece| {
             let piece = block.slice_axis(Axis(0), (first..first + piece.nrows()).into());
-            piece.columns().into_iter().map(&measure).collect::<Vec<R>>()
+            let groups = piece.axis_chunks_iter(Axis(1), PIECE_ENTRIES.div_ceil(piece.nrows().max(1)));
+            let of_group = |group: ArrayView2<'_, T>| Vec::from_iter(group.columns().into_iter().map(&measure));
+            map_each(groups, of_group).into_iter().flatten().collect::<Vec<R>>()
         },
         &|left, right| left.into_iter().zip(right).map(|(a, b)| merge(a, b)).collect(),
     )

@@ -6,11 +6,10 @@ use std::path::{Path, PathBuf};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use memchr::{memchr, memchr_iter, memrchr};
-use rayon::prelude::*;
 
 use super::input::{Bytes, Input};
 use super::limits::LONGEST_LINE;
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, split};
 
 /// A thread's share of text: it stays in the second-level cache.
 const CHUNK: usize = 1 << 18;
@@ -160,13 +159,13 @@ impl Text {
         parse: impl Fn(&[u8]) -> Result<R, Fault> + Sync,
         mut consume: impl FnMut(R, &[u8]) -> Result<Result<(), Fault>> + Send,
     ) -> Result<()> {
-        let batch = (CHUNKS_PER_THREAD * (rayon::current_num_threads() - 1)).min(in_flight / CHUNK / 4).max(1);
+        let batch = (CHUNKS_PER_THREAD * (split::threads() - 1)).min(in_flight / CHUNK / 4).max(1);
         let mut parsed: Vec<(Vec<u8>, Result<R, Fault>, usize)> = Vec::new();
         let mut chunks: Vec<Vec<u8>> = Vec::new();
         let (mut spares, mut failure) = (Vec::new(), None);
         loop {
             // While one batch is parsed, the one before is stored and the one after is read.
-            let (next, done) = rayon::join(
+            let (next, done) = split::join(
                 || {
                     for (chunk, result, lines) in parsed.drain(..) {
                         let stored = match result {
@@ -193,7 +192,7 @@ impl Text {
                         let lines = memchr_iter(b'\n', &chunk).count();
                         (chunk, result, lines)
                     };
-                    std::mem::take(&mut chunks).into_par_iter().map(work).collect::<Vec<_>>()
+                    split::map_each(std::mem::take(&mut chunks), work)
                 },
             );
             (chunks, parsed) = (next?, done);

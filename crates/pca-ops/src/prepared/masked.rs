@@ -4,8 +4,6 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::operator::Prepared;
 use crate::base::{Processes, Result, Scalar, memory, split};
 use crate::blocks::Entries;
@@ -35,7 +33,8 @@ impl<'a, T: Scalar> Masked<'a, T> {
         let count =
             |row: usize| lines.pattern.span(row..row + 1).filter(|&at| kept[lines.pattern.indices.at(at)]).count();
         let mut starts = vec![0_u64];
-        for count in (0..lines.count).into_par_iter().map(count).collect::<Vec<_>>() {
+        for count in split::map_each(split::ranges(lines.count, PIECE), |rows| Vec::from_iter(rows.map(count))).concat()
+        {
             starts.push(starts[starts.len() - 1] + count as u64);
         }
         let entries = starts[lines.count] as usize;
@@ -52,7 +51,7 @@ impl<'a, T: Scalar> Masked<'a, T> {
             Some((own, indices.split_off_mut(entries)?, values.split_off_mut(entries)?))
         };
         let pieces: Vec<_> = split::ranges(lines.count, PIECE).filter_map(piece).collect();
-        pieces.into_par_iter().for_each(|(own, indices, values)| copy(lines, own, &kept, indices, values));
+        split::map_each(pieces, |(own, indices, values)| copy(lines, own, &kept, indices, values));
         Ok(Some(Self { rows, processes: a.processes() }))
     }
 

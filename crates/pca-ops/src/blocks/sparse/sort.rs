@@ -7,11 +7,9 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::lines::{LEAST_PIECE, Lines, OwnedLines};
 use crate::base::stored::Word;
-use crate::base::{Error, Result, Scalar, memory};
+use crate::base::{Error, Result, Scalar, memory, split};
 
 /// How a cursor holds both the next position in its stretch, in the high bits, and the room that is left there.
 /// With both in one word, checking the room reads no further memory.
@@ -102,18 +100,18 @@ impl<T: Word> OwnedLines<T> {
         list: impl Fn(Range<usize>, &mut Collector<'_, T>) + Sync,
     ) -> Result<Self> {
         // Each piece has a cursor for every line. Together they take less room than the indices.
-        let pieces = (entries / (2 * count).max(LEAST_PIECE)).clamp(1, rayon::current_num_threads());
+        let pieces = (entries / (2 * count).max(LEAST_PIECE)).clamp(1, split::threads());
         let (mut starts, mut others) = (memory::zeros::<u64>(count + 1)?, memory::zeros((pieces - 1) * count)?);
         // The last piece's cursors come to rest at the ends of the lines.
         let mut cursors: Vec<&mut [u64]> = others.chunks_mut(count.max(1)).chain([&mut starts[1..]]).collect();
         let round = |cursors: &mut [&mut [u64]], output: Option<&Output<T>>| {
             let pieces = cursors.len();
-            let all_fit = cursors.par_iter_mut().enumerate().all(|(piece, cursors)| {
+            let fit = split::map_each(cursors.iter_mut().enumerate(), |(piece, cursors)| {
                 let mut collector = Collector { cursors, output: output.copied(), length, all_fit: true };
                 list(piece * sources / pieces..(piece + 1) * sources / pieces, &mut collector);
                 collector.all_fit
             });
-            if all_fit { Ok(()) } else { Err(changed()) }
+            if fit.contains(&false) { Err(changed()) } else { Ok(()) }
         };
 
         round(&mut cursors, None)?;

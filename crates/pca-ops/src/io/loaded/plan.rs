@@ -2,11 +2,10 @@
 
 use std::ops::Range;
 use std::panic::{RefUnwindSafe, UnwindSafe};
-
-use rayon::prelude::*;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::share::Share;
-use crate::base::{Result, memory};
+use crate::base::{Result, memory, split};
 use crate::traits::RowSource;
 
 /// The least bytes of a batch, for each column and in all.
@@ -63,12 +62,11 @@ impl Plan {
     pub fn for_each_part(&self, count: usize, bytes: usize, work: &(dyn Fn(usize) -> Result<()> + Sync)) -> Result<()> {
         memory::expect_buffers(bytes);
         let at_once = (2 * self.block / bytes.max(1)).max(1);
-        let shortest_run = if at_once < rayon::current_num_threads() { count.div_ceil(at_once) } else { 1 };
-        (0..count)
-            .into_par_iter()
-            .with_min_len(shortest_run)
-            .find_map_first(|part| work(part).err())
-            .map_or(Ok(()), Err)
+        let run = if at_once < split::threads() { count.div_ceil(at_once) } else { 1 };
+        let first_failure = AtomicUsize::new(count);
+        let attempt = |part: usize| work(part).inspect_err(|_| _ = first_failure.fetch_min(part, Relaxed));
+        let is_needed = |&part: &usize| part < first_failure.load(Relaxed);
+        split::try_each(split::ranges(count, run), |parts| parts.take_while(is_needed).try_for_each(attempt)).map(drop)
     }
 
     /// The shape of the result, for a file's matrix of this shape.

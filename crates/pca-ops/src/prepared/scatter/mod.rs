@@ -4,19 +4,14 @@
 mod mean;
 mod one_pass;
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
-use rayon::prelude::*;
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 
 pub use mean::RunningMean;
 pub(super) use one_pass::dense_entries;
 pub use one_pass::{GramShare, OnePass};
 
 use crate::base::{Result, Scalar, memory, split};
-use crate::blocks::dense::inner_products;
 use crate::blocks::gram::self_products;
-
-/// A thread forms so many columns of the matrix at a time.
-const PANEL: usize = 192;
 
 /// A mean, and the weighted sums of products about it.
 #[derive(Clone, Debug, PartialEq)]
@@ -85,16 +80,6 @@ fn add_self_products<D: Scalar>(upper: &mut Array2<D>, rows: ArrayView2<'_, D>) 
     if rows.is_empty() {
         return Ok(());
     }
-    let panels: Vec<_> = upper.axis_chunks_iter_mut(Axis(1), PANEL).enumerate().rev().collect();
-    panels.into_par_iter().with_max_len(1).try_for_each(|(panel, mut out)| {
-        let first = panel * PANEL;
-        let own = rows.slice(s![.., first..first + out.ncols()]);
-        if first > 0 {
-            split::add(out.slice_mut(s![..first, ..]), inner_products(rows.slice(s![.., ..first]), own)?.view());
-        }
-        for (j, column) in self_products(own)?.columns().into_iter().enumerate() {
-            out.slice_mut(s![first..=first + j, j]).zip_mut_with(&column.slice(s![..=j]), |sum, &more| *sum += more);
-        }
-        Ok(())
-    })
+    split::add(upper.view_mut(), self_products(rows)?.view());
+    Ok(())
 }

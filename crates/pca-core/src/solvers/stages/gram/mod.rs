@@ -5,7 +5,7 @@ mod eigenpairs;
 mod matrix;
 
 use ndarray::{ArrayView2, s};
-use pca_ops::internal::{Arithmetic, OnePass, Random, memory, norm};
+use pca_ops::internal::{Arithmetic, OnePass, Random, memory, norm, span};
 use pca_ops::{ColumnStatistics, Operator, Result, Scalar};
 
 use super::{SoFar, Stage};
@@ -130,6 +130,7 @@ impl<T: Scalar> Stage<T> for Gram {
         so_far.take_over();
         let (facts, goal) = (&problem.facts, &problem.goal);
         let gram = matrix::form(problem, self.side, self.arithmetic, self.scatter.take())?;
+        span::begin_lap("eigenpairs");
         let pairs = eigenpairs::leading(facts, goal, gram.matrix.view(), self.is_rounded())?;
         let mut values: Vec<f64> = pairs.values.iter().map(|square| square.max(0.0).sqrt()).collect();
         let rank = goal.rank::<T>(&values).unwrap_or(goal.most);
