@@ -6,7 +6,7 @@ use num_complex::Complex64;
 use super::dense::{Ahead, Dots, PATTERN, Shift, Sums, add_dots, add_sums};
 use super::integer::{IntegerKernel, IntegerProducts, Packing};
 use super::outer::{
-    OuterProducts, STRIP_REGISTERS, StripProduct, Upcoming, add_outer_products, add_strip_product, lanes,
+    OuterProducts, STRIP_REGISTERS, StripProduct, Tile, Upcoming, add_outer_products, add_strip_product, lanes,
 };
 use super::processor::available;
 use super::real::Real;
@@ -73,7 +73,16 @@ fn outer<R: Real>() {
             let (panel, width) = (whole::<R>(side, terms, 3), STRIP_REGISTERS * lanes);
             let (strips, mut sum) = (in_strips(&panel, width), Array2::ones((144, 144).f()));
             let upcoming = &mut Upcoming::default();
-            add_outer_products(arch, OuterProducts { strips: &strips, terms, side, sum: sum.view_mut(), upcoming });
+            add_outer_products(
+                arch,
+                OuterProducts {
+                    strips: &strips,
+                    terms,
+                    side,
+                    tile: Tile { corner: [0, 0], sum: sum.view_mut() },
+                    upcoming,
+                },
+            );
             let known = plain_product(&panel, &panel.t().to_owned());
             assert!(
                 known.indexed_iter().all(|((i, j), known)| i > j || sum[[i, j]] == known.convert::<f64>() + 1.0),
@@ -103,7 +112,7 @@ fn integer_kernels_are_exact_up_to_their_limits() {
         available().into_iter().flat_map(|set| [(set, Packing::Pairs), (set, Packing::Quads)])
     {
         let Some(kernel) = IntegerKernel::new(arch, packing) else { continue };
-        let (terms, greatest) = (packing.terms(), if packing == Packing::Pairs { -1448 } else { 7 });
+        let (terms, greatest) = if packing == Packing::Pairs { (2, -1448) } else { (4, kernel.greatest) };
         for (side, steps) in [(1, 1), (7, 2), (33, 5), (70, 512)] {
             let entry = |(i, k): (usize, usize)| if i % 3 == 0 { greatest } else { ((i * 31 + k * k) % 8) as i32 };
             let panel = Array2::from_shape_fn((side, steps * terms), entry);
@@ -115,9 +124,19 @@ fn integer_kernels_are_exact_up_to_their_limits() {
             };
             let strips = in_strips(&Array2::from_shape_fn((side, steps), word), kernel.strip);
             let (mut sum, upcoming) = (Array2::zeros((96, 96).f()), &mut Upcoming::default());
-            let (offsets, units) = (&[1.5; 96], &[2.0; 96]);
-            kernel.add(IntegerProducts { strips: &strips, steps, side, offsets, units, sum: sum.view_mut(), upcoming });
-            let known = plain_product(&panel.mapv(f64::from), &panel.t().mapv(f64::from));
+            let (corrections, units) = ([[&[1.5; 96][..], &[1.0; 96]], [&[-4.0; 96], &[3.0; 96]]], &[2.0; 96]);
+            let tile = Tile { corner: [0, 0], sum: sum.view_mut() };
+            kernel.add(IntegerProducts {
+                strips: &strips,
+                room: steps,
+                steps,
+                side,
+                corrections,
+                units,
+                tile,
+                upcoming,
+            });
+            let known = plain_product(&panel.mapv(|entry| f64::from(entry - kernel.bias)), &panel.t().mapv(f64::from));
             assert!(known.indexed_iter().all(|((i, j), known)| i > j || sum[[i, j]] == 4.0 * (known - 3.0)), "{name}");
         }
     }

@@ -73,6 +73,7 @@ impl GramSide {
             Arithmetic::Quantized | Arithmetic::Double(Some(Integers::Small)) => {
                 SMALL_INTEGERS * length + INTEGER_ENTRY
             }
+            Arithmetic::Double(Some(Integers::Bytes)) => BYTES * length + INTEGER_ENTRY,
             Arithmetic::Double(Some(Integers::Tiny)) => TINY_INTEGERS * length + INTEGER_ENTRY,
             _ => unit(single, complex) * (length + GRAM_ENTRY) + 2.0 * PANEL_ENTRY,
         };

@@ -23,8 +23,9 @@ pub const PANEL_ENTRY: f64 = 10.0;
 pub const INTEGER_ENTRY: f64 = 45.0;
 /// An entry's share of the statistics.
 pub const STATISTICS_ENTRY: f64 = 20.0;
-/// An operation on 16-bit integers, and on tiny ones.
+/// An operation on 16-bit integers, on bytes, and on tiny integers. Bytes are as fast as the one or the other, by the processor.
 pub const SMALL_INTEGERS: f64 = 0.33;
+pub const BYTES: f64 = 0.22;
 pub const TINY_INTEGERS: f64 = 0.17;
 /// All eigenpairs of a matrix, and a few, over the cube of its side; and what small ones add, over its square.
 pub const ALL_EIGENPAIRS: f64 = 7.0;

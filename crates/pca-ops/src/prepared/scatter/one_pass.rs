@@ -11,7 +11,7 @@ use crate::base::stored::{Word, with_stored};
 use crate::base::{Error, Result, Scalar, memory, split};
 use crate::blocks::Entries;
 use crate::blocks::dense::{Dense, Lattice};
-use crate::blocks::gram::{Arithmetic, Integers, Sums, Vectors, sums};
+use crate::blocks::gram::{Arithmetic, Integers, Sums, Totals, Vectors, sums};
 use crate::blocks::row_map::RowFactors;
 use crate::prepared::statistics::{ColumnStatistics, Moments};
 use crate::traits::{Operator, Origin, Preparation, Storage};
@@ -111,8 +111,9 @@ impl OnePass {
         let complex: Vec<Complex64> = shift.iter().map(Complex64::from).collect();
         let per_unit = vec![unit.recip(); a.ncols()];
         let vectors = Vectors::rows(a).less(&complex).times(factors, Some(&per_unit)).with_slack(slack);
-        let Sums { mut gram, combination, sizes } =
-            sums::<f64>(&vectors, Arithmetic::Double(integers), Some(&|row| factors.of(row)))?;
+        let root_of_weight = |row| factors.of(row);
+        let Sums { mut gram, totals: Totals { combination, sizes } } =
+            sums::<f64>(&vectors.combined_by(&root_of_weight), Arithmetic::Double(integers))?;
         // Each entry that differs from its shift may have been moved by the slack.
         let moved = |square: f64| square.min(weight) * (slack / (SLACK_AS_ROUND_OFF * f64::EPSILON)).powi(2);
         let squares: Vec<f64> = gram.diag().iter().map(|&square| square.max(moved(square)) * unit * unit).collect();
