@@ -14,6 +14,11 @@ use crate::kernels::dense::Ahead;
 /// Beyond this a panel no longer stays in any cache, and each piece's sum is as large as the piece.
 const LONGEST_ROW_BYTES: usize = 1 << 19;
 
+/// The bytes up to which a piece's sum stays in the second-level cache.
+const LARGEST_SUM_BYTES: usize = 1 << 19;
+/// The fewest rows that pay for such a sum, on the wide kernel.
+const LEAST_ROWS: usize = 768;
+
 /// Whether the layout allows the fused product.
 pub fn fuses(a: Dense<'_>, scalar_bytes: usize) -> bool {
     a.rows_are_lines() && !a.is_empty() && a.ncols() * scalar_bytes <= LONGEST_ROW_BYTES
@@ -28,7 +33,10 @@ pub fn normal<T: Scalar>(
 ) -> Option<Result<Partial<T>>> {
     let ((rows, columns), width) = (a.entries.dim(), x.ncols());
     if is_wide(a, width) {
-        return (columns <= PANEL_COLUMNS && !a.entries.is_empty()).then(|| wide_normal(a, x, map, y));
+        // So many vectors hide a second reading, and two products need no sum for each thread.
+        let is_better_apart = y.ncols() > 0 && width > THIN && columns * width * size_of::<T>() > LARGEST_SUM_BYTES;
+        return (columns <= PANEL_COLUMNS && !a.entries.is_empty() && !is_better_apart)
+            .then(|| wide_normal(a, x, map, y));
     }
     if !fuses(a.entries, size_of::<T>()) || width * T::PARTS > THIN {
         return None;
@@ -96,6 +104,6 @@ fn wide_normal<T: Scalar>(
         }
         Ok(Partial { conjugate: sum.slice_move(s![.., ..width]), totals })
     };
-    let piece = (rows / split::PIECES).max(LEAST_PIECE / columns).clamp(LEAST_WIDE_PIECE, 4 * LEAST_WIDE_PIECE);
+    let piece = (rows / split::PIECES).max(LEAST_PIECE / columns).clamp(LEAST_ROWS, 4 * LEAST_WIDE_PIECE);
     split::over_rows(y, piece, &leaf, &|left, right| Partial::merge(left, right, drop))
 }

@@ -71,7 +71,11 @@ pub fn transform_in_place<T: Scalar>(block: ArrayViewMut2<'_, T>, mixing: ArrayV
         split::assign(piece.slice_mut(s![.., ..mixing.ncols()]), mixed.view());
         Ok(())
     };
-    split::over_rows(block, split::piece_rows(mixing.ncols()).max(1024), &leaf, &Result::and)
+    let mut rows = split::piece_rows(mixing.ncols()).max(1024);
+    if strips.is_some() {
+        rows = rows.min(wide::rows_of_a_part(block.nrows(), parts_for_threads(), mixing.len()));
+    }
+    split::over_rows(block, rows, &leaf, &Result::and)
 }
 
 /// Writes `A X`.
@@ -114,6 +118,8 @@ struct Work {
     /// The most entries in a piece.
     piece: usize,
     wide: bool,
+    /// The parts that the wide kernel is to cut each piece into.
+    parts: usize,
     /// Whether the product replaces what the output holds, or is added to it.
     overwrite: bool,
 }
@@ -128,7 +134,14 @@ fn multiply<T: Scalar>(
     let wide = is_wide(a, x.ncols()) && !is_better_in_place(a, x.ncols());
     assert_eq!((rows, columns, x.ncols()), (out.nrows(), x.nrows(), out.ncols()));
     let least = if wide { LEAST_WIDE_PIECE * rows.min(columns).min(LEAST_WIDE_PIECE) } else { 0 };
-    halve(a, x, out, Work { piece: (a.entries.len() / split::PIECES).max(LEAST_PIECE).max(least), wide, overwrite })
+    let piece = (a.entries.len() / split::PIECES).max(LEAST_PIECE).max(least);
+    let parts = parts_for_threads().div_ceil(a.entries.len().div_ceil(piece).max(1));
+    halve(a, x, out, Work { piece, wide, parts, overwrite })
+}
+
+/// A few for each thread, so that they all end together.
+fn parts_for_threads() -> usize {
+    4 * split::threads() - 3
 }
 
 /// Cuts the longer side, so that the extra output of a cut sum is small beside its work.
@@ -137,7 +150,7 @@ fn halve<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, mut out: ArrayViewM
     let is_small = a.entries.len() <= work.piece;
     if a.entries.is_empty() || x.is_empty() || (is_small && columns <= longest_sum::<T>()) {
         if work.wide && !a.entries.is_empty() && !x.is_empty() {
-            return wide::multiply(a, x, out, work.overwrite);
+            return wide::multiply(a, x, out, work.overwrite, work.parts);
         }
         if work.overwrite {
             out.fill(T::zero());
