@@ -51,7 +51,7 @@ pub mod internal {
     pub use crate::base::rounding::{Rounding, precision_by_shares};
     pub use crate::base::scalar::{Element, norm, normalizer};
     pub use crate::blas::turns::{Turn, prepare as prepare_blas};
-    pub use crate::blocks::dense::{add_product, inner_products, product, transform_in_place};
+    pub use crate::blocks::dense::{add_product, inner_products, lines, product, transform_in_place};
     pub use crate::blocks::gram::{Arithmetic, Integers, can_quantize, quantization_noise, self_products};
     #[cfg(feature = "mpi")]
     pub use crate::distributed::Channel;
@@ -80,6 +80,7 @@ pub mod internal {
     pub mod split {
         pub use crate::base::split::{
             add, assign, for_each, in_pool, join, map, map_each, per_column, ranges, threads, try_each, update,
+            update_here,
         };
     }
     pub mod span {

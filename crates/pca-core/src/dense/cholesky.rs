@@ -3,11 +3,14 @@
 use lapack_sys::{
     cpotrf_, cpstrf_, ctrtri_, dpotrf_, dpstrf_, dtrtri_, spotrf_, spstrf_, strtri_, zpotrf_, zpstrf_, ztrtri_,
 };
-use ndarray::{Array2, ArrayView2, Axis, ShapeBuilder};
-use pca_ops::internal::{Element, Turn, memory, split};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis};
+use pca_ops::internal::{Element, Turn, inner_products, memory, product, self_products, split};
 use pca_ops::{Result, Scalar};
 
 use super::lapack::{call, check, check_finite, letter, padded, sides};
+
+/// Up to this side LAPACK takes a matrix whole.
+const UNDIVIDED: usize = 256;
 
 /// `G = Rᴴ R`. Zeros and an infinite growth if `G` is too near singular or the ends of the range.
 pub struct Cholesky<T> {
@@ -26,37 +29,76 @@ pub fn cholesky<T: Scalar>(gram: ArrayView2<'_, T>) -> Result<Cholesky<T>> {
     if !lengths.iter().all(|length| range.contains(length)) {
         return Ok(failed());
     }
-    let mut r = Array2::<T::Double>::from_shape_fn((side, side).f(), |(i, j)| {
-        Element::narrow(if i <= j { gram[[i, j]].widen() / (lengths[i] * lengths[j]) } else { 0.0.into() })
+    let reciprocals: Vec<f64> = lengths.iter().map(|length| length.recip()).collect();
+    let (mut r, mut inverse) = (memory::block::<T::Double>(side, side)?, memory::block(side, side)?);
+    split::map(r.view_mut(), |i, j, zero| {
+        if i <= j { gram[[i, j]].convert::<T::Double>().times(reciprocals[i] * reciprocals[j]) } else { zero }
     });
+    if !factor_in_halves(r.view_mut(), inverse.view_mut())? {
+        return Ok(failed());
+    }
+    let greatest_sum = |lines: ArrayView2<'_, T::Double>| {
+        let sums = split::per_column(lines, |line| line.fold(0.0, |sum, entry| sum + entry.magnitude()), |a, b| a + b);
+        sums.into_iter().fold(0.0, |a: f64, b| if b.is_nan() { f64::INFINITY } else { a.max(b) })
+    };
+    let growth = greatest_sum(inverse.view()) * greatest_sum(inverse.t());
+    let mut found = Cholesky { r: memory::block(side, side)?, inverse: memory::block(side, side)?, growth };
+    split::map(found.r.view_mut(), |i, j, _| r[[i, j]].times(lengths[j]).convert());
+    split::map(found.inverse.view_mut(), |i, j, _| inverse[[i, j]].times(reciprocals[i]).convert());
+    Ok(found)
+}
+
+/// Writes `R` over an upper triangle, and `R⁻¹` over zeros. False if the matrix is not positive definite.
+/// The products, which are most of the work, go to the threads.
+fn factor_in_halves<D: Scalar>(upper: ArrayViewMut2<'_, D>, inverse: ArrayViewMut2<'_, D>) -> Result<bool> {
+    fn quarters<D>(matrix: ArrayViewMut2<'_, D>) -> [ArrayViewMut2<'_, D>; 3] {
+        let half = matrix.nrows() / 2;
+        let (left, right) = matrix.split_at(Axis(1), half);
+        let (beside, last) = right.split_at(Axis(0), half);
+        [left.split_at(Axis(0), half).0, beside, last]
+    }
+    if upper.nrows() <= UNDIVIDED {
+        return factor_by_lapack(upper, inverse);
+    }
+    let ([first, mut beside, mut last], [mut first_inverse, inverse_beside, mut last_inverse]) =
+        (quarters(upper), quarters(inverse));
+    if !factor_in_halves(first, first_inverse.view_mut())? {
+        return Ok(false);
+    }
+    let solved = inner_products(first_inverse.view(), beside.view())?;
+    split::assign(beside.view_mut(), solved.view());
+    let taken = self_products(solved.view())?;
+    split::map(last.view_mut(), |i, j, entry| if i <= j { entry - taken[[i, j]] } else { entry });
+    if !factor_in_halves(last, last_inverse.view_mut())? {
+        return Ok(false);
+    }
+    let across = product(product(first_inverse.view(), solved.view())?.view(), last_inverse.view())?;
+    split::update(inverse_beside, across.view(), |_, entry| -entry);
+    Ok(true)
+}
+
+fn factor_by_lapack<D: Scalar>(upper: ArrayViewMut2<'_, D>, inverse: ArrayViewMut2<'_, D>) -> Result<bool> {
+    let mut r = memory::copy(upper.view())?;
     let ((n, _, lda), mut info) = (sides(&r)?, 0);
+    let (part, diagonal) = (letter(c"U"), letter(c"N"));
     let turn = Turn::take()?;
     // SAFETY: `r` is n × n in the routine's type.
-    unsafe {
-        call!(T::Double, [spotrf_, dpotrf_, cpotrf_, zpotrf_](letter(c"U"), &n, r.as_mut_ptr().cast(), &lda, &mut info))
-    };
+    unsafe { call!(D, [spotrf_, dpotrf_, cpotrf_, zpotrf_](part, &n, r.as_mut_ptr().cast(), &lda, &mut info)) };
     drop(turn);
     check("potrf", info.min(0))?;
     if info > 0 {
-        return Ok(failed());
+        return Ok(false);
     }
-    let mut inverse = memory::copy(r.view())?;
-    let (part, diagonal, pointer) = (letter(c"U"), letter(c"N"), inverse.as_mut_ptr());
+    split::assign(upper, r.view());
     let turn = Turn::take()?;
-    // SAFETY: `inverse` is n × n in the routine's type.
+    // SAFETY: as above.
     unsafe {
-        call!(T::Double, [strtri_, dtrtri_, ctrtri_, ztrtri_](part, diagonal, &n, pointer.cast(), &lda, &mut info))
+        call!(D, [strtri_, dtrtri_, ctrtri_, ztrtri_](part, diagonal, &n, r.as_mut_ptr().cast(), &lda, &mut info))
     };
     drop(turn);
     check("trtri", info)?;
-    let sizes = inverse.mapv(Element::magnitude);
-    let greatest_sum =
-        |axis| sizes.sum_axis(Axis(axis)).fold(0.0, |a: f64, &b| if b.is_nan() { f64::INFINITY } else { a.max(b) });
-    Ok(Cholesky {
-        r: Array2::from_shape_fn((side, side).f(), |(i, j)| r[[i, j]].times(lengths[j]).convert()),
-        inverse: Array2::from_shape_fn((side, side).f(), |(i, j)| inverse[[i, j]].times(lengths[i].recip()).convert()),
-        growth: greatest_sum(0) * greatest_sum(1),
-    })
+    split::assign(inverse, r.view());
+    Ok(true)
 }
 
 /// What is left of a unit column counts as round-off below so many `ε`, beside one for each column.

@@ -1,4 +1,5 @@
-//! Factorizations of blocks in memory, on LAPACK. Every matrix here lies by columns.
+//! Factorizations of blocks in memory: by LAPACK, and on our own kernels and threads once they are large.
+//! Every matrix that goes in or out lies by columns.
 //! It imports no other folder.
 
 mod breakdown;
@@ -9,11 +10,12 @@ mod fenced_tests;
 mod householder;
 mod jacobi;
 mod lapack;
-mod nearly_diagonal;
 mod pivoted_qr;
 mod projection;
+mod reflectors;
 mod svd;
 mod tall_qr;
+mod triangular_svd;
 
 use ndarray::{Array2, ArrayView2};
 use pca_ops::internal::{memory, norm, split, vectorized};
@@ -24,11 +26,11 @@ pub use cholesky::{cholesky, semidefinite_factor};
 pub use eigen::leading_eigenpairs;
 pub use jacobi::graded_svd;
 pub use lapack::LARGEST_SIDE;
-pub use nearly_diagonal::triangular_svd;
 pub use pivoted_qr::{PivotedQr, pivoted_basis};
 pub use projection::{orthonormalize_in_order, project_out};
 pub use svd::svd;
 pub use tall_qr::{TallQr, orthonormalize};
+pub use triangular_svd::triangular_svd;
 
 /// The entries of a new array, in the order in which they lie.
 pub fn entries<T>(block: &mut Array2<T>) -> &mut [T] {

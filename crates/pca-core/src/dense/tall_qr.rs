@@ -188,7 +188,7 @@ mod tests {
 
     #[test]
     fn q_is_orthonormal_and_q_r_is_the_block_at_any_condition() {
-        for (rows, columns) in [(1, 1), (5, 5), (8193, 7), (8195, 7), (9000, 60)] {
+        for (rows, columns) in [(1, 1), (5, 5), (8193, 7), (8195, 7), (9000, 60), (70, 70), (2100, 131), (600, 270)] {
             for coupling in [10.0, 0.2, 1e-9, 0.0] {
                 holds::<f64>(rows, columns, coupling);
                 holds::<Complex32>(rows, columns, coupling);

@@ -12,6 +12,7 @@ pub(crate) mod packed;
 mod processor;
 mod real;
 pub(crate) mod sparse;
+pub(crate) mod symmetric;
 #[cfg(test)]
 mod tests;
 

@@ -3,6 +3,7 @@
 mod entries;
 mod fused;
 mod lattice;
+pub mod lines;
 mod product;
 mod shifted;
 mod thin;

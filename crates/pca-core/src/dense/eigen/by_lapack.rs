@@ -1,29 +1,19 @@
-//! Eigenpairs of a Hermitian matrix: syevr or heevr for a few, syevd or heevd for many.
+//! Eigenpairs by LAPACK, on one thread: syevr or heevr for a few, syevd or heevd for many.
 
 use lapack_sys::{cheevd_, cheevr_, dsyevd_, dsyevr_, ssyevd_, ssyevr_, zheevd_, zheevr_};
 use ndarray::{Array2, ArrayView2, s};
 use pca_ops::internal::{Element, memory};
-use pca_ops::{Processes, Result, Scalar};
+use pca_ops::{Result, Scalar};
 
-use super::agreed;
-use super::lapack::{call, check, check_finite, int, letter, padded_copy, sides, with_more_workspace, with_workspace};
+use super::SmallEigen;
+use crate::dense::lapack::{
+    call, check, check_finite, int, letter, padded_copy, sides, with_more_workspace, with_workspace,
+};
 
 /// LAPACK applies at most so many reflectors at a time.
 const WIDEST_BLOCK: usize = 64;
 
-/// Eigenvalues in falling order, and their vectors.
-pub struct SmallEigen<T> {
-    pub values: Vec<f64>,
-    pub vectors: Array2<T>,
-}
-
 impl<T: Scalar> SmallEigen<T> {
-    /// The first process's pairs.
-    pub fn agreed(mut self, processes: Processes<'_>) -> Result<Self> {
-        processes.agree(&mut self.values)?;
-        Ok(Self { values: self.values, vectors: agreed(processes, self.vectors)? })
-    }
-
     /// The last `count` of the pairs that LAPACK gives in rising order.
     fn falling(values: &[T::Part], vectors: ArrayView2<'_, T>, count: usize) -> Result<Self> {
         Ok(Self {
@@ -33,7 +23,6 @@ impl<T: Scalar> SmallEigen<T> {
     }
 }
 
-/// The `count` greatest eigenpairs of the Hermitian matrix with this upper triangle.
 pub fn leading_eigenpairs<T: Scalar>(upper: ArrayView2<'_, T>, count: usize) -> Result<SmallEigen<T>> {
     // syevr can fail, or return too few pairs, when the range cuts through a tight cluster.
     if 6 * count <= upper.nrows()
