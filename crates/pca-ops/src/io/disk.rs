@@ -8,7 +8,43 @@ use std::sync::{Arc, PoisonError, RwLock};
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
 use super::limits::scratch_room;
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, split};
+
+/// The bytes in one thread's read: a conversion's input stays in cache.
+const PIECE_BYTES: usize = 1 << 19;
+
+/// Who reads the pieces of a long run.
+#[derive(Clone, Copy)]
+pub enum Readers {
+    ThisThread,
+    /// Pages are then first touched by all threads, and so lie on all NUMA nodes.
+    Pool,
+}
+
+impl Readers {
+    /// The results of `read` for each item, or the first error.
+    pub fn each<I: Send, R: Send>(
+        self,
+        items: impl Iterator<Item = I>,
+        read: impl Fn(I) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
+        match self {
+            Self::ThisThread => items.map(read).collect(),
+            Self::Pool => split::try_each(items, read),
+        }
+    }
+
+    /// Gives `read` each piece of `values`, which take `size` bytes each in a file from `offset` on, and its place there.
+    pub fn in_pieces<P: Send, R: Send>(
+        self,
+        (offset, size): (u64, usize),
+        values: &mut [P],
+        read: impl Fn(u64, &mut [P]) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
+        let count = PIECE_BYTES / size;
+        self.each((offset..).step_by(count * size).zip(values.chunks_mut(count)), |(offset, piece)| read(offset, piece))
+    }
+}
 
 #[derive(Clone, Debug)]
 pub struct Disk {
@@ -61,6 +97,12 @@ impl Disk {
             }
             result => result.map(|()| offset + size_of_val(values) as u64).map_err(Error::io(&self.name)),
         }
+    }
+
+    /// As [`read`](Self::read), by these `readers`.
+    pub fn read_by<P: Pod + Send>(&self, readers: Readers, offset: u64, values: &mut [P]) -> Result<u64> {
+        readers.in_pieces((offset, size_of::<P>()), values, |offset, piece| self.read(offset, piece))?;
+        Ok(offset + size_of_val(values) as u64)
     }
 
     /// Returns the place after `values`.

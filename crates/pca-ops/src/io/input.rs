@@ -3,8 +3,7 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use flate2::bufread::GzDecoder;
 
@@ -18,7 +17,8 @@ pub type Listener = Arc<dyn Fn(u64, Option<u64>) + Send + Sync>;
 #[derive(Clone)]
 pub struct Meter {
     listener: Option<Listener>,
-    read: Arc<AtomicU64>,
+    /// It stays locked while the listener is told, so that the counts rise.
+    read: Arc<Mutex<u64>>,
     total: Option<u64>,
 }
 
@@ -28,8 +28,10 @@ impl Meter {
     }
 
     pub fn add(&self, bytes: usize) {
-        let read = self.read.fetch_add(bytes as u64, Ordering::Relaxed) + bytes as u64;
-        self.listener.iter().for_each(|listener| listener(read, self.total));
+        let Some(listener) = &self.listener else { return };
+        let mut read = self.read.lock().unwrap_or_else(PoisonError::into_inner);
+        *read += bytes as u64;
+        listener(*read, self.total);
     }
 }
 

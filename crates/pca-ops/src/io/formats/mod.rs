@@ -14,6 +14,7 @@ mod netcdf;
 mod npy;
 mod npy_stream;
 mod npz;
+mod npz_member;
 mod opened;
 mod optional;
 #[cfg(feature = "parquet")]

@@ -1,7 +1,7 @@
 //! A `.npy` file that can only be read from start to end: a pipe, or a member of an archive.
 
 use std::io::{BufReader, Read};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use ndarray::ArrayView2;
 
@@ -9,7 +9,8 @@ use crate::base::stored::{StoredType, Word, with_stored};
 use crate::base::{Error, Result, split};
 use crate::blocks::Block;
 use crate::io::loaded::{Loaded, Plan, Visit, on_demand};
-use crate::npy::{Header, Kind};
+use crate::kernels::vectorized;
+use crate::npy::{Dtype, Header, Kind};
 use crate::traits::Layout;
 
 /// One array, being read from start to end.
@@ -55,21 +56,13 @@ impl<'a> ArrayStream<'a> {
 
     /// The next `count` values, which must be whole numbers below `end`.
     pub fn next_indices(&mut self, count: usize, end: usize) -> Result<Vec<f64>> {
-        if !matches!(self.header.dtype.kind, Kind::Signed | Kind::Unsigned) {
-            return Err(Error::format(&self.name, "it must hold integers"));
-        }
-        let indices = self.next::<f64>(count)?;
-        match indices.iter().find(|index| !(0.0..end as f64).contains(index)) {
-            Some(index) => Err(Error::format(
-                &self.name,
-                format!("it holds {index}, but each value must be at least 0 and below {end}"),
-            )),
-            None => Ok(indices),
-        }
+        let (dtype, name) = (self.header.dtype, self.name.clone());
+        indices_in(self.next_bytes(count)?, dtype, end, &name)
     }
 
     pub fn next_places(&mut self, count: usize, side: usize) -> Result<Vec<u32>> {
-        Ok(self.next_indices(count, side)?.into_iter().map(|index| index as u32).collect())
+        let (dtype, name, mut places) = (self.header.dtype, self.name.clone(), vec![0; count]);
+        decode_places(self.next_bytes(count)?, dtype, side, &name, &mut places).map(|()| places)
     }
 
     pub fn expect_rows(&self) -> Result<()> {
@@ -87,6 +80,42 @@ impl<'a> ArrayStream<'a> {
             Err(Error::format(&self.name, format!("it has {} values, where {count} are needed", self.left)))
         }
     }
+}
+
+fn indices_in(bytes: &[u8], dtype: Dtype, end: usize, name: &Path) -> Result<Vec<f64>> {
+    if !matches!(dtype.kind, Kind::Signed | Kind::Unsigned) {
+        return Err(Error::format(name, "it must hold integers"));
+    }
+    let mut indices = vec![0.0; bytes.len() / dtype.size];
+    dtype.decode(bytes, &mut indices);
+    match indices.iter().find(|index| !(0.0..end as f64).contains(index)) {
+        Some(index) => {
+            Err(Error::format(name, format!("it holds {index}, but each value must be at least 0 and below {end}")))
+        }
+        None => Ok(indices),
+    }
+}
+
+/// Fills `places` from as many stored whole numbers, which must be below `side`.
+pub fn decode_places(bytes: &[u8], dtype: Dtype, side: usize, name: &Path, places: &mut [u32]) -> Result<()> {
+    fn all_fit<const N: usize>(bytes: &[u8], side: usize, places: &mut [u32], read: impl Fn([u8; N]) -> i64) -> bool {
+        places.iter_mut().zip(bytes.as_chunks().0).fold(true, |so_far, (place, bytes)| {
+            *place = read(*bytes) as u32;
+            so_far & (read(*bytes).cast_unsigned() < side as u64)
+        })
+    }
+    let is_done = vectorized(
+        #[inline(always)]
+        || match dtype {
+            _ if dtype.is_native::<i32>() => all_fit(bytes, side, places, |bytes| i32::from_ne_bytes(bytes).into()),
+            _ if dtype.is_native::<i64>() => all_fit(bytes, side, places, i64::from_ne_bytes),
+            _ => false,
+        },
+    );
+    if !is_done {
+        places.iter_mut().zip(indices_in(bytes, dtype, side, name)?).for_each(|(place, index)| *place = index as u32);
+    }
+    Ok(())
 }
 
 /// Takes an array that has just been opened.

@@ -1,43 +1,33 @@
 //! A `.npz` archive: one of its dense arrays, or a sparse matrix as SciPy's `save_npz` writes it.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use zip::ZipArchive;
 
-use super::npy_stream::{ArrayStream, rows_on_demand};
+use super::npy_stream::{ArrayStream, decode_places, rows_on_demand};
+use super::npz_member::{Archive, STEP, open_member, read_member};
 use super::opened::Request;
 use crate::base::stored::{Word, with_stored};
 use crate::base::{Error, Result, ScalarType, split};
 use crate::blocks::sparse::OwnedLines;
-use crate::io::disk::{Disk, DiskCursor};
-use crate::io::input::{Listener, Meter, Metered};
+use crate::io::disk::Disk;
+use crate::io::input::{Listener, Meter};
 use crate::io::limits::{check_room, check_sides};
 use crate::io::loaded::{DenseSink, Entries, Loaded, Plan, SparseSink, Visit, on_demand};
 use crate::io::text::quoted;
 use crate::npy::Dtype;
 use crate::traits::{Layout, RowSource};
 
-/// The values read at a time.
-const STEP: usize = 1 << 15;
-
-type Archive = ZipArchive<DiskCursor>;
-
 #[derive(Clone)]
 pub struct Npz {
     archive: Archive,
+    disk: Disk,
     name: PathBuf,
     /// The member that holds the values.
     values: String,
     sparse: bool,
     dtype: Dtype,
     expanded: u64,
-}
-
-fn open_member<'a>(archive: &'a mut Archive, path: &Path, member: &str, meter: &Meter) -> Result<ArrayStream<'a>> {
-    let name = PathBuf::from(format!("{}, {}", path.display(), quoted(member)));
-    let file = archive.by_name(member).map_err(|cause| Error::format(&name, cause))?;
-    let size = file.size();
-    ArrayStream::new(Metered(file, meter.clone()), name, Some(size))
 }
 
 impl Npz {
@@ -85,7 +75,7 @@ impl Npz {
         if !sparse {
             header.matrix_shape(name)?;
         }
-        Ok(Self { archive, name: name.into(), values, sparse, dtype: header.dtype, expanded })
+        Ok(Self { archive, disk, name: name.into(), values, sparse, dtype: header.dtype, expanded })
     }
 
     pub fn scalar_type(&self) -> ScalarType {
@@ -182,6 +172,9 @@ impl Npz {
             inner.expect(entries)?;
             outer.expect(if format == "coo" { entries } else { count + 1 })?;
         }
+        if format != "coo" && by_columns == plan.transpose && sink.would_keep_all(entries) {
+            return self.read_rows::<T>(outer, entries, length, meter);
+        }
         let mut push = |lines: Vec<u32>| {
             let places = inner.next_places(lines.len(), length)?;
             let values = values.next(lines.len())?;
@@ -194,6 +187,36 @@ impl Npz {
             expand_pointers(&mut outer, entries, push)?;
         }
         sink.finish()
+    }
+
+    /// Compressed lines that are the matrix's rows already.
+    fn read_rows<T: Word>(
+        &self,
+        mut pointers: ArrayStream<'_>,
+        entries: usize,
+        length: usize,
+        meter: &Meter,
+    ) -> Result<Loaded> {
+        let mut starts = vec![0];
+        for_each_count(&mut pointers, entries, |_, count| {
+            starts.push(starts[starts.len() - 1] + count as u64);
+            Ok(())
+        })?;
+        let file = (&self.disk, self.name.as_path());
+        let (indices, values) = split::join(
+            || {
+                read_member(self.archive.clone(), file, "indices.npy", meter, &|bytes, dtype, name, places| {
+                    decode_places(bytes, dtype, length, name, places)
+                })
+            },
+            || {
+                read_member(self.archive.clone(), file, &self.values, meter, &|bytes, dtype, _, values: &mut [T]| {
+                    dtype.decode(bytes, values);
+                    Ok(())
+                })
+            },
+        );
+        Ok(Box::new(OwnedLines { starts, indices: indices?, values: values?, length }))
     }
 
     /// Goes through so many compressed lines of this length, and gives `visit` the plan's share of them.

@@ -10,13 +10,10 @@ use super::read_ahead::overlapped;
 use crate::base::stored::Word;
 use crate::base::{Result, memory, split};
 use crate::blocks::Block;
-use crate::io::disk::Disk;
+use crate::io::disk::{Disk, Readers};
 use crate::io::input::Meter;
 use crate::npy::Dtype;
 use crate::traits::{Layout, RowSource};
-
-/// The values in one read: a conversion's input stays in cache.
-const STEP: usize = 1 << 17;
 
 pub struct DenseFile {
     pub disk: Disk,
@@ -39,7 +36,7 @@ impl DenseFile {
             return Ok(self.streamed::<T>());
         }
         let mut matrix = self.allocate::<T>(self.rows.len())?;
-        self.read(self.rows.start, matrix.view_mut(), meter)?;
+        self.read(self.rows.start, matrix.view_mut(), Readers::Pool, meter)?;
         Ok(Box::new(matrix))
     }
 
@@ -52,21 +49,27 @@ impl DenseFile {
         if self.by_columns { memory::block(rows, self.shape.1) } else { memory::row_major(rows, self.shape.1) }
     }
 
-    fn read<T: Word>(&self, first: usize, mut out: ArrayViewMut2<'_, T>, meter: &Meter) -> Result<()> {
-        let mut raw = Vec::new();
-        let mut read_run = |start: usize, values: &mut [T]| {
-            let mut offset = self.offset + start as u64 * self.dtype.size as u64;
-            for values in values.chunks_mut(STEP) {
-                if self.dtype == Dtype::of::<T>() {
-                    offset = self.disk.read(offset, values)?;
-                } else {
-                    raw.resize(values.len() * self.dtype.size, 0);
-                    offset = self.disk.read(offset, &mut raw)?;
-                    self.dtype.decode(&raw, values);
-                }
-                meter.add(values.len() * self.dtype.size);
+    fn read<T: Word>(
+        &self,
+        first: usize,
+        mut out: ArrayViewMut2<'_, T>,
+        readers: Readers,
+        meter: &Meter,
+    ) -> Result<()> {
+        let size = self.dtype.size;
+        let read_piece = |offset: u64, values: &mut [T]| {
+            if self.dtype == Dtype::of::<T>() {
+                self.disk.read(offset, values)?;
+            } else {
+                let mut raw = vec![0; values.len() * size];
+                self.disk.read(offset, &mut raw)?;
+                self.dtype.decode(&raw, values);
             }
+            meter.add(values.len() * size);
             Ok(())
+        };
+        let read_run = |start: usize, values: &mut [T]| {
+            readers.in_pieces((self.offset + start as u64 * size as u64, size), values, read_piece).map(drop)
         };
         if out.is_empty() {
             return Ok(());
@@ -77,9 +80,8 @@ impl DenseFile {
                 out.as_slice_memory_order_mut().expect("whole lines are contiguous"),
             );
         }
-        out.columns_mut().into_iter().enumerate().try_for_each(|(number, column)| {
-            read_run(number * self.shape.0 + first, column.into_slice().expect("a column is contiguous"))
-        })
+        let columns = out.columns_mut().into_iter().map(|column| column.into_slice().expect("a column is contiguous"));
+        readers.each(columns.enumerate(), |(number, column)| read_run(number * self.shape.0 + first, column)).map(drop)
     }
 
     fn block_rows<T>(&self) -> usize {
@@ -106,7 +108,9 @@ impl<T: Word> RowSource for Streamed<T> {
         overlapped(
             blocks.len(),
             [file.allocate::<T>(height)?, file.allocate(height)?],
-            |number, buffer| file.read(file.rows.start + blocks[number].start, buffer.slice_mut(used(number)), &silent),
+            |number, buffer, readers| {
+                file.read(file.rows.start + blocks[number].start, buffer.slice_mut(used(number)), readers, &silent)
+            },
             |number, buffer| visit(Block::dense(buffer.slice(used(number)))),
         )
     }

@@ -66,7 +66,7 @@ impl Genotypes for PackedCalls {
         overlapped(
             strips.len(),
             [memory::zeros::<u8>(groups * samples)?, memory::zeros(groups * samples)?],
-            |strip, buffer| disk.read((strip * groups * samples) as u64, &mut buffer[..bytes(strip)]).map(drop),
+            |strip, buffer, _| disk.read((strip * groups * samples) as u64, &mut buffer[..bytes(strip)]).map(drop),
             |strip, buffer| visit(strips[strip].start, Calls { bytes: buffer, samples, variants: strips[strip].len() }),
         )
     }

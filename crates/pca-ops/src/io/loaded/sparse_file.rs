@@ -146,11 +146,12 @@ impl<T: Word> RowSource for SparseFile<T> {
     }
 
     fn for_each_block(&self, visit: &mut dyn FnMut(Block<'_>) -> Result<()>) -> Result<()> {
-        let fill = |number: usize, lines: &mut OwnedLines<T>| {
+        let fill = |number: usize, lines: &mut OwnedLines<T>, readers| {
             let Region { rows, entries, offset } = &self.regions[number];
             lines.starts.resize(rows.len() + 1, 0);
-            let offset = self.disk.read(self.disk.read(*offset, &mut lines.starts)?, &mut lines.indices[..*entries])?;
-            self.disk.read(offset, &mut lines.values[..*entries]).map(drop)
+            let offset = self.disk.read(*offset, &mut lines.starts)?;
+            let offset = self.disk.read_by(readers, offset, &mut lines.indices[..*entries])?;
+            self.disk.read_by(readers, offset, &mut lines.values[..*entries]).map(drop)
         };
         overlapped(self.regions.len(), [self.buffer()?, self.buffer()?], fill, |_, lines| lines.for_each_block(visit))
     }

@@ -31,6 +31,11 @@ impl<T: Word> SparseSink<T> {
         (if self.spill.is_some() { self.plan.block } else { self.plan.in_memory / 2 }) / Entries::<T>::BYTES
     }
 
+    /// Whether so many entries are all its own, and would stay in memory.
+    pub fn would_keep_all(&self, entries: usize) -> bool {
+        self.plan.share.is_whole() && entries <= self.room()
+    }
+
     pub fn push(&mut self, mut batch: Entries<T>) -> Result<()> {
         if self.plan.transpose {
             std::mem::swap(&mut batch.rows, &mut batch.columns);
