@@ -15,7 +15,7 @@ use crate::kernels::sparse::{Indices, Pattern};
 /// Below this many entries per place, scattering cannot be split over threads without buffers that
 /// cost as much as the product. A transposed copy, which is then about the size of a Krylov basis,
 /// turns it into a gather.
-const MIRROR_BELOW: usize = 128;
+const MIRROR_BELOW: usize = 256;
 
 /// A borrowed sparse matrix. Entries may be unsorted and repeated; repeats add up.
 #[derive(Clone, Copy)]

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use ndarray::{Array2, ArrayView2, ArrayViewMut2, CowArray, Ix2, s};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, CowArray, Ix2, s};
 
 use super::lines::{LEAST_PIECE, Lines};
 use super::matrix::Sparse;
@@ -16,15 +16,18 @@ use crate::kernels::sparse::{Between, Indices, Pattern, Sweep, Values, WIDTHS, s
 /// The entries that are widened at a time, if the kernel cannot read them as stored: they stay in cache.
 const WIDENED: usize = 1 << 12;
 
-/// In single precision a piece that scatters has at most this many lines, where that leaves it a
-/// quarter of [`ENTRIES_PER_SUM`]. Longer running sums drift.
+/// In single precision a piece that scatters has at most this many lines, where that leaves it
+/// [`LEAST_ENTRIES_PER_SUM`]. Longer running sums drift.
 const SINGLE_LINES: usize = 2048;
 
-/// A piece that scatters has its own sum, and at least this many entries for each row of it.
+/// A piece that scatters has its own sum, and so many entries for each row of it. Clearing and adding the sum then takes 2%
+/// of the time. To reach [`FEW_SUMS`] pieces, it may take four times as much.
 const ENTRIES_PER_SUM: usize = 64;
-
-/// The most pieces that scatter: one for each of 64 cores.
-const MOST_SUMS: usize = 64;
+const LEAST_ENTRIES_PER_SUM: usize = 16;
+const FEW_SUMS: usize = 32;
+/// A piece that gathers has at most so many lines, whose products stay in cache. It is not cut below so many entries.
+const GATHERED_LINES: usize = 2048;
+const LEAST_ENTRIES: usize = 1 << 14;
 
 /// A kernel's share of a block.
 struct Group {
@@ -127,9 +130,11 @@ fn copy<T: Scalar>(to: ArrayViewMut2<'_, T>, from: ArrayView2<'_, T>, conjugate:
 
 /// The lines in each piece of a scatter.
 fn scatter_piece<T: Scalar>(a: Lines<'_>) -> usize {
-    let pieces = (a.entries() / (ENTRIES_PER_SUM * a.length).max(LEAST_PIECE)).clamp(1, MOST_SUMS);
+    let with_so_many = |per_sum: usize| a.entries() / (per_sum * a.length).max(LEAST_PIECE);
+    let pieces =
+        with_so_many(LEAST_ENTRIES_PER_SUM).clamp(1, FEW_SUMS).max(with_so_many(ENTRIES_PER_SUM)).min(split::PIECES);
     let lines = (a.count >> pieces.ilog2()) + if a.count >= 64 { 32 } else { 1 };
-    let affordable = (ENTRIES_PER_SUM / 4 * a.length).div_ceil((a.entries() / a.count.max(1)).max(1));
+    let affordable = (LEAST_ENTRIES_PER_SUM * a.length).div_ceil((a.entries() / a.count.max(1)).max(1));
     if T::TYPE.is_single() { lines.min(SINGLE_LINES.max(affordable)) } else { lines }
 }
 
@@ -163,7 +168,6 @@ fn gather<T: Scalar>(
     out: ArrayViewMut2<'_, T>,
     conjugate: bool,
 ) -> Result<()> {
-    let pieces = (a.entries() / LEAST_PIECE).clamp(1, split::PIECES);
     let leaf = |first: usize, mut out: ArrayViewMut2<'_, T>| {
         if out.is_standard_layout() && out.ncols() * T::PARTS == group.width && !conjugate {
             group.sweep(a, first..first + out.nrows(), Some(x), out.view_mut(), None, None);
@@ -174,7 +178,24 @@ fn gather<T: Scalar>(
         copy(out, y.slice(s![.., ..group.columns.len()]), conjugate);
         Ok(())
     };
-    split::over_rows(out, (a.count / pieces).min(2048), &leaf, &Result::and)
+    by_entries(a, 0, out, &leaf)
+}
+
+/// Halves the lines from `first` on until they hold few entries. A few popular columns may hold most of a matrix's.
+fn by_entries<T: Scalar>(
+    a: Lines<'_>,
+    first: usize,
+    out: ArrayViewMut2<'_, T>,
+    leaf: &(dyn Fn(usize, ArrayViewMut2<'_, T>) -> Result<()> + Sync),
+) -> Result<()> {
+    let (count, most_entries) = (out.nrows(), (a.entries() / (2 * split::PIECES)).max(LEAST_ENTRIES));
+    if count <= 1 || (count <= GATHERED_LINES && a.pattern.span(first..first + count).len() <= most_entries) {
+        return leaf(first, out);
+    }
+    let half = split::middle(count);
+    let (top, bottom) = out.split_at(Axis(0), half);
+    let results = split::join(|| by_entries(a, first, top, leaf), || by_entries(a, first + half, bottom, leaf));
+    results.0.and(results.1)
 }
 
 fn scatter<T: Scalar>(
