@@ -13,6 +13,9 @@ pub use space::Space;
 
 use crate::dense::{LARGEST_SIDE, column_norms, entries};
 
+/// The bytes of the panels and strips that a thread works on at one time.
+const WORKING_BUFFERS: usize = 3 << 20;
+
 /// The shape and the storage of a matrix, of which all processes hold the same view.
 #[derive(Clone, Copy)]
 pub struct Descriptor<'a> {
@@ -37,6 +40,7 @@ impl<'a> Descriptor<'a> {
             )));
         }
         prepare_blas()?;
+        memory::expect_buffers(WORKING_BUFFERS);
         let lengths = all.gather(length)?;
         let most = |value: usize| Ok::<_, Error>(all.gather(value)?.into_iter().max().unwrap_or(value));
         let any = |flag: bool| Ok::<_, Error>(most(usize::from(flag && length > 0))? == 1);

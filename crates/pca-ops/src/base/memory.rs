@@ -118,7 +118,6 @@ pub fn small<T: Scalar>(rows: usize, columns: usize) -> Array2<T> {
 
 /// An empty vector with room for `count` values if that can be had. Pages are touched only when
 /// used, so a count that a file merely claims costs nothing.
-#[cfg(feature = "io")]
 pub fn with_room<P: Pod>(count: usize) -> Vec<P> {
     let mut values = Vec::<P>::new();
     if values.try_reserve_exact(count).is_ok() {
@@ -129,7 +128,6 @@ pub fn with_room<P: Pod>(count: usize) -> Vec<P> {
 
 /// Says that buffers of so many bytes in all are about to come and go many times. glibc gives freed memory back to the
 /// system beyond twice the largest block that it has seen freed, and faulting it in again would take a third of the time.
-#[cfg(feature = "io")]
 pub fn expect_buffers(bytes: usize) {
     const LARGEST_COUNTED: usize = 31 << 20;
     drop(std::hint::black_box(with_room::<u8>(bytes.min(LARGEST_COUNTED))));

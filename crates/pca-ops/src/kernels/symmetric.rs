@@ -4,6 +4,7 @@
 use ndarray::ArrayView2;
 use pulp::{Simd, WithSimd};
 
+use super::processor::prefetch;
 use super::real::{Real, entry_point};
 
 /// The columns in a strip of the matrix.
@@ -56,6 +57,7 @@ impl<R: Real> SymmetricStrip<'_, R> {
                 while at < length {
                     let (part_of_x, mut sum) = (load(x.as_ptr(), at), load(y.as_ptr(), at));
                     for g in 0..G {
+                        prefetch(lines[g].wrapping_add(at).wrapping_offset(G as isize * columns.strides()[0]));
                         let entries = load(lines[g], at);
                         dots[g] = R::multiply_add(simd, entries, part_of_x, dots[g]);
                         sum = R::multiply_add(simd, entries, factors[g], sum);

@@ -46,7 +46,8 @@ fn holds<R: Scalar>(name: &str, a: &Array2<f64>, count: usize) {
     let upper = Array2::from_shape_fn(a.dim(), |(i, j)| if i <= j { a[[i, j]] } else { R::real(f64::NAN) });
     let found = on_threads(upper.view(), count).unwrap();
     let known = by_lapack::leading_eigenpairs(exact.view(), a.nrows()).unwrap().values;
-    let (norm, limit) = (known[0].abs().max(known[a.nrows() - 1].abs()), 4.0 * (a.nrows() as f64).sqrt() * R::ROUNDING);
+    // LAPACK's tests measure errors in n ε too. A sum of n equal terms may be off by a quarter of that.
+    let (norm, limit) = (known[0].abs().max(known[a.nrows() - 1].abs()), a.nrows() as f64 * R::ROUNDING / 2.0);
     let case = format!("{name}, {count} of {}, {:?}", a.nrows(), R::TYPE);
     assert!(found.values.iter().zip(&known).all(|(found, known)| (found - known).abs() <= limit * norm), "{case}");
     let v: Array2<f64> = memory::converted(found.vectors.view()).unwrap();

@@ -90,7 +90,7 @@ impl<R: Scalar> Reduction<R> {
         }
         let factor = normalizer(norms.into_iter().fold(0.0, f64::max));
         split::map_each(strips(matrix.view_mut()), |(strip, first)| {
-            strip.slice_move(s![.., first..]).map_inplace(|entry| *entry = entry.times(factor));
+            split::map(strip.slice_move(s![.., first..]), |_, _, entry| entry.times(factor));
         });
         let mut current = zeros(2)?;
         current.row_mut(1).assign(&matrix.row(0));

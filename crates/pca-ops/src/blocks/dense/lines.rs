@@ -1,16 +1,22 @@
 //! Products of real matrices whose rows are contiguous *lines*, where they lie and on this thread. Factorizations
 //! that cut up their own work are built from them.
 
-use ndarray::{ArrayView2, ArrayViewMut2, s};
+use ndarray::{ArrayView2, ArrayViewMut2, Axis, s};
 
-use super::wide::TERMS;
+use super::entries::Dense;
 pub use super::wide::is_available;
+use super::wide::{TERMS, even_strips};
 use crate::base::{Scalar, split};
 use crate::kernels::arch;
 use crate::kernels::dense::{self, Ahead, Dots, Shift, Sums};
 use crate::kernels::outer::{STRIP_REGISTERS, StripProduct, Upcoming, add_strip_product, lanes};
 pub use crate::kernels::symmetric::STRIP;
 use crate::kernels::symmetric::{SymmetricStrip, write_symmetric_strip};
+
+/// Two panels of so many entries stay in the second-level cache.
+const PANEL_ENTRIES: usize = 1 << 14;
+/// The most rows in a kernel's tile.
+const TILE_ROWS: usize = 8;
 
 /// The entries in a register.
 pub fn register<R: Scalar>() -> usize {
@@ -23,12 +29,24 @@ pub fn full_width<R: Scalar>() -> usize {
 }
 
 /// Adds `L X` to `out`. The lines of `X` and of `out` fill whole registers, and `L` lies in any way.
+/// It is read in panels, each of which fetches the next.
 pub fn add_product<R: Scalar>(left: ArrayView2<'_, R>, x: ArrayView2<'_, R>, mut out: ArrayViewMut2<'_, R>) {
-    let upcoming = &mut Upcoming::default();
-    for terms in split::ranges(left.ncols(), TERMS) {
-        for columns in super::wide::even_strips::<R>(x.ncols()) {
-            let (left, strip) = (left.slice(s![.., terms.clone()]), x.slice(s![terms.clone(), columns.clone()]));
-            add_strip_product(arch(), StripProduct { left, strip, out: out.slice_mut(s![.., columns]), upcoming });
+    let (axis, step) =
+        if Dense::new(left).lies_by_rows() { (0, PANEL_ENTRIES / left.ncols().max(1)) } else { (1, TERMS) };
+    let lines = if axis == 0 { Dense::new(left) } else { Dense::new(left).transposed() };
+    for own in split::ranges(lines.nrows(), step.max(1).next_multiple_of(TILE_ROWS)) {
+        let next = lines.part(Axis(0), own.end..lines.nrows().min(own.end + own.len()));
+        let steps = own.len() * lines.ncols() / TILE_ROWS * x.ncols().div_ceil(full_width::<R>());
+        let upcoming = &mut Upcoming::new(next.run(), steps);
+        let (rows, all_terms) = if axis == 0 { (own, 0..left.ncols()) } else { (0..left.nrows(), own) };
+        for first in all_terms.clone().step_by(TERMS) {
+            let terms = first..all_terms.end.min(first + TERMS);
+            for columns in even_strips::<R>(x.ncols()) {
+                let (left, strip) =
+                    (left.slice(s![rows.clone(), terms.clone()]), x.slice(s![terms.clone(), columns.clone()]));
+                let out = out.slice_mut(s![rows.clone(), columns]);
+                add_strip_product(arch(), StripProduct { left, strip, out, upcoming });
+            }
         }
     }
 }
