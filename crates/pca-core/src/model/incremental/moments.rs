@@ -1,8 +1,12 @@
 //! The columns' means, and their spreads about those.
 
-use ndarray::{Array1, ArrayView1, ArrayView2, ArrayViewMut2, Zip};
+use ndarray::{Array1, ArrayView1, ArrayView2, ArrayViewMut2, Axis, Zip};
 use pca_ops::Scalar;
-use pca_ops::internal::RunningMean;
+use pca_ops::internal::{RunningMean, split};
+
+/// The columns that one thread centres. Those of a sketch's few rows then stay in cache for all three readings.
+const NARROWEST_STRIP: usize = 32;
+const WIDEST_STRIP: usize = 1024;
 
 /// A sketch does not keep the diagonal of its scatter matrix, so this does.
 #[derive(Clone, Debug, PartialEq)]
@@ -37,6 +41,25 @@ impl Spreads {
 
 /// The mean and the spreads of `rows`. Each row less the mean, times the root of its weight, goes to `centred`.
 pub fn centre<D: Scalar>(
+    rows: ArrayView2<'_, D>,
+    weights: &[f64],
+    mut centred: ArrayViewMut2<'_, D>,
+) -> (RunningMean<D>, Spreads) {
+    // Each column is centred by itself, so the strips may suit the threads.
+    let width = rows.ncols().div_ceil(2 * split::threads() - 1).next_multiple_of(NARROWEST_STRIP).min(WIDEST_STRIP);
+    let strips = rows.axis_chunks_iter(Axis(1), width).zip(centred.axis_chunks_iter_mut(Axis(1), width));
+    let parts = split::map_each(strips, |(rows, centred)| centre_strip(rows, weights, centred));
+    let (means, spreads) = (parts.iter().map(|part| &part.0), parts.iter().map(|part| &part.1));
+    let mean = RunningMean {
+        weight: parts[0].0.weight,
+        value: means.clone().flat_map(|mean| &mean.value).copied().collect(),
+        remainder: means.flat_map(|mean| &mean.remainder).copied().collect(),
+    };
+    let squares = spreads.clone().flat_map(|spreads| &spreads.squares).copied().collect();
+    (mean, Spreads { squares, peaks: spreads.flat_map(|spreads| &spreads.peaks).copied().collect() })
+}
+
+fn centre_strip<D: Scalar>(
     rows: ArrayView2<'_, D>,
     weights: &[f64],
     mut centred: ArrayViewMut2<'_, D>,

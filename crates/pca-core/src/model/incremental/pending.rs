@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use ndarray::{ArrayView2, ArrayViewMut2};
-use pca_ops::internal::{Rounding, Write, precision_by_shares};
+use pca_ops::internal::{Rounding, Write, precision_by_shares, split};
 use pca_ops::{Error, Result, Scalar};
 use serde::{Deserialize, Serialize};
 
@@ -13,6 +13,8 @@ use crate::model::Missing;
 /// With entries and weights up to these, no sum of squares overflows.
 const LARGEST_ENTRY: f64 = 1e100;
 pub const LARGEST_WEIGHT: f64 = 1e60;
+/// The entries that one thread checks.
+const CHECKED: usize = 1 << 15;
 
 /// What has been seen of the rows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -60,8 +62,9 @@ impl Tally {
 
 #[derive(Clone, Debug, Default)]
 pub struct Pending<D> {
-    /// Row after row, with zero in place of a missing cell.
+    /// Row after row, with zero in place of a missing cell. After the first `used` it is only room.
     values: Vec<D>,
+    used: usize,
     pub weights: Vec<f64>,
     /// The column and the row's weight of each missing cell in the rows that count.
     pub gaps: Vec<(usize, f64)>,
@@ -79,17 +82,17 @@ pub struct Mark {
 impl<D: Scalar> Pending<D> {
     pub fn rows(&self) -> ArrayView2<'_, D> {
         let count = self.weights.len();
-        let shape = (count, self.values.len() / count.max(1));
-        ArrayView2::from_shape(shape, &self.values).expect("the values are whole rows")
+        let shape = (count, self.used / count.max(1));
+        ArrayView2::from_shape(shape, &self.values[..self.used]).expect("the values are whole rows")
     }
 
     pub fn mark(&self) -> Mark {
-        Mark { values: self.values.len(), gaps: self.gaps.len(), tally: self.tally }
+        Mark { values: self.used, gaps: self.gaps.len(), tally: self.tally }
     }
 
     /// Forgets the rows that came after `mark`.
     pub fn rewind(&mut self, mark: Mark) {
-        self.values.truncate(mark.values);
+        self.used = mark.values;
         self.weights.truncate(mark.tally.rows);
         self.gaps.truncate(mark.gaps);
         self.tally = mark.tally;
@@ -98,7 +101,7 @@ impl<D: Scalar> Pending<D> {
     /// A copy of the rows that came before `mark`.
     pub fn until(&self, Mark { values, gaps, tally }: Mark) -> Self {
         let weights = self.weights[..tally.rows].to_vec();
-        Self { values: self.values[..values].to_vec(), weights, gaps: self.gaps[..gaps].to_vec(), tally }
+        Self { values: self.values[..values].to_vec(), used: values, weights, gaps: self.gaps[..gaps].to_vec(), tally }
     }
 
     pub fn clear(&mut self) {
@@ -108,17 +111,20 @@ impl<D: Scalar> Pending<D> {
     /// Appends `rows` of the block that `write` gives and that begins at the batch's row `top`.
     /// After an error it must be rewound.
     pub fn push(&mut self, batch: &Batch<'_>, top: usize, rows: Range<usize>, write: Write<'_, D>) -> Result<()> {
-        let (start, used_before) = (self.values.len(), self.tally.used_rows);
+        let (start, used_before) = (self.used, self.tally.used_rows);
         let count = rows.len() * batch.columns;
         let refusal = |_| Error::TooLarge(format!("cannot allocate memory for {} more rows", rows.len()));
-        self.values.try_reserve(count).map_err(refusal)?;
-        self.values.resize(start + count, D::zero());
-        let room = ArrayViewMut2::from_shape((rows.len(), batch.columns), &mut self.values[start..]);
+        self.values.try_reserve((start + count).saturating_sub(self.values.len())).map_err(refusal)?;
+        self.values.resize(self.values.len().max(start + count), D::zero());
+        self.used = start + count;
+        let added = &mut self.values[start..self.used];
+        let room = ArrayViewMut2::from_shape((rows.len(), batch.columns), &mut *added);
         write(rows.clone(), room.expect("the room is whole rows"));
 
-        for (row, values) in (top + rows.start..).zip(self.values[start..].chunks_mut(batch.columns)) {
+        let all_are_ordinary = !split::map_each(added.chunks(CHECKED), are_ordinary).contains(&false);
+        for (row, values) in (top + rows.start..).zip(added.chunks_mut(batch.columns)) {
             let mut weight = batch.weights.map_or(1.0, |weights| weights[row]);
-            if !values.iter().fold(true, |so_far, &value| so_far & is_ordinary(value)) {
+            if !(all_are_ordinary || are_ordinary(values)) {
                 let gaps = batch.gaps_in(row, values)?;
                 self.tally.missing_cells += gaps.len();
                 gaps.iter().for_each(|&column| values[column] = D::zero());
@@ -139,6 +145,10 @@ impl<D: Scalar> Pending<D> {
         self.tally.precision = precision_by_shares(parts);
         Ok(())
     }
+}
+
+fn are_ordinary<D: Scalar>(values: &[D]) -> bool {
+    values.iter().fold(true, |so_far, &value| so_far & is_ordinary(value))
 }
 
 /// False for NaN too.

@@ -88,7 +88,7 @@ impl<D: Scalar> Summary<D> {
     /// Of these rows and then those of `later`. It is a sketch if either is.
     pub fn merge(&self, later: &Self, options: &Options) -> Result<Self> {
         if (self.form, later.form) == (Form::Exact, Form::Exact) {
-            let (scatter, step) = self.scatter.clone().merge(&later.scatter)?;
+            let (scatter, step) = self.scatter.copied()?.merge(&later.scatter)?;
             return Ok(self.merged(later, Form::Exact, scatter, &step, MERGE_ROUNDINGS));
         }
         let rows = memory::stacked(&[self.as_sketch(options)?.view(), later.as_sketch(options)?.view()], 1)?;

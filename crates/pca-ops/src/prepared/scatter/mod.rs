@@ -37,6 +37,15 @@ impl<D: Scalar> Scatter<D> {
         Self { mean: RunningMean::of_no_rows(columns), products: Products::Factor(Array2::zeros((0, columns))) }
     }
 
+    /// As `clone`, on all threads.
+    pub fn copied(&self) -> Result<Self> {
+        let products = match &self.products {
+            Products::Upper(upper) => Products::Upper(memory::copy(upper.view())?),
+            factor => factor.clone(),
+        };
+        Ok(Self { mean: self.mean.clone(), products })
+    }
+
     /// That of the rows of both, and the row that the step between their means has added to it.
     /// Each entry goes through at most three more roundings.
     pub fn merge(self, other: &Self) -> Result<(Self, Array1<D>)> {
