@@ -16,6 +16,9 @@ use crate::kernels::sparse::{Indices, Pattern};
 /// cost as much as the product. A transposed copy, which is then about the size of a Krylov basis,
 /// turns it into a gather.
 const MIRROR_BELOW: usize = 256;
+/// Up to so many places, the buffers stay in cache and are cheap, and that limit is so many times lower.
+pub(super) const CACHED_PLACES: usize = 1 << 15;
+pub(super) const CACHED_GAIN: usize = 4;
 
 /// A borrowed sparse matrix. Entries may be unsorted and repeated; repeats add up.
 #[derive(Clone, Copy)]
@@ -80,7 +83,8 @@ impl<'a> Sparse<'a> {
 
     pub fn wants_mirror(&self) -> bool {
         let small = self.entries() < LEAST_PIECE;
-        self.mirror.is_none() && !small && self.entries() / MIRROR_BELOW < self.lines.length
+        let least = MIRROR_BELOW / if self.lines.length <= CACHED_PLACES { CACHED_GAIN } else { 1 };
+        self.mirror.is_none() && !small && self.entries() / least < self.lines.length
     }
 
     pub fn with_mirror(self, mirror: Option<Lines<'a>>) -> Self {

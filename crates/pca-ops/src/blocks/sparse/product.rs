@@ -5,8 +5,8 @@ use std::ops::Range;
 use bytemuck::{cast_slice, cast_slice_mut};
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, CowArray, Ix2, s};
 
-use super::lines::{LEAST_PIECE, Lines};
-use super::matrix::Sparse;
+use super::lines::Lines;
+use super::matrix::{CACHED_GAIN, CACHED_PLACES, Sparse};
 use crate::base::stored::Sealed;
 use crate::base::{Result, Scalar, memory, split};
 use crate::blocks::row_map::{Partial, RowMap};
@@ -130,9 +130,10 @@ fn copy<T: Scalar>(to: ArrayViewMut2<'_, T>, from: ArrayView2<'_, T>, conjugate:
 
 /// The lines in each piece of a scatter.
 fn scatter_piece<T: Scalar>(a: Lines<'_>) -> usize {
-    let with_so_many = |per_sum: usize| a.entries() / (per_sum * a.length).max(LEAST_PIECE);
-    let pieces =
-        with_so_many(LEAST_ENTRIES_PER_SUM).clamp(1, FEW_SUMS).max(with_so_many(ENTRIES_PER_SUM)).min(split::PIECES);
+    let with_so_many = |per_sum: usize| a.entries() / (per_sum * a.length).max(2 * LEAST_ENTRIES);
+    let cached = if a.length <= CACHED_PLACES { with_so_many(LEAST_ENTRIES_PER_SUM / CACHED_GAIN) } else { 1 };
+    let fewest = with_so_many(LEAST_ENTRIES_PER_SUM).min(FEW_SUMS).max(cached.min(FEW_SUMS / 2));
+    let pieces = with_so_many(ENTRIES_PER_SUM).max(fewest).clamp(1, split::PIECES);
     let lines = (a.count >> pieces.ilog2()) + if a.count >= 64 { 32 } else { 1 };
     let affordable = (LEAST_ENTRIES_PER_SUM * a.length).div_ceil((a.entries() / a.count.max(1)).max(1));
     if T::TYPE.is_single() { lines.min(SINGLE_LINES.max(affordable)) } else { lines }
