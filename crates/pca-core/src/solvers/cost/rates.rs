@@ -28,9 +28,9 @@ pub const SMALL_INTEGERS: f64 = 0.33;
 pub const BYTES: f64 = 0.22;
 pub const TINY_INTEGERS: f64 = 0.17;
 /// All eigenpairs of a matrix, and a few, over the cube of its side; and what small ones add, over its square.
-pub const ALL_EIGENPAIRS: f64 = 7.0;
-pub const FEW_EIGENPAIRS: f64 = 3.5;
-pub const SMALL_EIGENPROBLEM: f64 = 3200.0;
+pub const ALL_EIGENPAIRS: f64 = 6.0;
+pub const FEW_EIGENPAIRS: f64 = 3.0;
+pub const SMALL_EIGENPROBLEM: f64 = 2000.0;
 /// A few eigenpairs are at most one in so many.
 pub const FEW: usize = 6;
 /// An operation of the wide kernels on a block that is not large.

@@ -24,6 +24,8 @@ const USUAL_GROWTH: f64 = 60.0;
 /// The Gram route goes first if it costs at most this many times what Lanczos takes on a steep spectrum.
 /// Otherwise Lanczos does, and its first steps show which is the cheaper.
 const GRAM_FIRST: f64 = 1.3;
+/// The components that a fraction is taken to need, if the spectrum is kind.
+const GUESSED_RANK: usize = 8;
 /// The most searches for eigenpairs. Each starts from measured vectors, and so sheds the drift of the last one's restarts.
 const EIGENPAIR_SEARCHES: usize = 4;
 
@@ -185,10 +187,7 @@ fn gram_stages<T: Scalar>(facts: &Facts<'_>, side: GramSide) -> Vec<Gram> {
         return vec![double];
     }
     stages.push(double);
-    let work = |stage: &Gram| {
-        let spared = if stage.can_measure_columns(facts) { Costs::new(workload).statistics() } else { 0.0 };
-        Stage::<T>::work(stage, facts, rank) - spared
-    };
+    let work = |stage: &Gram| gram_work::<T>(facts, stage, rank);
     let cheapest = (0..stages.len()).min_by(|&i, &j| work(&stages[i]).total_cmp(&work(&stages[j])));
     stages.split_off(cheapest.unwrap_or(0))
 }
@@ -198,12 +197,17 @@ fn first_gram<T: Scalar>(facts: &Facts<'_>, side: GramSide) -> Gram {
 }
 
 fn starts_with_gram<T: Scalar>(facts: &Facts<'_>, side: GramSide) -> bool {
-    let (search, rank) = (first_search(facts), facts.rank().unwrap_or(1));
+    let (search, rank) = (first_search(facts), facts.rank().unwrap_or(GUESSED_RANK.min(side.length)));
     if facts.workload.entries().is_none() {
         return side.length as f64 <= 2.0 * search.vectors_on_a_steep_spectrum(facts, rank);
     }
-    let work = |stage: &dyn Stage<T>| stage.work(facts, rank);
-    work(&first_gram::<T>(facts, side)) <= GRAM_FIRST * work(&search)
+    gram_work::<T>(facts, &first_gram::<T>(facts, side), rank) <= GRAM_FIRST * Stage::<T>::work(&search, facts, rank)
+}
+
+/// Less the pass for the statistics, where it spares that.
+fn gram_work<T: Scalar>(facts: &Facts<'_>, stage: &Gram, rank: usize) -> f64 {
+    let spared = if stage.can_measure_columns(facts) { Costs::new(&facts.workload).statistics() } else { 0.0 };
+    Stage::<T>::work(stage, facts, rank) - spared
 }
 
 #[cfg(test)]
