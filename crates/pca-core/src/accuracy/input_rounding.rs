@@ -15,6 +15,8 @@ use super::{ColumnSizes, Warning};
 
 /// The `ε` by which the squares of a row of orthonormal vectors may add up to too much.
 const ORTHOGONALITY: f64 = 16.0;
+/// Up to this share of each value, Weyl's bound is too small to be worth a reading of the vectors.
+const NEGLIGIBLE: f64 = 1e-13;
 
 /// What the rounding of the input adds to each error bound.
 pub struct InputRounding(pub Vec<f64>);
@@ -24,8 +26,8 @@ impl InputRounding {
     pub fn of<T: Scalar>(columns: &ColumnSizes, values: &[f64], v: ArrayView2<'_, T>) -> Self {
         let errors = &columns.rounding;
         let whole = norm(errors.iter().copied());
-        if whole == 0.0 {
-            return Self(vec![0.0; values.len()]);
+        if values.iter().all(|value| whole <= NEGLIGIBLE * value) {
+            return Self(vec![whole; values.len()]);
         }
         // Of each column's unit vector, the squared length outside the vectors so far.
         let mut outside = vec![1.0 + ORTHOGONALITY * T::ROUNDING; errors.len()];

@@ -66,20 +66,28 @@ pub fn block<P: Pod>(length: usize, count: usize) -> Result<Array2<P>> {
     Ok(row_major(count, length)?.reversed_axes())
 }
 
+/// Writes zeros over a contiguous array that is to be added to. A fresh page that is read first is the system's shared
+/// one, and writing to it then costs a second fault, and its being a huge page.
+pub fn clear<P: Pod + Send>(array: &mut Array2<P>) {
+    let values = array.as_slice_memory_order_mut().expect("the array is contiguous");
+    split::map_each(values.chunks_mut(HUGE_PAGE / 2 / size_of::<P>()), |piece| {
+        bytemuck::fill_zeroes(std::hint::black_box(piece))
+    });
+}
+
 /// Sums that have been merged, to be used again. Fresh ones cost page faults, and freeing them
 /// interrupts all threads: together a tenth of a fused pass.
 #[derive(Default)]
 pub struct Spares<P>(Mutex<Vec<Array2<P>>>);
 
-impl<P: Pod> Spares<P> {
+impl<P: Pod + Send> Spares<P> {
     /// As [`row_major`].
     pub fn zeros(&self, rows: usize, columns: usize) -> Result<Array2<P>> {
         let spare = self.0.lock().unwrap_or_else(PoisonError::into_inner).pop();
-        let Some(mut spare) = spare.filter(|spare| spare.dim() == (rows, columns) && spare.is_standard_layout()) else {
-            return row_major(rows, columns);
-        };
-        spare.fill(P::zeroed());
-        Ok(spare)
+        let fitting = spare.filter(|spare| spare.dim() == (rows, columns) && spare.is_standard_layout());
+        let mut sum = fitting.map_or_else(|| row_major(rows, columns), Ok)?;
+        clear(&mut sum);
+        Ok(sum)
     }
 
     pub fn keep(&self, spare: Array2<P>) {

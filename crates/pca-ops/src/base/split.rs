@@ -191,6 +191,12 @@ pub fn update_here<T: Scalar, U: Scalar>(
     function: &impl Fn(U, T) -> U,
 ) {
     let apply = |to: &mut U, from: &T| *to = function(*to, *from);
+    if target.strides() == source.strides()
+        && target.dim() == source.dim()
+        && let (Some(to), Some(from)) = (target.as_slice_memory_order_mut(), source.as_slice_memory_order())
+    {
+        return to.iter_mut().zip(from).for_each(|(to, from)| apply(to, from));
+    }
     if target.strides()[1] == 1 && source.strides()[1] == 1 {
         return Zip::from(target).and(source).for_each(apply);
     }

@@ -16,5 +16,5 @@ pub(crate) mod symmetric;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use processor::prefetch;
 pub use processor::{arch, kernel, vectorized};
+pub(crate) use processor::{prefetch, prefetch_later_line};

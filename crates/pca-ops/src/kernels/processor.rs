@@ -77,3 +77,15 @@ macro_rules! prefetcher {
 
 prefetcher!(prefetch_near, _MM_HINT_T0, "first");
 prefetcher!(prefetch, _MM_HINT_T1, "second");
+
+/// Fetches a later one of many lines of `length` entries that lie `step` apart, if they are too short for the processor
+/// to follow by itself.
+#[inline(always)]
+pub(crate) fn prefetch_later_line<P>(line: *const P, length: usize, step: isize) {
+    const LINES_AHEAD: isize = 8;
+    const LONGEST_BYTES: usize = 2048;
+    if length * size_of::<P>() <= LONGEST_BYTES && step.unsigned_abs() > length {
+        let later = line.wrapping_offset(LINES_AHEAD * step);
+        (0..length * size_of::<P>() + 63).step_by(64).for_each(|offset| prefetch(later.wrapping_byte_add(offset)));
+    }
+}

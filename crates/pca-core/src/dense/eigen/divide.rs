@@ -41,7 +41,9 @@ pub fn leading_eigenpairs<R: Scalar>(diagonal: &mut [f64], beside: &[f64], count
 fn vectors_by_rows<R: Scalar>(side: usize, count: usize) -> Result<Array2<R>> {
     // An odd number of registers keeps the rows from falling into the same sets of the cache.
     let (register, registers) = (lines::register::<R>(), count.div_ceil(lines::register::<R>()));
-    Ok(memory::row_major(side, (registers | 1) * register)?.slice_move(s![.., ..registers * register]))
+    let mut vectors = memory::row_major(side, (registers | 1) * register)?;
+    memory::clear(&mut vectors);
+    Ok(vectors.slice_move(s![.., ..registers * register]))
 }
 
 fn by_qr_iteration<R: Scalar>(diagonal: &mut [f64], beside: &[f64], count: usize) -> Result<SmallEigen<R>> {

@@ -17,7 +17,7 @@ const LONGEST_ROW_BYTES: usize = 1 << 19;
 /// The bytes up to which a piece's sum stays in the second-level cache.
 const LARGEST_SUM_BYTES: usize = 1 << 19;
 /// The fewest rows that pay for such a sum, on the wide kernel.
-const LEAST_ROWS: usize = 768;
+const LEAST_ROWS: usize = 384;
 
 /// Whether the layout allows the fused product.
 pub fn fuses(a: Dense<'_>, scalar_bytes: usize) -> bool {

@@ -178,7 +178,7 @@ fn halve<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, mut out: ArrayViewM
         || halve(a.part(Axis(1), 0..half), left, out.view_mut(), work),
         || {
             let mut other = memory::block(rows, x.ncols())?;
-            halve(a.part(Axis(1), half..columns), right, other.view_mut(), Work { overwrite: false, ..work })
+            halve(a.part(Axis(1), half..columns), right, other.view_mut(), Work { overwrite: work.wide, ..work })
                 .map(|()| other)
         },
     );

@@ -7,7 +7,7 @@ use ndarray::{ArrayView2, ArrayViewMut2, Axis, Zip};
 use super::entries::Dense;
 use crate::base::Scalar;
 use crate::base::stored::{Sealed, Word, with_stored};
-use crate::kernels::vectorized;
+use crate::kernels::{prefetch_later_line, vectorized};
 
 /// Contiguous rows up to this long are written so many at a time, as one line. The end of a vectorized
 /// loop would otherwise cost more than its body.
@@ -94,6 +94,7 @@ impl<'a, T: Scalar> Shifted<'a, T> {
                         let (from, to) = (from.offset(i as isize * from_step), to.offset(i as isize * to_step));
                         (std::slice::from_raw_parts(from, length), std::slice::from_raw_parts_mut(to, length))
                     };
+                    prefetch_later_line(from.as_ptr(), length, from_step);
                     write_line(to, from, own(i), along, gaps);
                 }
             },

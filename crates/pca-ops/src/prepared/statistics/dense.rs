@@ -13,6 +13,8 @@ use crate::kernels;
 
 /// The sides of a thread's tile. Its sums stay in cache, and are too short to gather much round-off.
 const TILE: (usize, usize) = (1024, 4096);
+/// The fewest columns that a tile is narrowed to for the threads.
+const NARROWEST_TILE: usize = 128;
 /// Sums of squares that have lost nothing to underflow or overflow.
 const SAFE_SQUARES: std::ops::Range<f64> = 1e-280..1e300;
 /// The most that a mean square may be over the variance that is taken from it.
@@ -80,7 +82,11 @@ fn of_view<S: Word, D: Scalar>(a: ArrayView2<'_, S>, weights: Option<&[f64]>) ->
         };
         split::reduce(a.nrows(), TILE.0, &tile, &merge_all)
     };
-    split::reduce(a.ncols(), TILE.1, &strip, &|left, right| [left, right].concat())
+    // Each column is measured by itself, so the strips may suit the threads.
+    let strips = (2 * split::threads() - 1).div_ceil(a.nrows().div_ceil(TILE.0).max(1));
+    split::reduce(a.ncols(), (a.ncols() / strips).clamp(NARROWEST_TILE, TILE.1), &strip, &|left, right| {
+        [left, right].concat()
+    })
 }
 
 fn of_tile<S: Word, D: Scalar>(a: ArrayView2<'_, S>, weights: &[f64]) -> Result<Vec<Moments>> {
