@@ -98,8 +98,18 @@ pub enum Outcome<T> {
     },
     /// It cannot run on this matrix.
     Unavailable,
-    /// Going on would cost more than its rival.
-    GaveWay,
+    /// Going on would cost more than a rival.
+    GaveWay(Way),
+}
+
+/// What a search gives way to.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Way {
+    Direct,
+    /// A search on a cheaper copy of the matrix. The last wanted value is forecast to be this.
+    Copy {
+        least: f64,
+    },
 }
 
 impl<T> Outcome<T> {
@@ -111,7 +121,7 @@ impl<T> Outcome<T> {
             Self::Certified(_) => unreachable!("a search certifies nothing"),
             Self::IllConditioned { values, ceiling } => Outcome::IllConditioned { values, ceiling },
             Self::Unavailable => Outcome::Unavailable,
-            Self::GaveWay => Outcome::GaveWay,
+            Self::GaveWay(way) => Outcome::GaveWay(way),
         })
     }
 }

@@ -6,6 +6,7 @@ pub mod counts;
 pub mod dense;
 pub mod gram;
 pub mod row_map;
+pub mod short_rows;
 pub mod sparse;
 
 pub use block::{Block, Entries};

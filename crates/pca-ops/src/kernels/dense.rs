@@ -13,7 +13,7 @@ use super::real::{Real, entry_point};
 /// The vectors in a register tile.
 pub const GROUP: usize = 4;
 
-/// What to subtract from the lines.
+/// What to subtract from the lines, or how else to read them.
 #[derive(Clone, Copy)]
 pub enum Shift<'a, R> {
     /// Nothing.
@@ -22,6 +22,10 @@ pub enum Shift<'a, R> {
     Along(&'a [R]),
     /// From each line its own number, given as the [`PATTERN`] entries that repeat along it.
     PerLine(&'a [[R; PATTERN]]),
+    /// Nothing, and the bits of each `f32` are an `i32`.
+    Words,
+    /// The same, moved up by 16 bits: its low half.
+    LowHalves,
 }
 
 /// The lanes of the widest register.
@@ -32,6 +36,8 @@ const ALONG: u8 = 1;
 const PER_LINE: u8 = 2;
 const ALONG_WITH_GAPS: u8 = 3;
 const PER_LINE_WITH_GAPS: u8 = 4;
+const WORDS: u8 = 5;
+const LOW_HALVES: u8 = 6;
 
 /// The lines to fetch for the next call, a little with each step of this one. Each line that is
 /// read fetches its own successor, as several streams get twice the bandwidth of one.
@@ -120,6 +126,8 @@ impl<R: Real> Operands<R> {
         assert!(long.ncols() == length && short.len() == count * width);
         let (mode, shift) = match shift {
             Shift::None => (PLAIN, lines.as_ptr()),
+            Shift::Words => (WORDS, lines.as_ptr()),
+            Shift::LowHalves => (LOW_HALVES, lines.as_ptr()),
             Shift::Along(line) => (if gaps { ALONG_WITH_GAPS } else { ALONG }, line[..length].as_ptr()),
             Shift::PerLine(patterns) => {
                 (if gaps { PER_LINE_WITH_GAPS } else { PER_LINE }, patterns[..count].as_ptr().cast())
@@ -156,6 +164,8 @@ impl<R: Real> Operands<R> {
                 PER_LINE | PER_LINE_WITH_GAPS => {
                     R::difference(simd, entries, load(simd, self.shift.add(r * PATTERN), n))
                 }
+                WORDS => return integers::<S, R, 0>(entries),
+                LOW_HALVES => return integers::<S, R, 16>(entries),
                 _ => entries,
             };
             if MODE >= ALONG_WITH_GAPS { R::or_zeros(simd, differences) } else { differences }
@@ -171,6 +181,28 @@ impl<R: Real> Operands<R> {
     fn vector(self, c: usize, j: usize) -> *mut R {
         self.long.wrapping_offset(c as isize * self.long_stride).wrapping_add(j)
     }
+}
+
+/// Each 32 bits, moved up by `UP`, as the number that they are as an `i32`.
+#[inline(always)]
+fn integers<S: Simd, R: Real, const UP: u32>(mut words: R::Vector<S>) -> R::Vector<S> {
+    // The compiler would take the registers apart to convert them.
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: only pulp's sets with AVX-512 and AVX2 have registers of these sizes.
+    unsafe {
+        use std::arch::x86_64::*;
+
+        use bytemuck::cast;
+        match size_of::<R::Vector<S>>() {
+            64 => return cast(_mm512_cvtepi32_ps(_mm512_slli_epi32::<UP>(cast(words)))),
+            32 => return cast(_mm256_cvtepi32_ps(_mm256_sll_epi32(cast(words), _mm_cvtsi32_si128(UP.cast_signed())))),
+            _ => {}
+        }
+    }
+    for word in bytemuck::cast_slice_mut::<_, u32>(std::slice::from_mut(&mut words)) {
+        *word = ((*word << UP).cast_signed() as f32).to_bits();
+    }
+    words
 }
 
 #[inline(always)]
@@ -214,6 +246,8 @@ macro_rules! tile {
             PER_LINE => tile!(@ $tile, $size, $width, PER_LINE, $arguments),
             ALONG_WITH_GAPS => tile!(@ $tile, $size, $width, ALONG_WITH_GAPS, $arguments),
             PER_LINE_WITH_GAPS => tile!(@ $tile, $size, $width, PER_LINE_WITH_GAPS, $arguments),
+            WORDS if const { R::TYPE.is_single() } => tile!(@ $tile, $size, $width, WORDS, $arguments),
+            LOW_HALVES if const { R::TYPE.is_single() } => tile!(@ $tile, $size, $width, LOW_HALVES, $arguments),
             _ => tile!(@ $tile, $size, $width, PLAIN, $arguments),
         }
     };

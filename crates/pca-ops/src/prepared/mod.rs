@@ -14,6 +14,7 @@ mod operator;
 pub mod prediction;
 pub mod row_totals;
 mod scatter;
+pub mod short_copy;
 pub mod statistics;
 pub mod tiles;
 

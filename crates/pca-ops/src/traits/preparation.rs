@@ -4,6 +4,7 @@ use num_complex::Complex64;
 
 use crate::base::Scalar;
 use crate::base::scalar::normalizer;
+use crate::blocks::gram::Vectors;
 use crate::blocks::row_map::RowFactors;
 
 /// The steps that make `A` into `R (A − 1 μᵀ) C`, in their order: filling what is missing, centring by `μ`, a factor `C` for each
@@ -92,6 +93,12 @@ impl Preparation {
 
     pub(crate) fn row_factors(&self) -> RowFactors<'_> {
         RowFactors { roots: self.row_factors.as_deref(), gain: self.gain }
+    }
+
+    /// The vectors of a dense block that begins at row `first`, after these steps.
+    pub(crate) fn applied_to<'a>(&'a self, vectors: Vectors<'a>, first: usize) -> Vectors<'a> {
+        let centred = self.mean.iter().fold(vectors, |vectors, mean| vectors.less(mean));
+        centred.times(self.row_factors().from(first), self.column_factors.as_deref()).with_gaps(self.gaps)
     }
 
     /// These steps and then those of `next`, as one preparation. There is none if `next` centres rows

@@ -16,4 +16,4 @@ pub use facts::{Facts, Request, RowSide, Spectrum};
 pub use gram::{GramSide, IDENTITY_BLOCK, direct_eigenpairs, iterated_eigenpairs, slowly_falling};
 pub use operations::Costs;
 pub use steps::{Eigenvalues, lanczos_vectors};
-pub use workload::{Centring, Treatment, Workload};
+pub use workload::{Centring, DENSE_BLOCK, Treatment, Workload};

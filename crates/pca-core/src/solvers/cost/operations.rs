@@ -1,6 +1,8 @@
 //! What each operation on a matrix costs, in the units of `rates`.
 
+use super::budget::basis_limit;
 use super::rates::*;
+use super::steps::{Eigenvalues, lanczos_vectors};
 use super::workload::Workload;
 
 /// The costs of one matrix's operations.
@@ -25,6 +27,16 @@ pub(super) fn unit(single: bool, complex: bool) -> f64 {
     (if single { 0.5 } else { 1.0 }) * if complex { 4.0 } else { 1.0 }
 }
 
+impl Workload {
+    /// The work of Lanczos on `AᴴA` for `rank` components of this spectrum, until they are to be measured.
+    pub fn search_work(&self, rank: usize, tolerance: f64, spectrum: Eigenvalues<'_>) -> f64 {
+        let width = self.block_width(rank);
+        let vectors = lanczos_vectors(rank, width, self.short_side(), tolerance, spectrum);
+        let length = if self.can_transpose { self.short_side() } else { self.columns };
+        Costs::new(self).search(2.0, vectors, width as f64, length as f64, basis_limit(rank, width) as f64)
+    }
+}
+
 impl Costs {
     pub fn new(workload: &Workload) -> Self {
         let Workload { layout, scalar, .. } = *workload;
@@ -45,7 +57,7 @@ impl Costs {
             reading: bytes * per_byte / if layout.packed { 4.0 } else { 1.0 },
             fused: layout.fused,
             unit: unit(scalar.is_single(), scalar.is_complex()),
-            widened: layout.entry_bytes != workload.scalar_bytes(),
+            widened: workload.is_widened(),
             rows,
             columns,
         }
@@ -99,6 +111,11 @@ impl Costs {
 
     pub fn measuring(&self, rank: f64) -> f64 {
         self.pass(2.0, rank) + self.rayleigh_ritz(rank)
+    }
+
+    /// Making a copy in 16 bits.
+    pub fn copying(&self) -> f64 {
+        self.reading + self.entries * SHORT_ENTRY
     }
 
     pub fn statistics(&self) -> f64 {

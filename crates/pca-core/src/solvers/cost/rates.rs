@@ -21,6 +21,8 @@ pub const PACKED_TABLE: f64 = 900.0;
 /// Widening or centring an entry into a panel, and doing so for a panel of integers.
 pub const PANEL_ENTRY: f64 = 10.0;
 pub const INTEGER_ENTRY: f64 = 45.0;
+/// Rounding an entry into a copy of 16 bits, whose pages are fresh.
+pub const SHORT_ENTRY: f64 = 35.0;
 /// An entry's share of the statistics.
 pub const STATISTICS_ENTRY: f64 = 20.0;
 /// An operation on 16-bit integers, on bytes, and on tiny integers. Bytes are as fast as the one or the other, by the processor.

@@ -23,6 +23,9 @@ const LINE_OF_DOUBLES: usize = 8;
 const ROWS_PER_COMPONENT: usize = 20;
 /// A search keeps its products if the matrix has at least so many entries for each of theirs.
 const ENTRIES_PER_KEPT: usize = 8;
+/// The bytes of an entry of a short copy. Its rows must be long enough for the thin kernels, and a few must fit the cache.
+const SHORT_BYTES: usize = 2;
+const SHORT_COPY_COLUMNS: std::ops::Range<usize> = 256..1 << 17;
 
 /// What is done to the entries on their way to a product.
 #[derive(Clone, Copy, Default)]
@@ -66,6 +69,7 @@ pub struct Workload {
     /// Whether the adjoint's products cost no more than the matrix's own.
     pub can_transpose: bool,
     has_integer_kernels: bool,
+    is_short_copy: bool,
 }
 
 impl Workload {
@@ -85,6 +89,7 @@ impl Workload {
             most_rows: descriptor.most_rows,
             can_transpose: descriptor.processes().count() == 1 && !stored.in_blocks,
             has_integer_kernels: descriptor.can_quantize,
+            is_short_copy: false,
         }
     }
 
@@ -94,6 +99,31 @@ impl Workload {
 
     pub fn in_single_precision(self) -> Self {
         self.with_scalar(ScalarType::new(self.scalar.is_complex(), true))
+    }
+
+    /// That of its copy in 16 bits, if it can have one that takes at most half its bytes, and is large enough to gain.
+    pub fn of_short_copy(self) -> Option<Self> {
+        let Layout { dense, in_blocks, entry_bytes, resident, .. } = self.layout;
+        let is_plain = dense && !in_blocks && self.can_transpose && !self.scalar.is_complex();
+        let pays = entry_bytes >= 2 * SHORT_BYTES
+            && resident >= 2 * BEYOND_CACHE
+            && SHORT_COPY_COLUMNS.contains(&self.columns);
+        let layout = Layout {
+            entry_bytes: SHORT_BYTES,
+            resident: self.rows * self.columns * SHORT_BYTES,
+            fused: true,
+            ..self.layout
+        };
+        (is_plain && pays).then_some(Self { layout, is_short_copy: true, ..self.in_single_precision() })
+    }
+
+    pub fn resident_bytes(&self) -> usize {
+        self.layout.resident
+    }
+
+    /// Whether the entries are widened before the thin kernels can read them.
+    pub(super) fn is_widened(&self) -> bool {
+        self.layout.entry_bytes != self.scalar_bytes() && !self.is_short_copy
     }
 
     pub fn short_side(&self) -> usize {
@@ -109,7 +139,7 @@ impl Workload {
         self.layout.dense
     }
 
-    fn is_sparse(&self) -> bool {
+    pub fn is_sparse(&self) -> bool {
         self.layout.entries.is_some() && !self.layout.dense
     }
 
@@ -149,7 +179,7 @@ impl Workload {
     pub fn is_worth_keeping_products(&self, vectors: usize) -> bool {
         let kept = vectors * (self.most_rows + self.columns);
         let is_small = self.layout.entries.is_some_and(|entries| kept <= entries / ENTRIES_PER_KEPT);
-        is_small && self.layout.dense && !self.layout.streamed
+        is_small && self.layout.dense && !self.layout.streamed && !self.is_short_copy
     }
 
     /// The block that takes the least time for `rank` components.

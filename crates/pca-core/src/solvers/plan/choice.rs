@@ -7,7 +7,7 @@ use pca_ops::{Error, Result, Scalar};
 
 use crate::solvers::cost::{Costs, Facts, GramSide, Spectrum};
 use crate::solvers::method::Method;
-use crate::solvers::stages::{Blocks, DeflatedLanczos, Gram, Lanczos, LockingLanczos, Stage, WholeQr};
+use crate::solvers::stages::{Blocks, DeflatedLanczos, Gram, Lanczos, LockingLanczos, ShortLanczos, Stage, WholeQr};
 use crate::solvers::stop::Form;
 
 /// The tightest tolerance that single precision is tried for.
@@ -40,13 +40,15 @@ pub struct Attempt<T> {
     pub stage: Box<dyn Stage<T>>,
     /// The Gram matrix that a search gives way to, once that turns out to be the cheaper.
     pub rival: Option<Gram>,
+    /// Whether a search may give way to one on a copy in 16 bits.
+    pub may_copy: bool,
     /// Whether it runs only if the values so far fall below what a Gram matrix in single precision can show.
     pub needs_a_steep_spectrum: bool,
 }
 
 impl<T: Scalar> Attempt<T> {
     pub fn of(stage: impl Stage<T> + 'static) -> Self {
-        Self { stage: Box::new(stage), rival: None, needs_a_steep_spectrum: false }
+        Self { stage: Box::new(stage), rival: None, may_copy: false, needs_a_steep_spectrum: false }
     }
 }
 
@@ -75,6 +77,7 @@ impl<T: Scalar> Step<T> {
             Self::of(Lanczos { form: Form::Normal, blocks: Blocks::Single }),
             Self::lanczos(Form::Normal),
             Self::lanczos(Form::TwoSided),
+            Self::of(ShortLanczos { least: f64::MAX }),
             Self::of(LockingLanczos),
             Self::of(DeflatedLanczos),
             Self::of(WholeQr),
@@ -121,6 +124,14 @@ impl<T: Scalar> Plan<T> {
         Ok(plan)
     }
 
+    /// Puts a search on a copy first, in place of one that has given way to it. That follows, in case the copy falls short.
+    pub fn turn_to_the_copy(&mut self, search: Attempt<T>, least: f64) {
+        let on_the_copy =
+            Attempt { rival: search.rival.as_ref().map(Gram::again), ..Attempt::of(ShortLanczos { least }) };
+        self.steps.push_front(Step::Stage(Attempt { may_copy: false, ..search }));
+        self.steps.push_front(Step::Stage(on_the_copy));
+    }
+
     fn direct(facts: &Facts<'_>, side: GramSide, method: Method) -> Self {
         let mut grams = gram_stages::<T>(facts, side);
         let search = search_before_double(facts, &grams).filter(|_| method == Method::Auto);
@@ -142,7 +153,8 @@ impl<T: Scalar> Plan<T> {
         let in_single = (first.blocks == Blocks::Single).then_some(first);
         let searches = in_single.into_iter().chain([Lanczos { form: Form::Normal, blocks: Blocks::Native }]);
         let with_rival = |search| {
-            Step::Stage(Attempt { rival: rival.map(|side| first_gram::<T>(facts, side)), ..Attempt::of(search) })
+            let (rival, may_copy) = (rival.map(|side| first_gram::<T>(facts, side)), ShortLanczos::is_allowed(facts));
+            Step::Stage(Attempt { rival, may_copy, ..Attempt::of(search) })
         };
         Self { method: Method::Lanczos, steps: searches.map(with_rival).chain([Step::DoublePrecision]).collect() }
     }

@@ -10,11 +10,11 @@ use super::promotion;
 use crate::dense::Breakdown;
 use crate::solvers::assessment::assess;
 use crate::solvers::cost::{Eigenvalues, Facts, GramSide};
-use crate::solvers::estimate::{Assessed, Estimate, Outcome, Rest};
+use crate::solvers::estimate::{Assessed, Estimate, Outcome, Rest, Way};
 use crate::solvers::method::Method;
 use crate::solvers::problem::Problem;
-use crate::solvers::search::Rival;
-use crate::solvers::stages::{Gram, SoFar, Stage};
+use crate::solvers::search::{Rival, Rivals, Work};
+use crate::solvers::stages::{ShortLanczos, SoFar};
 
 pub struct Run<T> {
     pub assessed: Assessed<T>,
@@ -101,7 +101,7 @@ impl<T: Scalar> Driver<T> {
                     None => continue,
                 }
             };
-            let Attempt { stage, rival, needs_a_steep_spectrum } = &mut attempt;
+            let Attempt { stage, needs_a_steep_spectrum, .. } = &attempt;
             let applies = stage.applies(problem, &fit.so_far) && (!*needs_a_steep_spectrum || fit.so_far.is_steep());
             if !(applies && fit.can_afford(|rank| stage.needs(facts, rank))?) {
                 continue;
@@ -109,11 +109,15 @@ impl<T: Scalar> Driver<T> {
             if !std::mem::take(&mut is_under_way) {
                 facts.passes.enter(stage.name());
             }
-            let next = fit.attempt(&mut **stage, rival.as_ref(), random);
+            let next = fit.attempt(&mut attempt, random);
             match facts.descriptor.processes().settle(next) {
                 Ok(Next::Stage) => {}
                 Ok(Next::Finish) => break,
-                Ok(Next::Rival) => plan = Plan::new(facts, Method::Exact)?,
+                Ok(Next::Rival(Way::Direct)) => plan = Plan::new(facts, Method::Exact)?,
+                Ok(Next::Rival(Way::Copy { least })) => {
+                    plan.turn_to_the_copy(attempt, least);
+                    continue;
+                }
                 // The stage has fallen short, and leaves the vectors that it started from.
                 Err(error) if Breakdown::caused(&error) => {
                     facts.passes.align(facts.descriptor.processes())?;
@@ -122,7 +126,7 @@ impl<T: Scalar> Driver<T> {
                 }
                 Err(error) => return Err(error),
             }
-            if stage.repeats() {
+            if attempt.stage.repeats() {
                 plan.steps.push_front(Step::Stage(attempt));
             }
         }
@@ -134,8 +138,7 @@ impl<T: Scalar> Driver<T> {
 enum Next {
     Stage,
     Finish,
-    /// The plan of the direct method.
-    Rival,
+    Rival(Way),
 }
 
 /// A plan that is being run.
@@ -164,11 +167,13 @@ impl<T: Scalar> Fit<'_, '_, T> {
     }
 
     /// Runs a stage, and measures what it has found.
-    fn attempt(&mut self, stage: &mut dyn Stage<T>, rival: Option<&Gram>, random: &mut Random) -> Result<Next> {
-        let facts = &self.problem.facts;
+    fn attempt(&mut self, attempt: &mut Attempt<T>, random: &mut Random) -> Result<Next> {
+        let (problem, facts, rival) = (self.problem, &self.problem.facts, attempt.rival.as_ref());
         let work = |rank, spectrum: Eigenvalues<'_>| rival.map_or(0.0, |gram| gram.work_on(facts, rank, spectrum));
-        let rival = rival.map(|gram| Rival { work: &work, passes: gram.passes() });
-        match stage.run(self.problem, &mut self.so_far, rival, random)? {
+        let on_a_copy: Work<'_> = &|rank, spectrum| ShortLanczos::work_on(problem, rank, spectrum);
+        let direct = rival.map(|gram| Rival { work: &work, passes: gram.passes() });
+        let rivals = Rivals { direct, copy: attempt.may_copy.then_some(on_a_copy) };
+        match attempt.stage.run(problem, &mut self.so_far, rivals, random)? {
             Outcome::Certified(assessed) => {
                 (self.so_far.result, self.obstacle) = (Some(assessed), Obstacle::Noise);
                 return Ok(Next::Finish);
@@ -183,7 +188,7 @@ impl<T: Scalar> Fit<'_, '_, T> {
                 (self.so_far.values, self.ceiling) = (values, self.ceiling.min(ceiling));
             }
             Outcome::Unavailable => facts.passes.withdraw(),
-            Outcome::GaveWay => return Ok(Next::Rival),
+            Outcome::GaveWay(way) => return Ok(Next::Rival(way)),
         }
         Ok(Next::Stage)
     }
@@ -277,6 +282,7 @@ mod tests {
     use crate::solvers::cost::Request;
     use crate::solvers::problem::Size;
     use crate::solvers::settings::Settings;
+    use crate::solvers::stages::Stage;
 
     struct Failing(fn() -> Error);
 
@@ -301,7 +307,7 @@ mod tests {
             &mut self,
             _: &Problem<'_, f64>,
             so_far: &mut SoFar<f64>,
-            _: Option<Rival<'_>>,
+            _: Rivals<'_>,
             _: &mut Random,
         ) -> Result<Outcome<f64>> {
             so_far.take_over();

@@ -1,4 +1,4 @@
-//! When a search gives way to a direct method.
+//! When a search gives way to a direct method, or to a search on a cheaper copy of the matrix.
 //!
 //! Its first steps forecast the spectrum, and with that the work of both. Where there is no forecast, or the search
 //! has outlasted it, the search gives way once it has cost as much as its rival would, or twice that if it is nearly done.
@@ -22,12 +22,22 @@ const SPACING: f64 = 1.5;
 /// Within so many times its forecast, a search is still on course.
 const OVERRUN: f64 = 1.3;
 
+/// The work for so many components of a spectrum.
+pub type Work<'a> = &'a dyn Fn(usize, Eigenvalues<'_>) -> f64;
+
 /// What a direct method would take.
 #[derive(Clone, Copy)]
 pub struct Rival<'a> {
-    /// For so many components of this spectrum.
-    pub work: &'a dyn Fn(usize, Eigenvalues<'_>) -> f64,
+    pub work: Work<'a>,
     pub passes: usize,
+}
+
+/// The ways that a search may give way to.
+#[derive(Clone, Copy, Default)]
+pub struct Rivals<'a> {
+    pub direct: Option<Rival<'a>>,
+    /// The work on a copy, its making included. It is infinite for a spectrum that the copy is too coarse for.
+    pub copy: Option<Work<'a>>,
 }
 
 /// What a search's last check says of the work to come.
@@ -52,10 +62,13 @@ impl Outlook {
 
 /// A search beside its rival.
 pub struct Course<'a> {
-    pub rival: Rival<'a>,
+    rivals: Rivals<'a>,
     /// The work of each, from its start to the result.
     rivals_work: f64,
     own_work: Option<f64>,
+    copys_work: f64,
+    /// The last wanted singular value.
+    least: f64,
     /// The work of the steps at which the next forecast is due.
     due_at: f64,
 }
@@ -71,9 +84,12 @@ pub struct Position<'s> {
 }
 
 impl<'a> Course<'a> {
-    pub fn new(rival: Rival<'a>, rank: usize) -> Self {
-        let rivals_work = (rival.work)(rank, &slowly_falling);
-        Self { rival, rivals_work, own_work: None, due_at: FIRST_SHARE * rivals_work }
+    /// `None` if there is no rival.
+    pub fn new(rivals: Rivals<'a>, rank: usize) -> Option<Self> {
+        let rivals_work = rivals.direct.map_or(f64::INFINITY, |rival| (rival.work)(rank, &slowly_falling));
+        let due_at = if rivals.copy.is_some() { 0.0 } else { FIRST_SHARE * rivals_work };
+        let this = Self { rivals, rivals_work, own_work: None, copys_work: f64::INFINITY, least: 0.0, due_at };
+        (rivals.direct.is_some() || rivals.copy.is_some()).then_some(this)
     }
 
     /// For a search that has not been restarted.
@@ -99,7 +115,15 @@ impl<'a> Course<'a> {
         let limit = basis_limit(rank, width);
         let finishing = schedule.finishing(rank, has_products && vectors <= limit as f64);
         self.own_work = Some(schedule.work_for(vectors, width, limit) + finishing);
-        self.rivals_work = (self.rival.work)(rank, &eigenvalue);
+        self.rivals_work = self.rivals.direct.map_or(f64::INFINITY, |rival| (rival.work)(rank, &eigenvalue));
+        self.copys_work = self.rivals.copy.map_or(f64::INFINITY, |work| work(rank, &eigenvalue));
+        self.least = eigenvalue(rank as f64).sqrt();
+    }
+
+    /// The last wanted value, if the forecast is that a copy beats both going on and, by its margin, the direct method.
+    pub fn favours_the_copy(&self, spent: f64, outlook: Outlook) -> Option<f64> {
+        let to_come = self.own_work.filter(|_| matches!(outlook, Outlook::Converging))? - spent;
+        (self.copys_work < to_come && self.copys_work < EARLY_MARGIN * self.rivals_work).then_some(self.least)
     }
 
     /// Whether the rival is likely to cost less than what is still to come.
@@ -122,8 +146,21 @@ impl<'a> Course<'a> {
 mod tests {
     use super::*;
 
+    fn course() -> Course<'static> {
+        Course::new(Rivals { direct: Some(Rival { work: &|_, _| 100.0, passes: 2 }), copy: None }, 10).unwrap()
+    }
+
+    #[test]
+    fn a_copy_must_beat_the_work_to_come_and_rival_the_direct_method() {
+        let favours = |own_work, copys_work, outlook| {
+            Course { own_work: Some(own_work), copys_work, ..course() }.favours_the_copy(20.0, outlook).is_some()
+        };
+        assert!(favours(90.0, 60.0, Outlook::Converging) && !favours(70.0, 60.0, Outlook::Converging));
+        assert!(!favours(900.0, 400.0, Outlook::Converging) && !favours(90.0, 60.0, Outlook::NearlyDone));
+    }
+
     fn gives_way(own_work: Option<f64>, spent: f64) -> bool {
-        let course = Course::new(Rival { work: &|_, _| 100.0, passes: 2 }, 10);
+        let course = course();
         Course { own_work, ..course }.should_give_way(spent, Outlook::Converging)
     }
 
@@ -136,7 +173,7 @@ mod tests {
 
     #[test]
     fn a_search_that_starts_over_gives_way_sooner_than_one_that_is_nearly_done() {
-        let course = Course::new(Rival { work: &|_, _| 100.0, passes: 2 }, 10);
+        let course = course();
         assert!(
             course.should_give_way(70.0, Outlook::StartsOver) && !course.should_give_way(150.0, Outlook::NearlyDone)
         );

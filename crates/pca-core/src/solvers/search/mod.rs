@@ -15,7 +15,7 @@ mod task;
 use pca_ops::internal::Random;
 use pca_ops::{Result, Scalar};
 
-pub use course::Rival;
+pub use course::{Rival, Rivals, Work};
 use products::KeptProducts;
 pub use start::Start;
 use state::{Decision, State};
@@ -46,7 +46,7 @@ impl<T: Scalar> Search<'_, T> {
                     let (values, ceiling) = (state.wanted_values(&pairs), state.ceiling(&pairs)?);
                     return Ok(Outcome::IllConditioned { values, ceiling });
                 }
-                Decision::GiveWay => return Ok(Outcome::GaveWay),
+                Decision::GiveWay(way) => return Ok(Outcome::GaveWay(way)),
                 Decision::AddProbes { fresh } => state.restart_with_probes(&pairs, fresh, random)?,
                 Decision::StartOver { width } => {
                     drop(state);

@@ -4,7 +4,7 @@ use ndarray::ArrayView2;
 use pca_ops::internal::Random;
 use pca_ops::{Error, Result, Scalar, Variates};
 
-use super::course::Rival;
+use super::course::Rivals;
 use super::start::beside;
 use crate::matrix::Matrix;
 use crate::solvers::cost::{Budget, Workload};
@@ -16,8 +16,7 @@ pub struct Search<'a, T> {
     pub rule: StoppingRule<T>,
     pub workload: Workload,
     pub budget: Budget,
-    /// A direct method that it gives way to, if that turns out to be the cheaper.
-    pub rival: Option<Rival<'a>>,
+    pub rivals: Rivals<'a>,
 }
 
 impl<T: Scalar> Search<'_, T> {

@@ -9,7 +9,7 @@ use super::{SoFar, Stage};
 use crate::solvers::cost::{Costs, Facts};
 use crate::solvers::estimate::{Assessed, Deflation, Outcome};
 use crate::solvers::problem::Problem;
-use crate::solvers::search::Rival;
+use crate::solvers::search::Rivals;
 use crate::solvers::stop::Form;
 
 /// The fewest passes that it is worth starting for.
@@ -44,7 +44,7 @@ impl<T: Scalar> Stage<T> for DeflatedLanczos {
         &mut self,
         problem: &Problem<'_, T>,
         so_far: &mut SoFar<T>,
-        _: Option<Rival<'_>>,
+        _: Rivals<'_>,
         random: &mut Random,
     ) -> Result<Outcome<T>> {
         let Assessed { triplets, accuracy } = so_far.result.take().expect("it applies only to a result");

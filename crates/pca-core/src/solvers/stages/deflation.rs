@@ -11,7 +11,7 @@ use crate::dense::{orthonormalize_in_order, project_out};
 use crate::matrix::Matrix;
 use crate::solvers::estimate::{Estimate, Outcome};
 use crate::solvers::problem::Problem;
-use crate::solvers::search::{Search, Start};
+use crate::solvers::search::{Rivals, Search, Start};
 use crate::solvers::stop::{Form, Goal, StoppingRule, Wanted};
 
 /// `A (I − V Vᴴ)`, for the orthonormal vectors `V` that are locked.
@@ -47,7 +47,7 @@ impl<'p, 'a, T: Scalar> Deflated<'p, 'a, T> {
     pub fn search(&self, count: usize, scale: f64, form: Form, random: &mut Random) -> Result<Outcome<T>> {
         let goal = Goal { wanted: Wanted::Count(count), cancelled: scale, norm: None, ..self.problem.goal };
         let (workload, budget) = (self.problem.facts.workload, self.problem.facts.budget);
-        Search { a: self.matrix(), rule: StoppingRule::new(goal, form), workload, budget, rival: None }
+        Search { a: self.matrix(), rule: StoppingRule::new(goal, form), workload, budget, rivals: Rivals::default() }
             .run(Start::Cold, random)
     }
 

@@ -13,7 +13,7 @@ use crate::accuracy::GRADING;
 use crate::solvers::cost::{Costs, Facts};
 use crate::solvers::estimate::Outcome;
 use crate::solvers::problem::Problem;
-use crate::solvers::search::Rival;
+use crate::solvers::search::Rivals;
 use crate::solvers::stop::Form;
 
 pub struct LockingLanczos;
@@ -41,7 +41,7 @@ impl<T: Scalar> Stage<T> for LockingLanczos {
         &mut self,
         problem: &Problem<'_, T>,
         so_far: &mut SoFar<T>,
-        _: Option<Rival<'_>>,
+        _: Rivals<'_>,
         random: &mut Random,
     ) -> Result<Outcome<T>> {
         so_far.take_over();

@@ -5,6 +5,8 @@ mod deflation;
 mod gram;
 mod lanczos;
 mod locking;
+mod occupied;
+mod short_lanczos;
 mod whole_qr;
 
 use ndarray::Array2;
@@ -15,12 +17,13 @@ pub use deflated::DeflatedLanczos;
 pub use gram::Gram;
 pub use lanczos::{Blocks, Lanczos};
 pub use locking::LockingLanczos;
+pub use short_lanczos::ShortLanczos;
 pub use whole_qr::WholeQr;
 
 use super::cost::Facts;
 use super::estimate::{Accuracy, Assessed, Outcome, Rest};
 use super::problem::Problem;
-use super::search::{Rival, Start};
+use super::search::{Rivals, Start};
 
 pub trait Stage<T: Scalar> {
     /// As a report gives it.
@@ -35,12 +38,12 @@ pub trait Stage<T: Scalar> {
     /// Its work for `rank` components, until they are measured, if the spectrum is kind to it.
     fn work(&self, facts: &Facts<'_>, rank: usize) -> f64;
 
-    /// A search may give way to the `rival`.
+    /// A search may give way to one of the `rivals`.
     fn run(
         &mut self,
         problem: &Problem<'_, T>,
         so_far: &mut SoFar<T>,
-        rival: Option<Rival<'_>>,
+        rivals: Rivals<'_>,
         random: &mut Random,
     ) -> Result<Outcome<T>>;
 

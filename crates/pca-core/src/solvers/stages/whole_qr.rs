@@ -7,7 +7,7 @@ use super::{SoFar, Stage};
 use crate::solvers::cost::{Costs, Facts};
 use crate::solvers::estimate::{Estimate, Outcome, Rest};
 use crate::solvers::problem::Problem;
-use crate::solvers::search::Rival;
+use crate::solvers::search::Rivals;
 
 pub struct WholeQr;
 
@@ -32,7 +32,7 @@ impl<T: Scalar> Stage<T> for WholeQr {
         &mut self,
         problem: &Problem<'_, T>,
         so_far: &mut SoFar<T>,
-        _: Option<Rival<'_>>,
+        _: Rivals<'_>,
         _: &mut Random,
     ) -> Result<Outcome<T>> {
         so_far.take_over();

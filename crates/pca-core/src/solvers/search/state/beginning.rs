@@ -79,7 +79,7 @@ impl<'s, T: Scalar> State<'s, T> {
             probes: probes(&space)?,
             space,
             schedule: Schedule::new(task),
-            course: task.rival.map(|rival| Course::new(rival, rank)),
+            course: Course::new(task.rivals, rank),
             width,
             limit,
             rank,

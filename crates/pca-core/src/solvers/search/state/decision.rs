@@ -3,8 +3,9 @@
 use pca_ops::{Result, Scalar};
 
 use super::State;
+use crate::solvers::estimate::Way;
 use crate::solvers::krylov::TILE;
-use crate::solvers::search::course::{Course, Outlook, Position};
+use crate::solvers::search::course::{Outlook, Position};
 use crate::solvers::search::forecast::Node;
 use crate::solvers::search::probes::Pairs;
 use crate::solvers::stop::{Growth, StoppingRule, Verdict};
@@ -28,7 +29,7 @@ pub enum Decision {
     Continue,
     OutOfPasses,
     IllConditioned,
-    GiveWay,
+    GiveWay(Way),
 }
 
 impl<T: Scalar> State<'_, T> {
@@ -55,7 +56,7 @@ impl<T: Scalar> State<'_, T> {
         let outlook = if wider.is_some() { Outlook::StartsOver } else { Outlook::of(verdict, settled) };
         Ok(match verdict {
             Verdict::Converged { rest } => Decision::Converged { rest },
-            _ if self.should_give_way(pairs, outlook)? => Decision::GiveWay,
+            _ if let Some(way) = self.better_way(pairs, outlook)? => Decision::GiveWay(way),
             _ if self.task.is_out_of_passes() => Decision::OutOfPasses,
             Verdict::NeedsProbes { fresh } => Decision::AddProbes { fresh },
             Verdict::Continue => wider.map_or(Decision::Continue, |width| Decision::StartOver { width }),
@@ -84,19 +85,23 @@ impl<T: Scalar> State<'_, T> {
     /// Whether the rival has the passes that it needs, but would not after another step.
     pub(super) fn is_the_last_chance(&self) -> bool {
         let (left, step) = (self.task.a.passes.left(), self.task.passes_to_go_on());
-        self.task.rival.is_some_and(|rival| (rival.passes..rival.passes + step).contains(&left))
+        self.task.rivals.direct.is_some_and(|rival| (rival.passes..rival.passes + step).contains(&left))
     }
 
-    fn should_give_way(&mut self, pairs: &Pairs<T>, outlook: Outlook) -> Result<bool> {
-        let has_the_passes = |course: &Course<'_>| self.task.a.passes.left() >= course.rival.passes;
-        if self.is_exhausted() || !self.course.as_ref().is_some_and(has_the_passes) {
-            return Ok(false);
+    fn better_way(&mut self, pairs: &Pairs<T>, outlook: Outlook) -> Result<Option<Way>> {
+        let lacks_passes = self.task.rivals.direct.is_some_and(|rival| self.task.a.passes.left() < rival.passes);
+        if self.is_exhausted() || lacks_passes {
+            return Ok(None);
         }
         self.forecast(pairs)?;
-        let gives_way = |course: &Course<'_>| course.should_give_way(self.schedule.work(), outlook);
-        let mut is_cheaper = [u8::from(self.course.as_ref().is_some_and(gives_way))];
+        let Some(course) = &self.course else { return Ok(None) };
+        // Only a process that is alone has a copy, so none need agree to this.
+        if let Some(least) = course.favours_the_copy(self.schedule.work(), outlook) {
+            return Ok(Some(Way::Copy { least }));
+        }
+        let mut is_cheaper = [u8::from(course.should_give_way(self.schedule.work(), outlook))];
         self.space.ambient().all.agree(&mut is_cheaper)?;
-        Ok(is_cheaper[0] == 1 || self.is_the_last_chance())
+        Ok((is_cheaper[0] == 1 || self.is_the_last_chance()).then_some(Way::Direct))
     }
 
     /// Whether the Ritz values and the weights of the start are a Gauss quadrature for the spectrum.

@@ -8,7 +8,7 @@ use crate::dense::{agreed, leading_eigenpairs};
 use crate::matrix::{Descriptor, Matrix, Passes};
 use crate::solvers::cost::{self, Budget, Facts, Treatment, Workload};
 use crate::solvers::estimate::{Outcome, Rest};
-use crate::solvers::search::{Rival, Search, Start};
+use crate::solvers::search::{Rival, Rivals, Search, Start};
 use crate::solvers::stop::{Form, Goal, StoppingRule};
 
 /// The share of the tolerance that Lanczos on the Gram matrix may use up.
@@ -99,7 +99,7 @@ fn by_lanczos<D: Scalar>(gram: ArrayView2<'_, D>, goal: Goal, seed: u64, direct_
         rule: StoppingRule::new(goal, Form::Hermitian),
         workload: Workload::new(&descriptor, Treatment::default(), D::TYPE),
         budget: Budget::new::<D>(descriptor, None)?,
-        rival: Some(Rival { work: &|_, _| direct_work, passes: 0 }),
+        rivals: Rivals { direct: Some(Rival { work: &|_, _| direct_work, passes: 0 }), copy: None },
     };
     let Outcome::Finished(found) = search.run(Start::Cold, &mut Random::new(seed))? else { return Ok(None) };
     let Rest::AtMost(rest) = found.rest else { return Ok(None) };

@@ -12,7 +12,7 @@ use super::{SoFar, Stage};
 use crate::solvers::cost::{Eigenvalues, Facts, GramSide, RowSide, slowly_falling};
 use crate::solvers::estimate::{Estimate, Outcome, Rest};
 use crate::solvers::problem::Problem;
-use crate::solvers::search::Rival;
+use crate::solvers::search::Rivals;
 use crate::solvers::stop::Goal;
 
 /// The `ε σ₁²` by which an eigenvalue of a Gram matrix may be off without the residuals showing it.
@@ -124,7 +124,7 @@ impl<T: Scalar> Stage<T> for Gram {
         &mut self,
         problem: &Problem<'_, T>,
         so_far: &mut SoFar<T>,
-        _: Option<Rival<'_>>,
+        _: Rivals<'_>,
         _: &mut Random,
     ) -> Result<Outcome<T>> {
         so_far.take_over();
