@@ -10,6 +10,7 @@ mod sheet;
 use ndarray::Axis;
 use pca_core::io::{Labels, npy_entries, npy_header};
 use pca_core::{PcaModel, Processes, Result, Scalar, Staging};
+use rayon::prelude::*;
 
 use figures::PIECE;
 pub use figures::{Figures, Spool};
@@ -123,7 +124,7 @@ fn write_loadings<T: Scalar>(model: &PcaModel<T>, put: Put<'_>) -> Result<()> {
     put(&head.finish())?;
     let columns = model.components().ncols();
     let width = PIECE.div_ceil(model.rank());
-    (0..columns).step_by(width).try_for_each(|first| {
+    let lines = |&first: &usize| {
         let mut sheet = Sheet::new();
         for j in first..columns.min(first + width) {
             sheet.row(
@@ -131,8 +132,12 @@ fn write_loadings<T: Scalar>(model: &PcaModel<T>, put: Put<'_>) -> Result<()> {
                 model.components().column(j),
             );
         }
-        put(&sheet.finish())
-    })
+        sheet.finish()
+    };
+    let firsts: Vec<usize> = (0..columns).step_by(width).collect();
+    firsts
+        .chunks(rayon::current_num_threads())
+        .try_for_each(|firsts| firsts.par_iter().map(lines).collect::<Vec<_>>().iter().try_for_each(|piece| put(piece)))
 }
 
 fn write_on_grid<T: Scalar>(model: &PcaModel<T>, grid: &[usize], put: Put<'_>) -> Result<()> {

@@ -1,10 +1,12 @@
 //! CSV in which names stay text.
 
+use std::borrow::Cow;
+
 use ndarray::ArrayView1;
 use pca_core::Scalar;
 
 pub struct Sheet {
-    writer: csv::Writer<Vec<u8>>,
+    bytes: Vec<u8>,
     digits: zmij::Buffer,
 }
 
@@ -12,8 +14,8 @@ const IN_MEMORY: &str = "writing to memory does not fail";
 
 /// A spreadsheet runs a cell that begins with one of these as a formula, unless an apostrophe comes
 /// first. Control codes are spelled out, as the file may be printed.
-fn as_text(name: &str) -> String {
-    if name.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
+fn as_text(name: &str) -> Cow<'_, str> {
+    if name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_:.".contains(&byte)) {
         return name.into();
     }
     let name = crate::terminal::printable(name);
@@ -21,7 +23,7 @@ fn as_text(name: &str) -> String {
     // Where the list separator is a semicolon, a cell can begin in the middle of ours.
     let name =
         ['=', '+', '-', '@'].iter().fold(name, |name, sign| name.replace(&format!(";{sign}"), &format!(";'{sign}")));
-    if formula { format!("'{name}") } else { name }
+    if formula { format!("'{name}") } else { name }.into()
 }
 
 /// The names of so many components.
@@ -31,31 +33,53 @@ pub fn components(rank: usize) -> Vec<String> {
 
 impl Sheet {
     pub fn new() -> Self {
-        Self { writer: csv::Writer::from_writer(Vec::new()), digits: zmij::Buffer::new() }
+        Self { bytes: Vec::new(), digits: zmij::Buffer::new() }
     }
 
     /// A complex figure takes two columns.
     pub fn header<T: Scalar>(&mut self, labels: &[String], figures: &[String]) {
         let parts = if T::TYPE.is_complex() { &["_re", "_im"][..] } else { &[""] };
         let components = figures.iter().flat_map(|name| parts.iter().map(move |part| format!("{name}{part}")));
-        self.writer.write_record(labels.iter().map(|name| as_text(name)).chain(components)).expect(IN_MEMORY);
+        labels.iter().for_each(|label| self.label(label));
+        components.for_each(|name| self.label(&name));
+        self.end_line();
     }
 
     /// Numbers get the fewest digits that read back the same.
     pub fn row<T: Scalar>(&mut self, labels: &[String], values: ArrayView1<'_, T>) {
-        labels.iter().for_each(|label| self.writer.write_field(as_text(label)).expect(IN_MEMORY));
+        labels.iter().for_each(|label| self.label(label));
         for value in values {
             let value = value.to_complex64();
             for part in [value.re, value.im].into_iter().take(if T::TYPE.is_complex() { 2 } else { 1 }) {
                 let digits =
                     if T::TYPE.is_single() { self.digits.format(part as f32) } else { self.digits.format(part) };
-                self.writer.write_field(digits).expect(IN_MEMORY);
+                self.bytes.extend_from_slice(digits.as_bytes());
+                self.bytes.push(b',');
             }
         }
-        self.writer.write_record(None::<&[u8]>).expect(IN_MEMORY);
+        self.end_line();
+    }
+
+    /// With the comma after it. Only a label can need quotes, and the csv crate would search every number for a reason.
+    fn label(&mut self, label: &str) {
+        let text = as_text(label);
+        if text.contains([',', '"', '\n', '\r']) {
+            let mut writer = csv::Writer::from_writer(&mut self.bytes);
+            writer.write_record([text.as_bytes()]).and_then(|()| Ok(writer.flush()?)).expect(IN_MEMORY);
+            drop(writer);
+            self.bytes.pop();
+        } else {
+            self.bytes.extend_from_slice(text.as_bytes());
+        }
+        self.bytes.push(b',');
+    }
+
+    fn end_line(&mut self) {
+        self.bytes.pop_if(|last| *last == b',');
+        self.bytes.push(b'\n');
     }
 
     pub fn finish(self) -> Vec<u8> {
-        self.writer.into_inner().expect(IN_MEMORY)
+        self.bytes
     }
 }
