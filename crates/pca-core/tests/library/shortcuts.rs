@@ -1,0 +1,69 @@
+//! Searches on a copy in 16 bits, and without a sparse matrix's empty columns.
+
+use ndarray::{Array1, Array2, Axis};
+use pca_core::{Method, Pca, Report, TruncatedSvd};
+
+use crate::oracle::*;
+use crate::search::Dice;
+
+fn names(report: &Report) -> Vec<&str> {
+    report.stages().iter().map(|stage| stage.name()).collect()
+}
+
+fn assert_bounded(found: &[f64], report: &Report, known: &[f64], tolerance: f64) {
+    for ((found, bound), known) in found.iter().zip(report.error_bounds()).zip(known) {
+        assert!(
+            (found - known).abs() <= bound + 1e-14 * known,
+            "{found} ± {bound:e} for {known}, after {:?}",
+            names(report)
+        );
+        assert!(*bound <= 2.001 * tolerance * found, "{found} ± {bound:e}");
+    }
+}
+
+#[test]
+fn a_search_on_the_copy_keeps_the_bounds_in_clustered_spectra() {
+    let mut alone = 0;
+    for seed in 0..60 {
+        let mut dice = Dice::new(seed);
+        let size = 80 + dice.below(120);
+        let ((spectrum, rank), tolerance) = (dice.clusters(size), dice.pick(&[1e-2, 1e-3, 1e-4]));
+        let a = with_spectrum::<f64>(size + 70, size, &spectrum, seed);
+        let stages = ["short-lanczos", "lanczos", "two-sided-lanczos"];
+        let svd = TruncatedSvd::new(rank).tolerance(tolerance).seed(seed).forced_stages(&stages).fit(&a).unwrap();
+        assert_bounded(&svd.singular_values().to_vec(), svd.report(), &all_singular_values(&wide(a.view())), tolerance);
+        alone += usize::from(names(svd.report()) == ["statistics", "short-lanczos", "measure"]);
+    }
+    assert!(alone >= 30, "the copy was enough in only {alone} trials");
+}
+
+#[test]
+fn a_long_search_of_a_large_matrix_turns_to_the_copy_with_its_preparation() {
+    let (rows, columns) = (6000, 1100);
+    let a = gaussian::<f64>(rows, columns, 1) * Array1::linspace(1.0, 50.0, columns) + 1000.0;
+    let weights = (0..rows).map(|row| (1 + row % 2) as f64);
+    let pca = Pca::new(3).scale(true).weights(weights).tolerance(1e-3);
+    let known = pca.clone().method(Method::Exact).tolerance(1e-12).fit(&a).unwrap().singular_values().to_vec();
+    let model = pca.clone().method(Method::Lanczos).fit(&a).unwrap();
+    assert_eq!(names(model.report()), ["statistics", "lanczos", "short-lanczos", "measure"]);
+    assert_bounded(&model.singular_values().to_vec(), model.report(), &known, 1e-3);
+
+    let without_room = pca.method(Method::Lanczos).memory(rows * columns * 9).fit(&a).unwrap();
+    assert!(!names(without_room.report()).contains(&"short-lanczos"));
+}
+
+#[test]
+fn empty_columns_change_no_value_and_have_no_loadings() {
+    let occupied = gaussian::<f64>(300, 90, 2).mapv(|entry| if entry > 1.0 { entry } else { 0.0 });
+    let known = all_singular_values(&wide((&occupied - occupied.mean_axis(Axis(0)).unwrap()).view()));
+    // It is tall with the first step, and wide with the second.
+    for step in [3, 20] {
+        let spread = |(i, j): (usize, usize)| if j % step == 1 { occupied[[i, j / step]] } else { 0.0 };
+        let a = sparse(&Array2::from_shape_fn((300, 90 * step), spread));
+        for tolerance in [1e-4, 1e-9] {
+            let model = Pca::new(5).method(Method::Lanczos).tolerance(tolerance).fit(&a).unwrap();
+            assert_bounded(&model.singular_values().to_vec(), model.report(), &known, tolerance);
+            assert!(model.components().indexed_iter().all(|((_, j), &loading)| j % step == 1 || loading == 0.0));
+        }
+    }
+}
