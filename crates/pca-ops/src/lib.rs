@@ -73,7 +73,9 @@ pub mod internal {
     pub use crate::traits::operator::{Alone, check_blocks, layout_in, layout_of};
 
     pub mod memory {
-        pub use crate::base::memory::{block, clear, converted, copy, expect_buffers, row_major, small, stacked};
+        pub use crate::base::memory::{
+            block, clear, converted, copy, expect_buffers, row_major, shared_block, shared_row_major, small, stacked,
+        };
     }
     pub mod npy {
         pub use crate::npy::{encode, header_bytes, read_matrix};

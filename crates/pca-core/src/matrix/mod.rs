@@ -162,7 +162,7 @@ impl<'a, T: Scalar> Matrix<'a, T> {
 
     /// `A X`
     pub fn forward(&self, x: ArrayView2<'_, T>) -> Result<Array2<T>> {
-        let mut y = memory::block(self.range().length, x.ncols())?;
+        let mut y = memory::shared_block(self.range().length, x.ncols())?;
         self.write_product(x, &mut y)?;
         self.passes.count_one()?;
         Ok(y)
@@ -182,7 +182,7 @@ impl<'a, T: Scalar> Matrix<'a, T> {
     ) -> Result<()> {
         let width = if self.descriptor.is_sparse() && !self.descriptor.layout.streamed { 16 } else { y.ncols() };
         for y in y.axis_chunks_iter(ndarray::Axis(1), width) {
-            let mut part = memory::block(self.domain().length, y.ncols())?;
+            let mut part = memory::shared_block(self.domain().length, y.ncols())?;
             self.adjoint().write_product(y, &mut part)?;
             consume(part)?;
         }
@@ -191,14 +191,15 @@ impl<'a, T: Scalar> Matrix<'a, T> {
 
     /// `Aᴴ(A X)`, in one pass, with `A X` written to `kept` if that is given.
     pub fn normal(&self, x: ArrayView2<'_, T>, kept: Option<&mut Array2<T>>) -> Result<Array2<T>> {
-        let mut z = memory::block(self.domain().length, x.ncols())?;
+        let mut z = memory::shared_block(self.domain().length, x.ncols())?;
         if self.transposed {
             let mut scratch;
             let y = match kept {
                 Some(y) => y,
                 None => {
                     // The sparse kernels read and write blocks by rows.
-                    let allocate = if self.descriptor.is_sparse() { memory::row_major } else { memory::block };
+                    let allocate =
+                        if self.descriptor.is_sparse() { memory::shared_row_major } else { memory::shared_block };
                     scratch = allocate(self.range().length, x.ncols())?;
                     &mut scratch
                 }

@@ -1,6 +1,7 @@
 //! Allocation that can fail, aligned for the kernels.
 
 use std::alloc::{Layout, alloc_zeroed};
+use std::mem::MaybeUninit;
 use std::sync::{Mutex, PoisonError};
 
 use bytemuck::Pod;
@@ -10,6 +11,10 @@ use crate::base::{Error, Result, Scalar, split};
 
 pub(crate) const CACHE_LINE: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
+/// The bytes that one thread clears.
+const CLEARED_PIECE: usize = 1 << 18;
+/// glibc takes a larger block fresh from the system each time.
+const LARGEST_REUSED: usize = 31 << 20;
 
 /// `count` zeros. Pages are touched only when used.
 pub fn zeros<P: Pod>(count: usize) -> Result<Vec<P>> {
@@ -31,6 +36,22 @@ pub fn zeros<P: Pod>(count: usize) -> Result<Vec<P>> {
     Ok(unsafe { Vec::from_raw_parts(start.cast(), count, count) })
 }
 
+/// The same, cleared by all threads. The allocator clears on one what it uses again, up to some tens of megabytes.
+fn shared_zeros<P: Pod + Send>(count: usize) -> Result<Vec<P>> {
+    let mut values = Vec::<P>::new();
+    let is_worth_sharing =
+        split::threads() > 1 && (2 * CLEARED_PIECE..=LARGEST_REUSED).contains(&count.saturating_mul(size_of::<P>()));
+    if !is_worth_sharing || values.try_reserve_exact(count).is_err() {
+        return zeros(count);
+    }
+    ask_for_huge_pages(values.as_mut_ptr().cast(), count * size_of::<P>());
+    let pieces = values.spare_capacity_mut()[..count].chunks_mut(CLEARED_PIECE / size_of::<P>());
+    split::map_each(pieces, |piece| piece.fill(MaybeUninit::zeroed()));
+    // SAFETY: so many values have just been cleared, and zero bytes are a valid `Pod`.
+    unsafe { values.set_len(count) };
+    Ok(values)
+}
+
 /// With 4 KiB pages, faults and address translation cost about as much as a thin product.
 #[cfg(target_os = "linux")]
 fn ask_for_huge_pages(start: *mut u8, bytes: usize) {
@@ -47,13 +68,27 @@ fn ask_for_huge_pages(_: *mut u8, _: usize) {}
 
 /// A zero matrix whose rows are contiguous, starting on a cache line.
 pub fn row_major<P: Pod>(rows: usize, columns: usize) -> Result<Array2<P>> {
+    aligned(rows, columns, zeros)
+}
+
+/// As [`row_major`], for a matrix that is about to be written whole. It starts parallel work.
+pub fn shared_row_major<P: Pod + Send>(rows: usize, columns: usize) -> Result<Array2<P>> {
+    aligned(rows, columns, shared_zeros)
+}
+
+/// The same, laid out as by [`block`].
+pub fn shared_block<P: Pod + Send>(length: usize, count: usize) -> Result<Array2<P>> {
+    Ok(shared_row_major(count, length)?.reversed_axes())
+}
+
+fn aligned<P: Pod>(rows: usize, columns: usize, zeros: fn(usize) -> Result<Vec<P>>) -> Result<Array2<P>> {
     let overflow = || Error::TooLarge(format!("a {rows} × {columns} array is too large to address"));
     let count = rows.checked_mul(columns).ok_or_else(overflow)?;
     // An array of a few huge pages would otherwise lie mostly in small ones, before the first and after the last.
     let bytes = count.saturating_mul(size_of::<P>());
     let alignment = if (HUGE_PAGE..8 * HUGE_PAGE).contains(&bytes) { HUGE_PAGE } else { CACHE_LINE };
     let room = bytes.checked_next_multiple_of(alignment).ok_or_else(overflow)?.saturating_add(alignment);
-    let values = zeros::<P>(room / size_of::<P>())?;
+    let values = zeros(room / size_of::<P>())?;
     let skip = values.as_ptr().addr().wrapping_neg() % alignment / size_of::<P>();
     Array1::from(values)
         .slice_move(s![skip..skip + count])
@@ -70,7 +105,7 @@ pub fn block<P: Pod>(length: usize, count: usize) -> Result<Array2<P>> {
 /// one, and writing to it then costs a second fault, and its being a huge page.
 pub fn clear<P: Pod + Send>(array: &mut Array2<P>) {
     let values = array.as_slice_memory_order_mut().expect("the array is contiguous");
-    split::map_each(values.chunks_mut(HUGE_PAGE / 2 / size_of::<P>()), |piece| {
+    split::map_each(values.chunks_mut(CLEARED_PIECE / size_of::<P>()), |piece| {
         bytemuck::fill_zeroes(std::hint::black_box(piece))
     });
 }
@@ -102,7 +137,7 @@ pub fn copy<T: Scalar>(values: ArrayView2<'_, T>) -> Result<Array2<T>> {
 
 /// A copy in another type, laid out as by [`block`].
 pub fn converted<T: Scalar, U: Scalar>(values: ArrayView2<'_, T>) -> Result<Array2<U>> {
-    let mut result = block(values.nrows(), values.ncols())?;
+    let mut result = shared_block(values.nrows(), values.ncols())?;
     split::update(result.view_mut(), values, |_, value| value.convert());
     Ok(result)
 }
@@ -137,8 +172,7 @@ pub fn with_room<P: Pod>(count: usize) -> Vec<P> {
 /// Says that buffers of so many bytes in all are about to come and go many times. glibc gives freed memory back to the
 /// system beyond twice the largest block that it has seen freed, and faulting it in again would take a third of the time.
 pub fn expect_buffers(bytes: usize) {
-    const LARGEST_COUNTED: usize = 31 << 20;
-    drop(std::hint::black_box(with_room::<u8>(bytes.min(LARGEST_COUNTED))));
+    drop(std::hint::black_box(with_room::<u8>(bytes.min(LARGEST_REUSED))));
 }
 
 /// Appends `more`, or fails if there is no memory for it.

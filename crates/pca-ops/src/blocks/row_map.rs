@@ -39,6 +39,11 @@ impl<T: Scalar> RowMap<'_, T> {
         (product - self.offsets[column]).times(self.factors.of(row))
     }
 
+    /// The offsets of these columns, if subtracting them is all that is to be done.
+    pub fn plain_offsets(&self, columns: std::ops::Range<usize>) -> Option<&[T]> {
+        (T::PARTS == 1 && self.factors.are_one()).then(|| &self.offsets[columns])
+    }
+
     /// Finishes the products from column `first` on and keeps them if `kept` has room. Leaves in
     /// their place the conjugates of what `Aᴴ` is to be applied to, and adds that to `totals`.
     #[inline(always)]

@@ -46,7 +46,7 @@ pub fn add_product<T: Scalar>(a: ArrayView2<'_, T>, x: ArrayView2<'_, T>, out: A
 
 /// `A X`
 pub fn product<T: Scalar>(a: ArrayView2<'_, T>, x: ArrayView2<'_, T>) -> Result<Array2<T>> {
-    let mut out = memory::block(a.nrows(), x.ncols())?;
+    let mut out = memory::shared_block(a.nrows(), x.ncols())?;
     shifted_product(Shifted::plain(a.view()), x, out.view_mut())?;
     Ok(out)
 }

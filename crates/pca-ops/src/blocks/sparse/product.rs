@@ -54,7 +54,7 @@ impl Group {
         if x.is_standard_layout() && x.ncols() * T::PARTS == self.width && !conjugate {
             return Ok(x.into());
         }
-        let mut packed = self.zeros(x.nrows())?;
+        let mut packed = memory::shared_row_major(x.nrows(), self.width / T::PARTS)?;
         copy(packed.slice_mut(s![.., ..self.columns.len()]), x.slice(s![.., self.columns.clone()]), conjugate);
         Ok(packed.into())
     }
@@ -241,11 +241,24 @@ fn fused<T: Scalar>(
             let (mut z, mut totals) = (spares.zeros(a.length, group.width / T::PARTS)?, vec![T::zero(); count]);
             let mut products = group.zeros(256)?;
             for rows in split::ranges(kept.nrows(), products.nrows()) {
+                let lines = first + rows.start..first + rows.end;
+                if let Some(offsets) = map.plain_offsets(group.columns.clone()) {
+                    let mut centre = |_, products: &mut [T::Part]| {
+                        cast_slice_mut(products)
+                            .iter_mut()
+                            .zip(offsets)
+                            .for_each(|(product, &offset): (&mut T, _)| *product -= offset);
+                    };
+                    let between =
+                        offsets.iter().any(|offset| !offset.is_zero()).then_some(&mut centre as Between<'_, T::Part>);
+                    group.sweep(a, lines, Some(x.view()), products.view_mut(), between, Some(&mut z));
+                    keep(products.slice(s![..rows.len(), ..]), kept.slice_mut(s![rows, ..]), &mut totals);
+                    continue;
+                }
                 let mut between = |row: usize, products: &mut [T::Part]| {
                     let products = &mut cast_slice_mut(products)[..count];
                     map.between(row, group.columns.start, products, kept.row_mut(row - first), &mut totals);
                 };
-                let lines = first + rows.start..first + rows.end;
                 group.sweep(a, lines, Some(x.view()), products.view_mut(), Some(&mut between), Some(&mut z));
             }
             Ok(Partial { conjugate: z, totals })
@@ -257,4 +270,13 @@ fn fused<T: Scalar>(
         whole.totals.extend(part.totals);
     }
     Ok(whole)
+}
+
+/// Adds packed rows of `products` to their `totals`, and copies them to `kept` if that has columns.
+fn keep<T: Scalar>(products: ArrayView2<'_, T>, kept: ArrayViewMut2<'_, T>, totals: &mut [T]) {
+    for row in products.to_slice().expect("a packed block lies by rows").chunks_exact(products.ncols()) {
+        totals.iter_mut().zip(row).for_each(|(total, &product)| *total += product);
+    }
+    let source = products.slice(s![.., ..kept.ncols()]);
+    split::update_here(kept, source, &|_, product| product);
 }

@@ -16,7 +16,7 @@ const LEAST_BATCH: usize = 8;
 /// Where more than this share of the weight is missing, what is left of it would be round-off.
 const MOST_MISSING: f64 = 0.99;
 /// Each piece has sums of its own for all columns, so it needs so many entries to a column, and in all.
-const ENTRIES_PER_COLUMN: usize = 32;
+const ENTRIES_PER_COLUMN: usize = 8;
 const LEAST_ENTRIES: usize = 1 << 15;
 const MOST_PIECES: usize = 64;
 /// The lines that a piece may have beyond its even share.
