@@ -80,6 +80,7 @@ MATRICES: dict[str, Callable[[], Any]] = {
     "three-columns": lambda: factors(10_000_000, 3),
     "by-columns": lambda: np.asfortranarray(factors(200_000, 200)),
     "wide": lambda: np.ascontiguousarray(factors(40_000, 500).T).astype(np.float32),
+    "wide-1200": lambda: factors(30_000, 1200).T.astype(np.float32, order="C"),
     "camera": lambda: np.rint(2000 + 4000 * (factors(100_000, 400) - 1.5) / 4).clip(0).astype(np.uint16),
     "halves": lambda: factors(100_000, 384).astype(np.float16),
     "squarish": lambda: factors(6000, 2000),
