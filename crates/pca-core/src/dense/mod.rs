@@ -4,6 +4,7 @@
 
 mod breakdown;
 mod cholesky;
+mod complement;
 mod eigen;
 #[cfg(all(test, target_os = "linux"))]
 mod fenced_tests;
@@ -23,6 +24,7 @@ use pca_ops::{Processes, Result, Scalar};
 
 pub use breakdown::Breakdown;
 pub use cholesky::{cholesky, semidefinite_factor};
+pub use complement::{complement, rotate_along};
 pub use eigen::leading_eigenpairs;
 pub use jacobi::graded_svd;
 pub use lapack::LARGEST_SIDE;

@@ -1,12 +1,15 @@
 //! The components without variance, whose directions the data leaves open.
 
-use ndarray::s;
+use ndarray::{Array2, ArrayView2, s};
 use pca_ops::internal::{Random, memory, norm};
 use pca_ops::{Error, Processes, Result, Scalar};
 
 use super::fitted::PcaModel;
 use crate::accuracy::fix_signs;
-use crate::dense::{adjoint, orthonormalize, project_out};
+use crate::dense::{adjoint, complement, orthonormalize, project_out, rotate_along};
+
+/// With so many null components to each other one, rotating costs less than orthonormalizing them.
+const WORTH_ROTATING: usize = 3;
 
 impl<T: Scalar> PcaModel<T> {
     /// The model with `rank` components, of which the null ones depend only on the span of the others. Any
@@ -26,13 +29,8 @@ impl<T: Scalar> PcaModel<T> {
             return Ok(self);
         }
 
-        let mut null = Random::new(0).gaussian::<T>(columns, rank - first_null)?;
         let others = adjoint(self.components.slice(s![..first_null, ..]))?;
-        // The second round removes what the first one's triangular factor amplified.
-        for _ in 0..2 {
-            project_out(others.view(), &mut null, |_, _| true)?;
-            orthonormalize(null.view_mut(), Processes::default())?;
-        }
+        let mut null = fixed_complement(others.view(), rank - first_null)?;
         fix_signs(null.view_mut());
         let mut components = memory::row_major(rank, columns)?;
         components.slice_mut(s![..first_null, ..]).assign(&self.components.slice(s![..first_null, ..]));
@@ -48,4 +46,23 @@ impl<T: Scalar> PcaModel<T> {
         description.singular_values.resize(rank, 0.0);
         Ok(Self { components, ..self })
     }
+}
+
+/// So many orthonormal vectors outside the span of `basis`, which depend on that span alone.
+fn fixed_complement<T: Scalar>(basis: ArrayView2<'_, T>, count: usize) -> Result<Array2<T>> {
+    let (length, width) = basis.dim();
+    if width > 0 && count >= WORTH_ROTATING * width {
+        // No direction of the basis is orthogonal to all of a random span, as it may be to the first axes.
+        let mut random = Random::new(0).gaussian::<T>(length, width)?;
+        orthonormalize(random.view_mut(), Processes::default())?;
+        let mut null = complement(random.view(), count)?;
+        return rotate_along(random.view(), basis, &mut null).map(|()| null);
+    }
+    let mut null = Random::new(0).gaussian::<T>(length, count)?;
+    // The second round removes what the first one's triangular factor amplified.
+    for _ in 0..2 {
+        project_out(basis, &mut null, |_, _| true)?;
+        orthonormalize(null.view_mut(), Processes::default())?;
+    }
+    Ok(null)
 }

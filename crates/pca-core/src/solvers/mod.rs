@@ -17,6 +17,7 @@ mod cost;
 mod eigen;
 mod estimate;
 mod krylov;
+mod low_rank;
 mod method;
 mod paper;
 mod plan;

@@ -1,7 +1,8 @@
-//! Searches on a copy in 16 bits, and without a sparse matrix's empty columns.
+//! What spares work on some kinds of matrix: a copy in 16 bits, empty columns, a low rank, a mean that dominates.
 
 use ndarray::{Array1, Array2, Axis};
-use pca_core::{Method, Pca, Report, TruncatedSvd};
+use num_complex::Complex64;
+use pca_core::{Method, Pca, Report, Scalar, TruncatedSvd};
 
 use crate::oracle::*;
 use crate::search::Dice;
@@ -66,4 +67,32 @@ fn empty_columns_change_no_value_and_have_no_loadings() {
             assert!(model.components().indexed_iter().all(|((_, j), &loading)| j % step == 1 || loading == 0.0));
         }
     }
+}
+
+#[test]
+fn all_components_of_a_low_rank_come_from_a_sample_of_the_range() {
+    /// Returns the last stage.
+    fn last_stage<T: Scalar>(shape: (usize, usize), spectrum: &[f64]) -> String {
+        let a = with_spectrum::<T>(shape.0, shape.1, spectrum, 5);
+        let svd = TruncatedSvd::new(spectrum.len()).fit(&a).unwrap();
+        assert_honest(&wide(a.view()), &svd, 1.0);
+        names(svd.report()).pop().unwrap().into()
+    }
+    let falling = |floor: f64| Vec::from_iter((0..150).map(|j| 0.3_f64.powi(j).max(floor)));
+    for shape in [(400, 150), (150, 150), (150, 300)] {
+        assert_eq!(last_stage::<f64>(shape, &falling(0.0)), "low-rank");
+        assert_eq!(last_stage::<Complex64>(shape, &falling(0.0)), "low-rank");
+        // A Gram matrix cannot tell this floor from zero.
+        assert_eq!(last_stage::<f64>(shape, &falling(1e-11)), "measure");
+    }
+}
+
+#[test]
+fn many_null_components_depend_only_on_the_span_of_the_others() {
+    let mut a = with_spectrum::<f64>(90, 60, &[3.0, 2.0, 1.0], 6);
+    a.column_mut(0).fill(1.0);
+    let filled = |method| Pca::new(5).method(method).fit(&a).unwrap().with_null_components(60).unwrap();
+    let (exact, searched) = (filled(Method::Exact), filled(Method::Lanczos));
+    assert!(largest(&(&exact.components() - &searched.components())) < 1e-9);
+    assert!(largest(&(exact.components().dot(&exact.components().t()) - Array2::<f64>::eye(60))) < 1e-13);
 }

@@ -11,6 +11,7 @@ use crate::dense::Breakdown;
 use crate::solvers::assessment::assess;
 use crate::solvers::cost::{Eigenvalues, Facts, GramSide};
 use crate::solvers::estimate::{Assessed, Estimate, Outcome, Rest, Way};
+use crate::solvers::low_rank;
 use crate::solvers::method::Method;
 use crate::solvers::problem::Problem;
 use crate::solvers::search::{Rival, Rivals, Work};
@@ -178,9 +179,9 @@ impl<T: Scalar> Fit<'_, '_, T> {
                 (self.so_far.result, self.obstacle) = (Some(assessed), Obstacle::Noise);
                 return Ok(Next::Finish);
             }
-            Outcome::Finished(estimate) => self.measure(estimate)?,
+            Outcome::Finished(estimate) => self.measure(estimate, random)?,
             Outcome::OutOfPasses(estimate) => {
-                self.measure(estimate)?;
+                self.measure(estimate, random)?;
                 self.obstacle = Obstacle::Passes;
                 return Ok(Next::Finish);
             }
@@ -211,11 +212,14 @@ impl<T: Scalar> Fit<'_, '_, T> {
         processes.agree(&mut so_far.values)
     }
 
-    fn measure(&mut self, estimate: Estimate<T>) -> Result<()> {
+    fn measure(&mut self, estimate: Estimate<T>, random: &mut Random) -> Result<()> {
         let Problem { facts, goal, .. } = self.problem;
         (self.so_far.vectors, self.so_far.vectors_are_the_callers) = (None, false);
         let rest = estimate.rest.below(self.ceiling);
-        let assessed = assess(self.problem, Estimate { rest, ..estimate })?;
+        let assessed = match low_rank::assess(self.problem, &estimate, random)? {
+            Some(assessed) => assessed,
+            None => assess(self.problem, Estimate { rest, ..estimate })?,
+        };
         self.ceiling = self.ceiling.min(assessed.triplets.values[0] + assessed.accuracy.bounds[0]);
         let (values, residuals) = (&assessed.triplets.values, &assessed.triplets.residuals);
         let is_small = |&j: &usize| residuals[j] <= goal.allowed_residual::<T>(values[j], values[0]);
