@@ -96,3 +96,15 @@ fn many_null_components_depend_only_on_the_span_of_the_others() {
     assert!(largest(&(&exact.components() - &searched.components())) < 1e-9);
     assert!(largest(&(exact.components().dot(&exact.components().t()) - Array2::<f64>::eye(60))) < 1e-13);
 }
+
+#[test]
+fn a_gram_matrix_in_double_is_not_formed_again_for_tiny_values_of_singles() {
+    let spectrum = Vec::from_iter((0..80).map(|j| 0.85_f64.powi(j)));
+    for (rows, columns) in [(300, 80), (80, 300)] {
+        let a = with_spectrum::<f32>(rows, columns, &spectrum, 7);
+        let svd = TruncatedSvd::new(80).method(Method::Exact).fit(&a).unwrap();
+        let stages = names(svd.report());
+        assert_eq!(stages[stages.len() - 4..], ["double-gram", "double-precision", "measure", "measure"]);
+        assert_bounded(&svd.singular_values().to_vec(), svd.report(), &all_singular_values(&wide(a.view())), 1e-3);
+    }
+}

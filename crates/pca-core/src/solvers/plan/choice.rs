@@ -6,8 +6,11 @@ use pca_ops::internal::{Arithmetic, Integers};
 use pca_ops::{Error, Result, Scalar};
 
 use crate::solvers::cost::{Costs, Facts, GramSide, Spectrum};
+use crate::solvers::estimate::Estimate;
 use crate::solvers::method::Method;
-use crate::solvers::stages::{Blocks, DeflatedLanczos, Gram, Lanczos, LockingLanczos, ShortLanczos, Stage, WholeQr};
+use crate::solvers::stages::{
+    Blocks, DeflatedLanczos, Gram, HandedOver, Lanczos, LockingLanczos, ShortLanczos, Stage, WholeQr,
+};
 use crate::solvers::stop::Form;
 
 /// The tightest tolerance that single precision is tried for.
@@ -121,6 +124,13 @@ impl<T: Scalar> Plan<T> {
         if let Some(names) = &facts.settings.stages {
             plan.steps = names.iter().map(|name| Step::named(facts, name)).collect::<Result<_>>()?;
         }
+        Ok(plan)
+    }
+
+    /// The exact route of a promoted problem, with this `estimate` in place of its one Gram matrix.
+    pub fn after_the_gram(facts: &Facts<'_>, estimate: Estimate<T>) -> Result<Self> {
+        let mut plan = Self::new(facts, Method::Exact)?;
+        plan.steps[0] = Step::of(HandedOver(Some(estimate)));
         Ok(plan)
     }
 

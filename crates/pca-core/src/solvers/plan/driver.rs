@@ -90,6 +90,7 @@ impl<T: Scalar> Driver<T> {
             values: Vec::new(),
             squaring_has_failed: false,
             rest: Rest::Unknown,
+            in_double: None,
         };
         let mut fit = Fit { problem, so_far, obstacle: Obstacle::Noise, ceiling: self.ceiling };
         facts.passes.note(0, problem.goal.count().unwrap_or(0));
@@ -235,6 +236,7 @@ impl<T: Scalar> Fit<'_, '_, T> {
     /// The rest of the fit in double precision. `None` if that is not called for, or not possible.
     fn in_double_precision(&mut self, method: Method, random: &mut Random) -> Result<Option<Run<T>>> {
         let Problem { facts, goal, .. } = self.problem;
+        let in_double = self.so_far.in_double.take();
         let is_called_for = T::TYPE.is_single() && self.so_far.accuracy().is_none_or(|accuracy| !accuracy.precise);
         if !(is_called_for && self.can_afford(|_| Ok(PROMOTION_PASSES))?) {
             return Ok(None);
@@ -253,8 +255,10 @@ impl<T: Scalar> Fit<'_, '_, T> {
             _ if facts.settings.method == Method::Auto => Method::Auto,
             _ => Method::Lanczos,
         };
+        let in_double = in_double.filter(|_| method == Method::Exact && facts.settings.stages.is_none());
+        let begun = in_double.map(|estimate| Plan::after_the_gram(&promoted.facts, estimate)).transpose()?;
+        let driver = Driver { begun, ceiling: self.ceiling };
         // One pass is kept back to measure the rounded vectors.
-        let driver = Driver { begun: None, ceiling: self.ceiling };
         let run = facts.passes.keeping(1, || driver.solve(&promoted, method, start, random))?;
         let Run { assessed, method, obstacle } = run;
         Ok(Some(Run { assessed: promotion::rounded(&promoted, assessed)?, method, obstacle }))

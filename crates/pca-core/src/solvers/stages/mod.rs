@@ -3,6 +3,7 @@
 mod deflated;
 mod deflation;
 mod gram;
+mod handed_over;
 mod lanczos;
 mod locking;
 mod occupied;
@@ -15,13 +16,14 @@ use pca_ops::{ColumnStatistics, Operator, Result, Scalar};
 
 pub use deflated::DeflatedLanczos;
 pub use gram::Gram;
+pub use handed_over::HandedOver;
 pub use lanczos::{Blocks, Lanczos};
 pub use locking::LockingLanczos;
 pub use short_lanczos::ShortLanczos;
 pub use whole_qr::WholeQr;
 
 use super::cost::Facts;
-use super::estimate::{Accuracy, Assessed, Outcome, Rest};
+use super::estimate::{Accuracy, Assessed, Estimate, Outcome, Rest};
 use super::problem::Problem;
 use super::search::{Rivals, Start};
 
@@ -65,7 +67,7 @@ pub trait Stage<T: Scalar> {
 }
 
 /// What the stages so far have left.
-pub struct SoFar<T> {
+pub struct SoFar<T: Scalar> {
     /// The last measured result, until a stage takes it over.
     pub result: Option<Assessed<T>>,
     /// The best right vectors, when there is no result.
@@ -77,6 +79,8 @@ pub struct SoFar<T> {
     pub squaring_has_failed: bool,
     /// What is known of the matrix outside the vectors that were last measured.
     pub rest: Rest,
+    /// Vectors that are good, but cannot be measured in single precision.
+    pub in_double: Option<Estimate<T::Double>>,
 }
 
 impl<T: Scalar> SoFar<T> {

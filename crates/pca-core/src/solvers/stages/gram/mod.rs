@@ -62,6 +62,16 @@ impl Gram {
         !matches!(self.arithmetic, Arithmetic::Double(_))
     }
 
+    fn estimate<D: Scalar, U: Scalar>(
+        &self,
+        vectors: ArrayView2<'_, D>,
+        values: Vec<f64>,
+        rest: f64,
+    ) -> Result<Estimate<U>> {
+        let estimate = Estimate::new(memory::converted(vectors)?, values, Rest::OfGram(rest));
+        Ok(Estimate { transposed: self.side.transposed, ..estimate })
+    }
+
     /// Whether rounding is expected to leave these eigenpairs of a Gram matrix with this diagonal within the tolerance.
     fn rounding_suffices<T: Scalar>(
         &self,
@@ -153,10 +163,12 @@ impl<T: Scalar> Stage<T> for Gram {
         let is_lost_in_the_noise = rank < self.side.length && values[rank - 1] <= noise && noise > 0.0;
         if is_precise && (is_lost_in_the_noise || needs_double(problem, &values)) && can_start_anew(facts, rank) {
             so_far.squaring_has_failed = true;
+            if !is_lost_in_the_noise && gram.rounding <= f64::EPSILON {
+                so_far.in_double = Some(self.estimate(vectors, values.clone(), rest)?);
+            }
             return Ok(Outcome::IllConditioned { values, ceiling });
         }
-        let estimate = Estimate::new(memory::converted(vectors)?, values, Rest::OfGram(rest));
-        Ok(Outcome::Finished(Estimate { transposed: self.side.transposed, ..estimate }))
+        self.estimate(vectors, values, rest).map(Outcome::Finished)
     }
 }
 
