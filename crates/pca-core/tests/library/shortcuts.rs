@@ -108,3 +108,15 @@ fn a_gram_matrix_in_double_is_not_formed_again_for_tiny_values_of_singles() {
         assert_bounded(&svd.singular_values().to_vec(), svd.report(), &all_singular_values(&wide(a.view())), 1e-3);
     }
 }
+
+#[test]
+fn the_levels_of_a_wide_matrix_s_rows_do_not_spoil_a_rounded_gram_matrix() {
+    let spectrum = Vec::from_iter((1..=100).map(|j| 50.0 / f64::from(j).sqrt()));
+    let levels = Array1::linspace(0.0, 6.0, 100).insert_axis(Axis(1));
+    let a = with_spectrum::<f64>(100, 4000, &spectrum, 8) + levels;
+    let known = all_singular_values(&wide(a.view()));
+    for stage in ["single-gram", "quantized-gram"] {
+        let svd = TruncatedSvd::new(8).tolerance(3e-4).forced_stages(&[stage]).fit(&a).unwrap();
+        assert_bounded(&svd.singular_values().to_vec(), svd.report(), &known, 3e-4);
+    }
+}

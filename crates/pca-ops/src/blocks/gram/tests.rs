@@ -48,3 +48,22 @@ fn whole_numbers_of_any_range_are_exact_whatever_was_expected() {
         }
     }
 }
+
+#[test]
+fn rounding_follows_what_a_dominant_mean_leaves() {
+    let noise = Random::new(3).gaussian::<f64>(1000, 70).unwrap();
+    let a = &noise + &ndarray::Array1::linspace(-30.0, 50.0, 70);
+    let known = a.t().dot(&a);
+    for (arithmetic, error) in [(Arithmetic::Single, 5e-5), (Arithmetic::Quantized, 2e-4)] {
+        let about_the_mean =
+            |a: ArrayView2<'_, f64>| about_a_dominant_mean::<f64>(&Vectors::rows(Dense::new(a)), arithmetic).unwrap();
+        for a in [a.as_standard_layout().into_owned(), memory::copy(a.view()).unwrap()] {
+            let (found, squares) = about_the_mean(a.view()).unwrap();
+            assert!(squares.iter().all(|square| (800.0..1300.0).contains(square)));
+            assert!(
+                known.indexed_iter().all(|((i, j), known)| i > j || (found[[i, j]] - known).abs() <= error * 1000.0)
+            );
+        }
+        assert!(about_the_mean(noise.view()).is_none());
+    }
+}

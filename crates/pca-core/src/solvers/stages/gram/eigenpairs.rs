@@ -4,6 +4,7 @@ use ndarray::{Array2, ArrayView2};
 use pca_ops::internal::{Random, memory, split};
 use pca_ops::{Result, Scalar};
 
+use super::matrix::GramMatrix;
 use crate::dense::{agreed, leading_eigenpairs};
 use crate::matrix::{Descriptor, Matrix, Passes};
 use crate::solvers::cost::{self, Budget, Facts, Treatment, Workload};
@@ -22,10 +23,21 @@ pub struct Pairs<D> {
     pub rest: f64,
 }
 
-/// The first process's pairs. LAPACK takes a `rounded` matrix in single precision.
-pub fn leading<D: Scalar>(facts: &Facts<'_>, goal: &Goal, gram: ArrayView2<'_, D>, rounded: bool) -> Result<Pairs<D>> {
-    let count = goal.count().map_or(goal.most, |rank| rank + 1).min(gram.nrows());
-    let mut pairs = apart_from_constants(gram, count, |gram, count| solve(facts, goal, gram, count, rounded))?;
+#[derive(Clone, Copy)]
+struct Precision {
+    /// Whether the matrix has the noise of single precision or of quantizing.
+    rounded: bool,
+    /// Whether a direct method may work in single precision.
+    single: bool,
+}
+
+/// The first process's pairs, of a matrix that may be `rounded`.
+pub fn leading<D: Scalar>(facts: &Facts<'_>, goal: &Goal, gram: &GramMatrix<D>, rounded: bool) -> Result<Pairs<D>> {
+    let count = goal.count().map_or(goal.most, |rank| rank + 1).min(gram.matrix.nrows());
+    let has_more_digits_than_single = gram.norm_multiplied().powi(2) < gram.trace() / 2.0;
+    let precision = Precision { rounded, single: rounded && !has_more_digits_than_single };
+    let mut pairs =
+        apart_from_constants(gram.matrix.view(), count, |gram, count| solve(facts, goal, gram, count, precision))?;
     // The processes may have come by their pairs in different ways.
     let processes = facts.descriptor.processes();
     let wanted = goal.count().unwrap_or(count);
@@ -42,11 +54,11 @@ fn solve<D: Scalar>(
     goal: &Goal,
     gram: ArrayView2<'_, D>,
     count: usize,
-    rounded: bool,
+    Precision { rounded, single }: Precision,
 ) -> Result<Pairs<D>> {
     let side = gram.nrows();
     let tolerance = SHARE_OF_TOLERANCE * goal.tolerance;
-    let direct = cost::direct_eigenpairs(side, count, rounded, D::PARTS == 2);
+    let direct = cost::direct_eigenpairs(side, count, single, D::PARTS == 2);
     let iterated = || cost::iterated_eigenpairs(side, count, tolerance, D::PARTS == 2, &cost::slowly_falling);
     let iterates = goal.count().is_some() && count < side && iterated() < direct;
     // The noise of a rounded matrix hides the last value's bound, unless the gap after it is known.
@@ -54,7 +66,7 @@ fn solve<D: Scalar>(
     if iterates && let Some(pairs) = by_lanczos(gram, Goal::new(rank, side, tolerance), facts.settings.seed, direct)? {
         return Ok(pairs);
     }
-    if rounded {
+    if single {
         let found = leading_eigenpairs(memory::converted::<D, D::Single>(gram)?.view(), count)?;
         return Ok(Pairs { values: found.values, vectors: memory::converted(found.vectors.view())?, rest: 0.0 });
     }

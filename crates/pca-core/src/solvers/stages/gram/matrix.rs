@@ -21,6 +21,17 @@ pub struct GramMatrix<D> {
     pub rounding: f64,
 }
 
+impl<D: Scalar> GramMatrix<D> {
+    pub fn trace(&self) -> f64 {
+        self.matrix.diag().iter().map(|square| square.magnitude()).sum()
+    }
+
+    /// The Frobenius norm of what was multiplied. It is less than the matrix's own if a mean was taken out first.
+    pub fn norm_multiplied(&self) -> f64 {
+        self.squares.iter().sum::<f64>().sqrt()
+    }
+}
+
 /// From the `scatter` matrix, if that came with the statistics.
 pub fn form<T: Scalar>(
     problem: &Problem<'_, T>,

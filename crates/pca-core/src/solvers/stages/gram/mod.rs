@@ -14,6 +14,7 @@ use crate::solvers::estimate::{Estimate, Outcome, Rest};
 use crate::solvers::problem::Problem;
 use crate::solvers::search::Rivals;
 use crate::solvers::stop::Goal;
+use matrix::GramMatrix;
 
 /// The `ε σ₁²` by which an eigenvalue of a Gram matrix may be off without the residuals showing it.
 const GRAM_ROUND_OFF: f64 = 16.0;
@@ -72,19 +73,20 @@ impl Gram {
         Ok(Estimate { transposed: self.side.transposed, ..estimate })
     }
 
-    /// Whether rounding is expected to leave these eigenpairs of a Gram matrix with this diagonal within the tolerance.
+    /// Whether rounding is expected to leave these eigenpairs of a Gram matrix within the tolerance.
     fn rounding_suffices<T: Scalar>(
         &self,
         problem: &Problem<'_, T>,
         values: &[f64],
         vectors: ArrayView2<'_, T::Double>,
-        squares: &[f64],
+        gram: &GramMatrix<T::Double>,
     ) -> Result<bool> {
         let is_quantized = self.arithmetic == Arithmetic::Quantized;
         let mut expected =
-            [if is_quantized { growth(values, vectors, squares) * self.side.quantization_noise() } else { 0.0 }];
+            [if is_quantized { growth(values, vectors, gram) * self.side.quantization_noise() } else { 0.0 }];
         problem.facts.descriptor.processes().agree(&mut expected)?;
-        Ok(single_suffices(&problem.goal, values) && NOISE_MARGIN * expected[0] <= problem.goal.tolerance)
+        let ends = [values[0].min(gram.norm_multiplied()), values[values.len() - 1]];
+        Ok(single_suffices(&problem.goal, &ends) && NOISE_MARGIN * expected[0] <= problem.goal.tolerance)
     }
 }
 
@@ -141,16 +143,16 @@ impl<T: Scalar> Stage<T> for Gram {
         let (facts, goal) = (&problem.facts, &problem.goal);
         let gram = matrix::form(problem, self.side, self.arithmetic, self.scatter.take())?;
         span::begin_lap("eigenpairs");
-        let pairs = eigenpairs::leading(facts, goal, gram.matrix.view(), self.is_rounded())?;
+        let pairs = eigenpairs::leading(facts, goal, &gram, self.is_rounded())?;
         let mut values: Vec<f64> = pairs.values.iter().map(|square| square.max(0.0).sqrt()).collect();
         let rank = goal.rank::<T>(&values).unwrap_or(goal.most);
-        let noise = noise(gram.rounding, values[0], goal.cancelled);
+        let noise = noise(gram.rounding, values[0].min(gram.norm_multiplied()), goal.cancelled);
         let rest = values.get(rank).copied().unwrap_or(pairs.rest.sqrt()).hypot(noise);
         values.truncate(rank);
         let vectors = pairs.vectors.slice(s![.., ..rank]);
         // Twice the Frobenius norm is safely above any rounding.
-        let ceiling = 2.0 * gram.squares.iter().sum::<f64>().sqrt();
-        if self.is_rounded() && !self.rounding_suffices(problem, &values, vectors, &gram.squares)? {
+        let ceiling = 2.0 * gram.norm_multiplied().max(gram.trace().sqrt());
+        if self.is_rounded() && !self.rounding_suffices(problem, &values, vectors, &gram)? {
             return Ok(Outcome::IllConditioned { values, ceiling });
         }
 
@@ -205,11 +207,11 @@ fn single_suffices(goal: &Goal, values: &[f64]) -> bool {
 
 /// The greatest relative residual over the noise of quantizing, if the errors `Δ` of the entries are
 /// independent. It comes from `Δᴴ A v`, and from the part of `Aᴴ Δ v` outside the vectors found.
-fn growth<D: Scalar>(values: &[f64], vectors: ArrayView2<'_, D>, squares: &[f64]) -> f64 {
-    let whole: f64 = squares.iter().sum();
-    let tail = (whole - values.iter().map(|value| value * value).sum::<f64>()).max(0.0);
+fn growth<D: Scalar>(values: &[f64], vectors: ArrayView2<'_, D>, gram: &GramMatrix<D>) -> f64 {
+    let whole: f64 = gram.squares.iter().sum();
+    let tail = (gram.trace() - values.iter().map(|value| value * value).sum::<f64>()).max(0.0);
     let each = values.iter().zip(vectors.columns()).map(|(value, vector)| {
-        let along: f64 = vector.iter().zip(squares).map(|(entry, square)| entry.square() * square).sum();
+        let along: f64 = vector.iter().zip(&gram.squares).map(|(entry, square)| entry.square() * square).sum();
         (whole + tail * along / (value * value)).sqrt() / value
     });
     each.fold(0.0, |greatest, growth| if growth.is_nan() { f64::INFINITY } else { greatest.max(growth) })
