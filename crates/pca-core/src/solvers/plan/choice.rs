@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use pca_ops::internal::{Arithmetic, Integers};
 use pca_ops::{Error, Result, Scalar};
 
-use crate::solvers::cost::{Costs, Facts, GramSide, Spectrum};
+use crate::solvers::cost::{Costs, Facts, GramSide, Request, Spectrum};
 use crate::solvers::estimate::Estimate;
 use crate::solvers::method::Method;
 use crate::solvers::stages::{
@@ -22,6 +22,8 @@ const WHOLE_COLUMNS_PER_COMPONENT: usize = 2;
 const WHOLE_COLUMNS: usize = 128;
 /// Operations below which a Gram matrix is too quick for a lower precision to be worth its error.
 const WORTH_ROUNDING: f64 = 3e8;
+/// The greatest fraction of the variance for which singles try a Gram matrix in their own precision.
+const ROUNDED_FRACTION: f64 = 0.99;
 /// About `‖A‖_F / σₖ` for spectra that fall slowly: how far the noise of quantizing grows in a residual.
 const USUAL_GROWTH: f64 = 60.0;
 /// The Gram route goes first if it costs at most this many times what Lanczos takes on a steep spectrum.
@@ -193,14 +195,18 @@ fn gram_stages<T: Scalar>(facts: &Facts<'_>, side: GramSide) -> Vec<Gram> {
     let (workload, tolerance) = (&facts.workload, facts.settings.tolerance);
     let double = Gram::new(side, Arithmetic::Double(workload.integers()));
     // The last values of a spectrum are mostly too small to be squared in single precision.
-    let Some(rank) = facts.rank().filter(|&rank| 2 * rank <= side.length) else { return vec![double] };
+    let rank = match facts.request {
+        Request::Rank(rank) if 2 * rank <= side.length => rank,
+        Request::Fraction(fraction) if T::TYPE.is_single() && fraction <= ROUNDED_FRACTION => side.length / 2,
+        _ => return vec![double],
+    };
     let is_large = workload.entries().unwrap_or(0) as f64 * side.length as f64 > WORTH_ROUNDING;
     let has_passes_to_spare = facts.passes.left() >= 3 * (side.passes + 1);
     let may_round = workload.is_dense() && is_large && has_passes_to_spare && !facts.promoted;
 
     let mut stages = Vec::new();
     if may_round && tolerance >= SINGLE_TOLERANCE {
-        if workload.can_quantize() && USUAL_GROWTH * side.quantization_noise() <= tolerance {
+        if workload.can_quantize() && facts.rank().is_some() && USUAL_GROWTH * side.quantization_noise() <= tolerance {
             stages.push(Gram::new(side, Arithmetic::Quantized));
         }
         stages.push(Gram::new(side, Arithmetic::Single));
