@@ -8,6 +8,7 @@ use pca_ops::internal::{Random, memory, split};
 use pca_ops::{Result, Scalar, Variates};
 
 use super::assessment::judge;
+use super::cost::RowSide;
 use super::estimate::{Assessed, Estimate, Rest};
 use super::problem::Problem;
 use crate::accuracy::{Triplets, fix_signs, measure};
@@ -49,7 +50,8 @@ pub fn assess<T: Scalar>(
         return Ok(None);
     }
 
-    let mut assessed = judge::<T, T>(problem, with_null_triplets(leading, rank, rest)?, Rest::AtMost(rest), 0)?;
+    let triplets = with_null_triplets(leading, rank, rest, problem.facts.row_side)?;
+    let mut assessed = judge::<T, T>(problem, triplets, Rest::AtMost(rest), 0)?;
     // By Weyl's inequality, for the part of the matrix that is taken as zero.
     assessed.accuracy.bounds.iter_mut().for_each(|bound| *bound += rest);
     Ok(assessed.accuracy.shortfall.is_none().then_some(assessed))
@@ -67,8 +69,14 @@ fn sample_width<T: Scalar>(problem: &Problem<'_, T>, estimate: &Estimate<T>) -> 
 }
 
 /// Fills the triplets up to `rank`, for a matrix that has at most the norm `rest` outside them.
-fn with_null_triplets<T: Scalar>(leading: Triplets<T>, rank: usize, rest: f64) -> Result<Triplets<T>> {
-    let u = completed(leading.left(), rank)?;
+fn with_null_triplets<T: Scalar>(
+    leading: Triplets<T>,
+    rank: usize,
+    rest: f64,
+    row_side: RowSide,
+) -> Result<Triplets<T>> {
+    // The scores of a null component are zero, whatever its left vector.
+    let u = if row_side == RowSide::Vectors { completed(leading.left(), rank) } else { padded(leading.left(), rank) }?;
     let mut v = completed(leading.v.view(), rank)?;
     let Triplets { mut values, mut residuals, .. } = leading;
     fix_signs(v.slice_mut(s![.., values.len()..]));
@@ -77,10 +85,14 @@ fn with_null_triplets<T: Scalar>(leading: Triplets<T>, rank: usize, rest: f64) -
     Ok(Triplets { u: Some(u), values, v, own_residuals: residuals.clone(), residuals, fused: false })
 }
 
+fn padded<T: Scalar>(basis: ArrayView2<'_, T>, rank: usize) -> Result<Array2<T>> {
+    let mut whole = memory::block(basis.nrows(), rank)?;
+    split::assign(whole.slice_mut(s![.., ..basis.ncols()]), basis);
+    Ok(whole)
+}
+
 fn completed<T: Scalar>(basis: ArrayView2<'_, T>, rank: usize) -> Result<Array2<T>> {
-    let (length, width) = basis.dim();
-    let mut whole = memory::block(length, rank)?;
-    split::assign(whole.slice_mut(s![.., ..width]), basis);
+    let (mut whole, width) = (padded(basis, rank)?, basis.ncols());
     split::assign(whole.slice_mut(s![.., width..]), complement(basis, rank - width)?.view());
     Ok(whole)
 }
