@@ -120,3 +120,17 @@ fn the_levels_of_a_wide_matrix_s_rows_do_not_spoil_a_rounded_gram_matrix() {
         assert_bounded(&svd.singular_values().to_vec(), svd.report(), &known, 3e-4);
     }
 }
+
+#[test]
+fn a_constant_column_does_not_keep_the_other_components_from_being_certified() {
+    // The worst case of rounding is too much for the last few values, but what rounding really does is not.
+    let spectrum = Vec::from_iter((0..60).map(|j| 0.83_f64.powi(j)));
+    let mut a = ndarray::concatenate![Axis(1), with_spectrum::<f64>(400, 60, &spectrum, 9), Array2::ones((400, 1))];
+    a -= &a.mean_axis(Axis(0)).unwrap();
+    let (model, _) = Pca::new(61).fit_transform(&a).unwrap();
+    assert_eq!(names(model.report()), ["double-gram", "probe", "scores"]);
+    let known = all_singular_values(&wide(a.view()));
+    for ((found, bound), known) in model.singular_values().iter().zip(model.report().error_bounds()).zip(known) {
+        assert!((found - known).abs() <= *bound, "{found} ± {bound:e} for {known}");
+    }
+}

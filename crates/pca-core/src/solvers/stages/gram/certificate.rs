@@ -36,18 +36,19 @@ pub fn certify<T: Scalar>(
     let (mut squares, mut own) = rayleigh_quotients(gram.matrix.view(), vectors)?;
     let mut errors = worst_errors(gram, vectors, problem.goal.cancelled);
     [&mut squares, &mut own, &mut errors].into_iter().try_for_each(|figures| processes.agree(figures))?;
-    let suffice = |errors: &[f64], share: f64| {
-        (0..squares.len()).all(|j| own[j] + errors[j] <= share * problem.goal.tolerance * squares[j])
-    };
-    if !suffice(&errors, 1.0) {
+    let allowed = |j: usize| problem.goal.tolerance * squares[j];
+    let suffices = |j: usize, errors: &[f64]| own[j] + errors[j] <= allowed(j);
+    let doubtful: Vec<usize> = (0..squares.len()).filter(|&j| !suffices(j, &errors)).collect();
+    if !doubtful.is_empty() {
         let has_a_pass = passes.left() >= 2 + usize::from(problem.facts.row_side == RowSide::Scores);
-        let is_promising = suffice(&vec![0.0; squares.len()], 0.5) && squares.iter().all(|&square| square > 0.0);
+        let is_promising = doubtful.iter().all(|&j| squares[j] > 0.0 && own[j] <= allowed(j) / 2.0);
         if !(has_a_pass && is_promising && squares.len() > 2 * PROBES) {
             return Ok(None);
         }
-        let relative = probed_error(problem, gram, vectors, &squares)?;
-        errors.iter_mut().zip(&squares).for_each(|(error, square)| *error = error.min(relative * square));
-        if !suffice(&errors, 1.0) {
+        let their_squares: Vec<f64> = doubtful.iter().map(|&j| squares[j]).collect();
+        let relative = probed_error(problem, gram, vectors.select(Axis(1), &doubtful).view(), &their_squares)?;
+        doubtful.iter().for_each(|&j| errors[j] = errors[j].min(relative * squares[j]));
+        if !doubtful.iter().all(|&j| suffices(j, &errors)) {
             return Ok(None);
         }
     }
