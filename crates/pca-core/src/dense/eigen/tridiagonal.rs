@@ -131,12 +131,12 @@ impl<R: Scalar> Reduction<R> {
         tasks.extend(
             overlaps.chunks_mut(VECTORS).zip((0..).step_by(VECTORS)).map(|(out, top)| Task::Overlaps(top, out)),
         );
-        for_each(is_shared, &mut tasks, &|_, task| match task {
-            &mut Task::Strip(top, ref mut share) => {
+        for_each(is_shared, &mut tasks, &|_, task| match *task {
+            Task::Strip(top, ref mut share) => {
                 let share = &mut share.as_mut().expect("a line is contiguous")[top..];
                 lines::write_symmetric_share(matrix.slice(s![top..top + BLOCK, top..]), &v[top..], share);
             }
-            &mut Task::Overlaps(top, ref mut out) => {
+            Task::Overlaps(top, ref mut out) => {
                 let v = aview1(&v[first..]).insert_axis(Axis(0));
                 lines::add_dots(panel.slice(s![top..top + out.len(), first..]), v, out);
             }

@@ -29,7 +29,7 @@ pub struct Gram {
     side: GramSide,
     arithmetic: Arithmetic,
     /// The sums, if they came with the statistics.
-    scatter: Option<OnePass>,
+    scatter: Option<Box<OnePass>>,
 }
 
 impl Gram {
@@ -126,8 +126,8 @@ impl<T: Scalar> Stage<T> for Gram {
             return Ok(None);
         }
         facts.passes.enter(Stage::<T>::name(self));
-        let statistics;
-        (self.scatter, statistics) = OnePass::measure(a, weights, integers)?.unzip();
+        let (scatter, statistics) = OnePass::measure(a, weights, integers)?.unzip();
+        self.scatter = scatter.map(Box::new);
         facts.passes.count_one().map(|()| statistics)
     }
 
@@ -141,7 +141,7 @@ impl<T: Scalar> Stage<T> for Gram {
     ) -> Result<Outcome<T>> {
         so_far.take_over();
         let (facts, goal) = (&problem.facts, &problem.goal);
-        let gram = matrix::form(problem, self.side, self.arithmetic, self.scatter.take())?;
+        let gram = matrix::form(problem, self.side, self.arithmetic, self.scatter.take().map(|scatter| *scatter))?;
         span::begin_lap("eigenpairs");
         let pairs = eigenpairs::leading(facts, goal, &gram, self.is_rounded())?;
         let mut values: Vec<f64> = pairs.values.iter().map(|square| square.max(0.0).sqrt()).collect();
