@@ -104,3 +104,11 @@ fn supplied_statistics_spare_the_products_that_measure_them() {
     assert_close(&model.explained_variance_ratio(), &Pca::new(3).fit(&a).unwrap().explained_variance_ratio(), 1e-7);
     assert!(vectors.get() < 100);
 }
+
+#[test]
+fn the_distances_of_long_rows_are_those_from_their_reconstructions() {
+    let a = gaussian::<f64>(70, 2500, 14) + 3.0;
+    let (model, scores) = Pca::new(4).scale(true).fit_transform(&a).unwrap();
+    let known = (model.inverse_transform(scores.view()).unwrap() - &a).map_axis(Axis(1), |row| row.dot(&row).sqrt());
+    assert_close(&model.reconstruction_errors(&a).unwrap(), &known, 1e-12);
+}

@@ -1,5 +1,7 @@
 //! The distance of each row of a matrix from a low-rank prediction of it.
 
+use std::ops::Range;
+
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, aview1, s};
 
 use super::prediction::Prediction;
@@ -14,6 +16,8 @@ use crate::traits::Operator;
 /// A squared distance under this share of the whole has cancelled too far, and one beyond the limit may have overflowed.
 const LEAST_SHARE: f64 = 1e-4;
 const GREATEST_SQUARE: f64 = 1e300;
+/// The dense columns that a thread holds of its rows at a time.
+const STRIP: usize = 1024;
 
 /// A tile's part of a [`Prediction`], and of the columns' factors.
 struct Tile<'a, D> {
@@ -46,17 +50,27 @@ pub fn row_distances<T: Scalar>(
 }
 
 impl<D: Scalar> Tile<'_, D> {
+    fn strip(&self, columns: Range<usize>) -> Tile<'_, D> {
+        let (scores, basis) = (self.scores.view(), self.basis.slice(s![columns.clone(), ..]));
+        Tile { mean: &self.mean[columns.clone()], factors: &self.factors[columns], scores, basis }
+    }
+
     fn distance(&self, row: ArrayView1<'_, D>, predicted: ArrayView1<'_, D>) -> f64 {
         norm((0..row.len()).map(|j| (row[j] - self.mean[j] - predicted[j]).times(self.factors[j])))
     }
 
     fn add_dense(&self, a: Dense<'_>, out: ArrayViewMut2<'_, f64>) -> Result<()> {
         let leaf = |first: usize, mut out: ArrayViewMut2<'_, f64>| {
-            let predicted = dense::product(self.basis, self.scores.slice(s![first..first + out.nrows(), ..]).t())?;
-            let mut rows = memory::row_major(out.nrows(), a.ncols())?;
-            Shifted::new(a.part(Axis(0), first..first + out.nrows()), None).write(rows.view_mut());
-            for (i, out) in out.iter_mut().enumerate() {
-                *out = out.hypot(self.distance(rows.row(i), predicted.column(i)));
+            let rows = first..first + out.nrows();
+            let scores = self.scores.slice(s![rows.clone(), ..]);
+            for columns in split::ranges(a.ncols(), STRIP) {
+                let strip = self.strip(columns.clone());
+                let predicted = dense::product(strip.basis, scores.t())?;
+                let mut entries = memory::row_major(rows.len(), columns.len())?;
+                Shifted::new(a.part(Axis(0), rows.clone()).part(Axis(1), columns), None).write(entries.view_mut());
+                for (i, out) in out.iter_mut().enumerate() {
+                    *out = out.hypot(strip.distance(entries.row(i), predicted.column(i)));
+                }
             }
             Ok(())
         };
