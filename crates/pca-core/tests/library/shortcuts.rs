@@ -134,3 +134,14 @@ fn a_constant_column_does_not_keep_the_other_components_from_being_certified() {
         assert!((found - known).abs() <= *bound, "{found} ± {bound:e} for {known}");
     }
 }
+
+#[test]
+fn a_fraction_of_singles_takes_the_fewest_components_however_little_it_leaves() {
+    let spectrum = Vec::from_iter((1..=120).map(|j| f64::from(j).powf(-1.5)));
+    let a = with_spectrum::<f32>(300, 120, &spectrum, 10);
+    let share = |rank: usize| spectrum[..rank].iter().map(|value| value * value).sum::<f64>();
+    for (rank, method) in [3, 40, 100].into_iter().flat_map(|rank| [(rank, Method::Auto), (rank, Method::Lanczos)]) {
+        let fraction = (share(rank - 1) + share(rank)) / 2.0 / share(120);
+        assert_eq!(Pca::with_variance(fraction).center(false).method(method).fit(&a).unwrap().rank(), rank);
+    }
+}

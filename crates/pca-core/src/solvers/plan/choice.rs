@@ -22,8 +22,9 @@ const WHOLE_COLUMNS_PER_COMPONENT: usize = 2;
 const WHOLE_COLUMNS: usize = 128;
 /// Operations below which a Gram matrix is too quick for a lower precision to be worth its error.
 const WORTH_ROUNDING: f64 = 3e8;
-/// The greatest fraction of the variance for which singles try a Gram matrix in their own precision.
-const ROUNDED_FRACTION: f64 = 0.99;
+/// The greatest fraction of the variance that single precision is tried for. Its sums of squares may fall short by
+/// 1e-5, which must be little beside what the fraction leaves.
+const SINGLE_FRACTION: f64 = 0.99;
 /// About `‖A‖_F / σₖ` for spectra that fall slowly: how far the noise of quantizing grows in a residual.
 const USUAL_GROWTH: f64 = 60.0;
 /// The Gram route goes first if it costs at most this many times what Lanczos takes on a steep spectrum.
@@ -119,7 +120,8 @@ impl<T: Scalar> Plan<T> {
         plan.steps.push_back(Step::of(LockingLanczos));
         // The second two-sided search starts from measured vectors, and so sheds the drift of many restarts.
         plan.steps.extend([Step::lanczos(Form::TwoSided), Step::lanczos(Form::TwoSided), Step::of(DeflatedLanczos)]);
-        let single_cannot_do = T::TYPE.is_single() && facts.settings.tolerance < SINGLE_TOLERANCE;
+        let leaves_little = matches!(facts.request, Request::Fraction(share) if share > SINGLE_FRACTION && share < 1.0);
+        let single_cannot_do = T::TYPE.is_single() && (facts.settings.tolerance < SINGLE_TOLERANCE || leaves_little);
         if single_cannot_do && facts.passes.left() >= PROMOTION_PASSES {
             plan.steps.push_front(Step::DoublePrecision);
         }
@@ -197,7 +199,7 @@ fn gram_stages<T: Scalar>(facts: &Facts<'_>, side: GramSide) -> Vec<Gram> {
     // The last values of a spectrum are mostly too small to be squared in single precision.
     let rank = match facts.request {
         Request::Rank(rank) if 2 * rank <= side.length => rank,
-        Request::Fraction(fraction) if T::TYPE.is_single() && fraction <= ROUNDED_FRACTION => side.length / 2,
+        Request::Fraction(fraction) if T::TYPE.is_single() && fraction <= SINGLE_FRACTION => side.length / 2,
         _ => return vec![double],
     };
     let is_large = workload.entries().unwrap_or(0) as f64 * side.length as f64 > WORTH_ROUNDING;
