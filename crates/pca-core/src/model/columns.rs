@@ -196,6 +196,8 @@ impl Standardization {
                     0.0
                 }
             }
+            // No scale is below the least normal number, so such a column stays short of a deviation of 1.
+            Scaling::Deviation if spread > 0.0 && self.scale_of(column) == f64::MIN_POSITIVE => f64::MIN_POSITIVE,
             // The scale is off by as much as the column.
             Scaling::Deviation => 2.0 * error,
         }

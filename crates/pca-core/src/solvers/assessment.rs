@@ -124,6 +124,11 @@ pub fn judge<T: Scalar, A: Scalar>(
     for (j, bound) in bounds.iter_mut().enumerate() {
         // A search takes a negligible residual for none, so its evidence is no finer than that.
         *bound += Goal::value_round_off::<A>(values[j], scales.of(j, deflated)) + goal.negligible;
+        // A caller's products may round more than ours, which matters where a mean cancels. The residual shows how much.
+        if problem.facts.workload.entries().is_none() {
+            *bound +=
+                triplets.residuals.get(j).map_or(0.0, |residual| residual.min(goal.round_off_at::<A>(goal.cancelled)));
+        }
         // Values that do not come from `A V` are off in the first order too.
         *bound += if triplets.u.is_none() { triplets.residuals[j] } else { 0.0 };
     }

@@ -152,13 +152,12 @@ pub fn solve<T: Scalar>(problem: &Problem<'_, T>, driver: Driver<T>) -> Result<S
     Ok(Solution { triplets, report, null_level, lost_in_the_data, convergence })
 }
 
-/// Whether a result that no stage could improve falls short only by the round-off of a stored matrix's own products.
+/// Whether a result in double precision that no stage could improve falls short only by the round-off of long sums.
 fn is_down_to_long_sums<T: Scalar>(problem: &Problem<'_, T>, triplets: &Triplets<T>, accuracy: &Accuracy) -> bool {
-    let workload = &problem.facts.workload;
-    let goal = problem.goal.with_sums_of(workload.rows.max(workload.columns));
-    let is_met = goal.shortfall::<T>(&triplets.values, &triplets.residuals, &accuracy.bounds).is_none();
-    let is_of_stored_doubles = workload.entries().is_some() && accuracy.rounding <= f64::EPSILON;
-    is_met && is_of_stored_doubles && accuracy.shortfall != Some(Shortfall::TooFew)
+    let terms = problem.facts.workload.rows.max(problem.facts.workload.columns);
+    let is_met =
+        problem.goal.is_met_but_for_sums_of::<T>(terms, &triplets.values, &triplets.residuals, &accuracy.bounds);
+    is_met && accuracy.rounding <= f64::EPSILON && accuracy.shortfall != Some(Shortfall::TooFew)
 }
 
 /// One of the paper's methods.

@@ -267,3 +267,14 @@ fn the_budget_that_a_refusal_gives_is_enough_for_a_fraction() {
         assert!(pca.memory(needed).fit(&a).unwrap().explained_variance_ratio().sum() >= 0.95);
     }
 }
+
+#[test]
+fn a_column_too_small_to_be_scaled_is_in_the_bounds() {
+    let mut a = gaussian::<f64>(25, 6, 3);
+    let known = Pca::new(3).scale(true).fit(&a).unwrap();
+    a.column_mut(2).mapv_inplace(|entry| 1e-310 * entry);
+    let found = Pca::new(3).scale(true).fit(&a).unwrap();
+    let errors = (&found.singular_values() - &known.singular_values()).mapv(f64::abs);
+    assert!(errors.iter().zip(found.report().error_bounds()).all(|(error, bound)| error <= bound));
+    assert!(!found.report().warnings().is_empty());
+}

@@ -49,10 +49,22 @@ impl Goal {
         Self { wanted: Wanted::Count(count), tolerance, cancelled: 0.0, negligible: 0.0, norm: None, most }
     }
 
-    /// With a tolerance no finer than a running sum of so many terms in double precision. Equal terms, as of counts or
-    /// categories, all round the same way, and so may put it off by a quarter of an `ε` each.
-    pub fn with_sums_of(self, terms: usize) -> Self {
-        Self { tolerance: self.tolerance.max(terms as f64 * f64::EPSILON / 4.0), ..self }
+    /// Whether these components have converged as far as running sums of so many terms in double precision allow. Equal
+    /// terms, as of counts or categories, all round the same way, and so may put a sum off by a quarter of an `ε` each.
+    pub fn is_met_but_for_sums_of<T: Scalar>(
+        &self,
+        terms: usize,
+        values: &[f64],
+        residuals: &[f64],
+        bounds: &[f64],
+    ) -> bool {
+        let share = terms as f64 * f64::EPSILON / 4.0;
+        // A null component's left vector may be constant. Its product is then such a sum, less the mean that it equals.
+        let unexplained = |(&value, &residual): (&f64, &f64)| {
+            if value <= self.round_off::<T>(values[0]) { residual - share * self.cancelled } else { residual }
+        };
+        let residuals: Vec<f64> = values.iter().zip(residuals).map(unexplained).collect();
+        Self { tolerance: self.tolerance.max(share), ..*self }.shortfall::<T>(values, &residuals, bounds).is_none()
     }
 
     /// The number of components, if it is known ahead.

@@ -27,9 +27,10 @@ use reference::Reference;
 const QUICK_SEEDS: u64 = 150;
 /// Seeds that draw hard cases: scales from blocks far from zero, a mean whose error reorders the components,
 /// columns in the underflow of single precision, far sparse doubles in single, null components in masked columns,
-/// scales of rare categories, a fraction from products that cancel, reflections of equal rows, and a cluster that
-/// is wider than any block.
-const HARD_SEEDS: [u64; 11] = [1309, 2253, 1580, 1725, 5668, 6480, 7598, 8774, 12298, 3521, 6701];
+/// scales of rare categories, a fraction from products that cancel, reflections of equal rows, a cluster that
+/// is wider than any block, a constant left vector of a null component, columns whose squares underflow,
+/// and a caller's products that cancel in single precision.
+const HARD_SEEDS: [u64; 14] = [1309, 2253, 1580, 1725, 5668, 6480, 7598, 8774, 12298, 3521, 6701, 16043, 16269, 18137];
 
 #[derive(Default)]
 struct Findings {

@@ -45,7 +45,10 @@ impl Reference {
         let coarsest = case.batches.iter().map(|batch| batch.stored.precision()).fold(0.0, f64::max);
         let precision = if case.rounds_entries() || coarsest > 0.0 { coarsest.max(case.rounding()) } else { 0.0 };
         let root_mean_square = |values: &Array1<Complex64>| {
-            (sum(values.iter().zip(&counts).map(|(value, count)| count * value.norm_sqr())) / total).sqrt()
+            // The squares of a peak's tail underflow.
+            let counted = || values.iter().zip(&counts).filter(|(_, count)| **count > 0.0);
+            let unit = counted().map(|(value, _)| value.norm()).fold(f64::MIN_POSITIVE, f64::max).log2().floor().exp2();
+            unit * (sum(counted().map(|(value, count)| count * (value / unit).norm_sqr())) / total).sqrt()
         };
 
         let mut prepared = Array2::zeros(case.shape);
