@@ -14,9 +14,12 @@ LAYERS = {
     "pca-core/src": ["dense", "matrix", "accuracy", "solvers", "model", "python"],
 }
 SOLVERS = "pca-core/src/solvers"
-# The folders of the solvers, from the bottom up.
-SOLVER_LAYERS = ["krylov", "stop", "cost", "search", "stages", "plan"]
-WITHOUT_CIRCLES = ["pca-ops/src", "pca-core/src/bin/pca"]
+# The folders within two of those, from the bottom up.
+INNER_LAYERS = {
+    "solvers": ["krylov", "stop", "cost", "search", "stages", "plan"],
+    "model": ["storing", "using", "fitting", "incremental"],
+}
+WITHOUT_CIRCLES = ["pca-ops/src", "pca-core/src", "pca-core/src/bin/pca"]
 
 Module = tuple[str, ...]
 
@@ -33,7 +36,7 @@ def modules(root: Path) -> dict[Module, str]:
     return found
 
 
-def imports(name: Module, code: str) -> Iterator[Module]:
+def named_paths(name: Module, code: str) -> Iterator[Module]:
     """The paths within the crate that the code names."""
     for start, path, group in re.findall(r"\b(crate|super)((?:::\w+)*)(?:::\{([^;]*)\})?", code):
         stem = (() if start == "crate" else name[:-1]) + tuple(path.split("::")[1:])
@@ -41,28 +44,49 @@ def imports(name: Module, code: str) -> Iterator[Module]:
             yield stem + tuple(re.findall(r"\w+", item))
 
 
+def origin(path: Module, code: dict[Module, str]) -> Module:
+    """The path at which an item is defined, if a folder only exports it again."""
+    for depth in range(1, len(path)):
+        exports = re.findall(
+            r"^pub(?:\(\w+\))? use (\w+(?:::\w+)*)::(\w+|\{[^}]*\});", code.get(path[:depth], ""), re.M
+        )
+        for source, items in exports:
+            inner = path[:depth] + tuple(source.split("::"))
+            if path[depth] in re.findall(r"\w+", items) and inner in code and path[: depth + 1] not in code:
+                return origin(inner + path[depth:], code)
+    return path
+
+
+def imports(name: Module, code: dict[Module, str]) -> Iterator[Module]:
+    return (origin(path, code) for path in named_paths(name, code[name]))
+
+
 def upward_imports(folder: str, layers: list[str]) -> Iterator[str]:
     for name, code in modules(CRATES / folder).items():
         above = layers[layers.index(name[0]) + 1 :]
-        for layer in {path[0] for path in imports(name, code) if path} & set(above):
+        for layer in {path[0] for path in named_paths(name, code) if path} & set(above):
             yield f"{folder}: {'::'.join(name)} imports {layer}, which lies above it"
 
 
-def solver_faults() -> Iterator[str]:
-    """Imports of a higher folder of the solvers, and readers of a layout other than the cost model."""
+def upward_inner_imports(outer: str, layers: list[str]) -> Iterator[str]:
+    code = modules(CRATES / "pca-core/src")
+    for name in (name for name in code if name[0] == outer and name[1:2] and name[1] in layers):
+        above = layers[layers.index(name[1]) + 1 :]
+        for layer in {path[1] for path in imports(name, code) if path[1:] and path[0] == outer} & set(above):
+            yield f"{'::'.join(name)} imports {layer}, which lies above it"
+
+
+def readers_of_layouts() -> Iterator[str]:
     for name, code in modules(CRATES / SOLVERS).items():
-        above = SOLVER_LAYERS[SOLVER_LAYERS.index(name[0]) + 1 :] if name[0] in SOLVER_LAYERS else []
-        for layer in set(re.findall(r"crate::solvers::(\w+)", code)) & set(above):
-            yield f"{SOLVERS}: {'::'.join(name)} imports {layer}, which lies above it"
         if name[0] != "cost" and re.search(r"\.layout\b", code):
             yield f"{SOLVERS}: {'::'.join(name)} reads a layout, which is for cost alone"
 
 
 def circles(folder: str) -> Iterator[str]:
-    """Circles among the modules of one folder, at any depth."""
+    """Circles among the files and the folders of one folder, at any depth."""
     code, edges = modules(CRATES / folder), TopologicalSorter[Module]()
     for name in code:
-        for path in imports(name, code[name]):
+        for path in imports(name, code):
             depth = next((i for i, (ours, theirs) in enumerate(zip(name, path, strict=False)) if ours != theirs), None)
             if depth is not None and path[: depth + 1] in code:
                 edges.add(name[: depth + 1], path[: depth + 1])
@@ -92,7 +116,8 @@ def hidden_items_in_front_ends() -> Iterator[str]:
 def main() -> None:
     faults = [fault for folder, layers in LAYERS.items() for fault in upward_imports(folder, layers)]
     faults += [fault for folder in WITHOUT_CIRCLES for fault in circles(folder)]
-    faults += solver_faults()
+    faults += [fault for outer, layers in INNER_LAYERS.items() for fault in upward_inner_imports(outer, layers)]
+    faults += readers_of_layouts()
     faults += hidden_items_in_front_ends()
     sys.exit("\n".join(faults) or None)
 

@@ -32,8 +32,9 @@ mod traits;
 pub use base::error::{Error, ErrorKind, OrPartial, Partial, Result};
 pub use base::processes::Processes;
 pub use base::random::Variates;
-pub use base::scalar::{Scalar, ScalarType};
+pub use base::scalar::Scalar;
 pub use base::stored::Stored;
+pub use base::types::ScalarType;
 pub use blocks::Block;
 #[cfg(feature = "mpi")]
 pub use distributed::Distributed;

@@ -3,8 +3,8 @@
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, aview1};
 use pca_ops::{Error, Result, Scalar};
 
+use super::description::Description;
 use super::missing::Missing;
-use super::record::Description;
 use crate::accuracy::Report;
 
 /// The result of [`Pca::fit`](crate::Pca::fit): `(row − mean) / scale ≈ scores · components`.

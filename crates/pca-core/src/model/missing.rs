@@ -1,18 +1,9 @@
-//! What is done about missing values, and fitting a matrix that has them.
-
-use std::sync::Arc;
+//! What is done about missing values.
 
 use ndarray::{Array2, Axis};
-use pca_ops::internal::{Completed, Prediction, Rounding, Survey, for_rows_with_gaps};
-use pca_ops::{Error, Operator, Result, Scalar};
+use pca_ops::internal::for_rows_with_gaps;
+use pca_ops::{Operator, Result, Scalar};
 use serde::{Deserialize, Serialize};
-
-use super::columns::Scaling;
-use super::imputation;
-use super::pca::{Fitted, Pca};
-use super::weights::Weights;
-use crate::accuracy::Warning;
-use crate::matrix::{Descriptor, Passes};
 
 /// What to do about missing cells, which a matrix marks by NaN. In a sparse matrix, a cell that is not
 /// stored is zero. An infinity is always an error, and a column with no value at all gets zero loadings.
@@ -29,7 +20,7 @@ use crate::matrix::{Descriptor, Passes};
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Missing {
-    /// A missing cell is [`Error::NotFinite`].
+    /// A missing cell is [`Error::NotFinite`](crate::Error::NotFinite).
     #[default]
     Error,
     /// Rows that lack a cell are left out, and get no scores: see [`PcaModel::scored_rows`](crate::PcaModel::scored_rows).
@@ -61,109 +52,7 @@ pub fn select_rows<P: Clone>(rows: Array2<P>, kept: &[bool]) -> Array2<P> {
     }
 }
 
-impl Pca {
-    pub(super) fn solve_with_gaps<T: Scalar>(
-        &self,
-        data: &dyn Operator<Scalar = T>,
-        descriptor: Descriptor<'_>,
-        passes: &Passes,
-        with_scores: bool,
-    ) -> Result<Fitted<T>> {
-        if self.statistics.is_some() {
-            return Err(Error::Parameter("Pca::statistics cannot be given along with Pca::missing".into()));
-        }
-        passes.enter("statistics");
-        let mut survey = self.survey(data, &descriptor, passes)?;
-        let missing_cells = survey.missing.iter().sum();
-        let mut plain = self.clone();
-        let mut warnings = Vec::new();
-        let columns = 0..descriptor.columns.dimension;
-        let left_out: Vec<usize> = match self.missing {
-            Missing::DropColumns => columns.clone().filter(|&column| survey.missing[column] > 0).collect(),
-            _ => survey.empty.iter().copied().filter(|&column| survey.missing[column] > 0).collect(),
-        };
-        if let Some(&column) = left_out.first() {
-            plain.leave_out_columns(&left_out, columns.len())?;
-            warnings.push(Warning::DroppedColumns { column, count: left_out.len() });
-        }
-        let mut kept = Vec::new();
-        if self.missing == Missing::DropRows && missing_cells > 0 {
-            let counts = |column: usize| plain.column_weights.as_ref().is_none_or(|weights| weights[column] > 0.0);
-            kept = whole_rows(data, &Vec::from_iter(columns.map(counts)))?;
-            passes.count_one()?;
-            warnings.extend(plain.leave_out_rows(&kept, &descriptor)?);
-            survey = plain.survey(data, &descriptor, passes)?;
-        }
-        let (mut model, scores, convergence) = match self.missing {
-            Missing::Iterate => imputation::fit(&plain, data, descriptor, &survey, passes, with_scores)?,
-            Missing::Mean if !self.center => plain.solve_filled_without_centring(data, &survey, passes, with_scores)?,
-            _ => plain.solve_complete(data, descriptor, passes, Some(&survey.filled), with_scores)?,
-        };
-        model.description.missing = self.missing;
-        model.description.report.missing_cells = missing_cells;
-        model.description.report.warnings.extend(warnings);
-        Ok((model, if with_scores { select_rows(scores, &kept) } else { scores }, convergence))
-    }
-
-    fn survey<T: Scalar>(
-        &self,
-        data: &dyn Operator<Scalar = T>,
-        descriptor: &Descriptor<'_>,
-        passes: &Passes,
-    ) -> Result<Survey> {
-        let counts = self.weights.as_ref().map(|weights| weights.counts(descriptor)).transpose()?;
-        let weights = counts.as_ref().map(|(counts, _)| &**counts);
-        let mut survey = Survey::of(data, weights)?;
-        passes.count_one()?;
-        let is_as_plink = self.scaling == Scaling::Binomial && self.missing == Missing::Mean && self.center;
-        if is_as_plink && survey.centre_on_founders(data, weights)? {
-            passes.count_one()?;
-        }
-        Ok(survey)
-    }
-
-    fn leave_out_columns(&mut self, left_out: &[usize], columns: usize) -> Result<()> {
-        let weights = Arc::make_mut(self.column_weights.get_or_insert_with(|| vec![1.0; columns].into()));
-        left_out.iter().for_each(|&column| weights[column] = 0.0);
-        if weights.iter().any(|&weight| weight > 0.0) {
-            return Ok(());
-        }
-        let advice = if self.missing == Missing::DropColumns { ": use Missing::Mean or Missing::Iterate" } else { "" };
-        Err(Error::Data(format!("no column is left, as each lacks values{advice}")))
-    }
-
-    fn leave_out_rows(&mut self, kept: &[bool], descriptor: &Descriptor<'_>) -> Result<Option<Warning>> {
-        let ours = (0..kept.len()).filter(|&row| !kept[row]);
-        let count: usize = descriptor.processes().gather(ours.clone().count())?.into_iter().sum();
-        let first =
-            descriptor.processes().gather(ours.clone().next().map_or(usize::MAX, |row| descriptor.rows.first + row))?;
-        if descriptor.rows.dimension - count < 1 + usize::from(self.center) {
-            return Err(Error::Data(format!(
-                "too few rows are left, as {count} of {} lack values: use Missing::Mean or Missing::Iterate",
-                descriptor.rows.dimension
-            )));
-        }
-        let Some(row) = first.into_iter().min().filter(|_| count > 0) else { return Ok(None) };
-        let weights =
-            self.weights.get_or_insert_with(|| Weights { values: vec![1.0; kept.len()].into(), relative: false });
-        ours.for_each(|row| Arc::make_mut(&mut weights.values)[row] = 0.0);
-        Ok(Some(Warning::DroppedRows { row, count }))
-    }
-
-    /// Centring would make a filled cell zero, which the kernels can do as they read. This must fill blocks.
-    pub(super) fn solve_filled_without_centring<T: Scalar>(
-        &self,
-        data: &dyn Operator<Scalar = T>,
-        survey: &Survey,
-        passes: &Passes,
-        with_scores: bool,
-    ) -> Result<Fitted<T>> {
-        let means = Prediction::<T::Double>::constant(survey.filled.mean(), data.shape().0);
-        let filled = Completed::<T, _>::new(data, &means)?;
-        let rounding = Descriptor::of(data)?.rounding().or(Rounding::to::<T>());
-        let mut fitted =
-            self.solve_complete(&filled, Descriptor::of(&filled)?.after(rounding), passes, None, with_scores)?;
-        fitted.0.fill = Some(means.offset.into());
-        Ok(fitted)
-    }
+/// The share of a component that is signal, beside noise that would give a singular value of `noise_level`.
+pub fn shrinkage(value: f64, noise_level: f64) -> f64 {
+    if value > noise_level { 1.0 - (noise_level / value).powi(2) } else { 0.0 }
 }

@@ -1,28 +1,28 @@
 //! Principal component analysis: fitting, using and keeping a model.
 //!
-//! It turns the options into a preparation and a problem, and the solution into a model. It imports
-//! `solvers` and all that lies below them.
+//! | Folder | Holds |
+//! |---|---|
+//! | `incremental` | a fit of rows that are seen once |
+//! | `fitting` | from the options to a preparation and a problem, and from its solution to a model |
+//! | `using` | scores, reconstructions and distances |
+//! | `storing` | saving and loading |
+//!
+//! Each imports only those under it, and the files here, which say what a model is.
 
-mod columns;
+mod checks;
+mod description;
 mod fitted;
-mod folder;
-mod gaps;
-mod imputation;
+mod fitting;
 mod incremental;
 mod missing;
-mod null_space;
-mod parts;
-mod pca;
-mod projection;
-mod record;
-mod serialized;
-mod store;
-mod weights;
+mod storing;
+mod units;
+mod using;
 
 pub use fitted::PcaModel;
-pub use folder::Staging;
+pub use fitting::Pca;
 pub use incremental::IncrementalPca;
 pub use missing::Missing;
-pub use parts::ModelParts;
-pub use pca::Pca;
-pub use store::{saved_files, saved_scalar_type};
+pub use storing::folder::Staging;
+pub use storing::store::{saved_files, saved_scalar_type};
+pub use using::ModelParts;

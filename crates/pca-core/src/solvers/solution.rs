@@ -169,7 +169,14 @@ fn as_printed<T: Scalar>(problem: &Problem<'_, T>, random: &mut Random) -> Resul
     };
     problem.facts.passes.note(0, rank);
     problem.facts.passes.enter(method.name());
-    let triplets = paper::solve(method, problem.matrix(), rank, &problem.facts.budget, random)?;
+    let check_room = |row_vectors, column_vectors| problem.facts.budget.check(row_vectors, column_vectors);
+    let triplets = paper::solve(problem.matrix(), rank, &check_room, |wide, job| match method {
+        Method::FiveStep(method) => method.run(wide, job, random),
+        Method::SixStep(method) => method.run(wide, job, random),
+        Method::Modified(method) => method.run(wide, job, random),
+        Method::Blanczos(method) => method.run(wide, job, random),
+        Method::Auto | Method::Lanczos | Method::Exact => unreachable!("the adaptive methods have their own driver"),
+    })?;
     if !problem.facts.settings.measure_residuals {
         return judge::<T, T>(problem, triplets, Rest::Unknown, 0);
     }

@@ -10,7 +10,9 @@ pub mod scalar;
 pub mod span;
 pub mod split;
 pub mod stored;
+pub mod types;
 
 pub use error::{Error, Result};
 pub use processes::Processes;
-pub use scalar::{Scalar, ScalarType};
+pub use scalar::Scalar;
+pub use types::{Digits, ScalarType};

@@ -1,36 +1,7 @@
 //! How far the entries that are multiplied may be from those that the user gave.
 
-use super::{Scalar, ScalarType};
-
-/// What a type of number can hold.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Digits {
-    /// Its significant bits.
-    pub bits: u32,
-    /// Whether its values are whole numbers.
-    pub whole: bool,
-}
-
-impl Digits {
-    /// Of numbers that are written out in text.
-    pub const DECIMAL: Self = Self { bits: u32::MAX, whole: false };
-
-    /// Of an integer of so many bytes.
-    pub const fn of_integer(bytes: usize) -> Self {
-        Self { bits: 8 * bytes as u32, whole: true }
-    }
-
-    /// Of a scalar type, or of a narrower float.
-    pub fn of_scalar(scalar: ScalarType) -> Self {
-        Self { bits: if scalar.is_single() { f32::MANTISSA_DIGITS } else { f64::MANTISSA_DIGITS }, whole: false }
-    }
-
-    /// Of values of either kind.
-    #[must_use]
-    pub fn or(self, other: Self) -> Self {
-        Self { bits: self.bits.max(other.bits), whole: self.whole && other.whole }
-    }
-}
+use super::Scalar;
+use super::types::Digits;
 
 /// A bound on the error of each entry.
 #[derive(Clone, Copy, Debug, PartialEq)]

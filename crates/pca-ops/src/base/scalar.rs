@@ -6,41 +6,7 @@ use std::ops::Neg;
 use num_complex::{Complex32, Complex64};
 
 use super::stored::Word;
-
-/// Names a [`Scalar`] type at run time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ScalarType {
-    /// `f32`
-    F32,
-    /// `f64`
-    F64,
-    /// `Complex<f32>`
-    Complex32,
-    /// `Complex<f64>`
-    Complex64,
-}
-
-impl ScalarType {
-    /// The type with these two properties.
-    pub const fn new(complex: bool, single: bool) -> Self {
-        match (complex, single) {
-            (false, true) => Self::F32,
-            (false, false) => Self::F64,
-            (true, true) => Self::Complex32,
-            (true, false) => Self::Complex64,
-        }
-    }
-
-    /// Whether values have an imaginary part.
-    pub const fn is_complex(self) -> bool {
-        matches!(self, Self::Complex32 | Self::Complex64)
-    }
-
-    /// Whether each part has 32 bits.
-    pub const fn is_single(self) -> bool {
-        matches!(self, Self::F32 | Self::Complex32)
-    }
-}
+use super::types::ScalarType;
 
 /// `f32`, `f64`, `Complex<f32>` or `Complex<f64>`: the types that LAPACK serves. Sealed.
 pub trait Scalar: Element {

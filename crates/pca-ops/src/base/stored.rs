@@ -6,8 +6,7 @@ use bytemuck::{NoUninit, Pod};
 use half::{bf16, f16};
 use num_complex::{Complex32, Complex64};
 
-use super::ScalarType;
-use super::rounding::Digits;
+use super::types::{Digits, ScalarType};
 
 /// A type that a matrix's entries can be kept in: `bool`, `u8`, `i8`, `u16`, `i16`, `u32`, `i32`, `i64`,
 /// the `half` crate's `f16` and `bf16`, or a [`Scalar`](crate::Scalar). Sealed.

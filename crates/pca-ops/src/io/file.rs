@@ -8,7 +8,8 @@ use super::input::Input;
 use super::loaded::Plan;
 use super::table::{self, Emit};
 use super::text::Text;
-use crate::base::rounding::{Digits, Rounding};
+use crate::base::Digits;
+use crate::base::rounding::Rounding;
 use crate::base::{Error, Result, Scalar, ScalarType};
 use crate::npy;
 

@@ -137,8 +137,8 @@ impl Dtype {
 
     /// What such values can hold.
     #[cfg(feature = "io")]
-    pub fn digits(self) -> crate::base::rounding::Digits {
-        use crate::base::rounding::Digits;
+    pub fn digits(self) -> crate::base::Digits {
+        use crate::base::Digits;
         match self.kind {
             Kind::Bool | Kind::Signed | Kind::Unsigned => Digits::of_integer(self.size),
             Kind::Float | Kind::BrainFloat if self.size == 2 => Digits::of_scalar(ScalarType::F32),

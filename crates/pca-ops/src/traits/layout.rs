@@ -1,6 +1,7 @@
 //! What a solver may know about the cost of a pass.
 
-use crate::base::rounding::{Digits, Rounding};
+use crate::base::Digits;
+use crate::base::rounding::Rounding;
 use crate::base::stored::{Stored, StoredType};
 use crate::blocks::{Entries, dense};
 

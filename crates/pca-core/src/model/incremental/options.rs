@@ -4,8 +4,8 @@ use pca_ops::internal::{Normalization, address_room, memory_room};
 use pca_ops::{Error, Result};
 use serde::{Deserialize, Serialize};
 
-use crate::model::columns::Scaling;
-use crate::model::weights::check_column_weights;
+use crate::model::fitting::columns::Scaling;
+use crate::model::fitting::weights::check_column_weights;
 use crate::model::{Missing, Pca};
 use crate::solvers::{Method, Request};
 

@@ -9,9 +9,10 @@ use super::options::{Form, Options};
 use super::summary::Summary;
 use crate::accuracy::{InputRounding, Report, Warning, harmless_share};
 use crate::matrix::Passes;
-use crate::model::columns::{Columns, Entries, Scaling, Standardization, divisors};
-use crate::model::record::Description;
-use crate::model::weights::{Weights, degrees_of_freedom};
+use crate::model::description::Description;
+use crate::model::fitting::columns::{Columns, Entries, Scaling, Standardization};
+use crate::model::fitting::weights::{Weights, degrees_of_freedom};
+use crate::model::units::divisors;
 use crate::model::{Missing, Pca, PcaModel};
 use crate::solvers::Centring;
 

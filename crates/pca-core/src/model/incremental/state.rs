@@ -16,9 +16,9 @@ use super::options::{Form, Options};
 use super::pending::{Pending, Tally};
 use super::summary::Summary;
 use super::{Derived, IncrementalPca};
-use crate::model::folder::Folder;
-use crate::model::record::{FORMAT_VERSION, check_scalar, check_version, scalar_name};
-use crate::model::store::{STATE, begin_save, read_saved};
+use crate::model::storing::folder::Folder;
+use crate::model::storing::record::{FORMAT_VERSION, check_scalar, check_version, scalar_name};
+use crate::model::storing::store::{STATE, begin_save, read_saved};
 use crate::model::{PcaModel, Staging};
 
 const FORMAT: &str = "pca-incremental";

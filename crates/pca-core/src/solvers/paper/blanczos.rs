@@ -31,7 +31,7 @@ pub struct Blanczos {
 paper_method!(Blanczos);
 
 impl Blanczos {
-    pub(super) fn run<T: Scalar>(self, a: Matrix<'_, T>, job: Job<'_>, random: &mut Random) -> Result<Triplets<T>> {
+    pub(crate) fn run<T: Scalar>(self, a: Matrix<'_, T>, job: Job<'_>, random: &mut Random) -> Result<Triplets<T>> {
         let blocks = self.choices.iterations.saturating_add(1);
         let parameters = self.choices.checked(job, blocks, OVERSAMPLE)?;
         // 1: R⁽⁰⁾ = G A and R⁽ʲ⁾ = R⁽ʲ⁻¹⁾ Aᴴ A, side by side

@@ -30,7 +30,7 @@ pub struct FiveStep {
 paper_method!(FiveStep);
 
 impl FiveStep {
-    pub(super) fn run<T: Scalar>(self, a: Matrix<'_, T>, job: Job<'_>, random: &mut Random) -> Result<Triplets<T>> {
+    pub(crate) fn run<T: Scalar>(self, a: Matrix<'_, T>, job: Job<'_>, random: &mut Random) -> Result<Triplets<T>> {
         let parameters = self.choices.checked(job, 1, OVERSAMPLE)?;
         let sketch = power_sketch(a, parameters, random)?; // 1: R = G (A Aᴴ)ⁱ A
         let basis = leading_left_vectors(a.domain(), sketch, parameters.rank)?; // 2: Q

@@ -40,7 +40,7 @@ impl Modified {
         self.six_step
     }
 
-    pub(super) fn run<T: Scalar>(self, a: Matrix<'_, T>, job: Job<'_>, random: &mut Random) -> Result<Triplets<T>> {
+    pub(crate) fn run<T: Scalar>(self, a: Matrix<'_, T>, job: Job<'_>, random: &mut Random) -> Result<Triplets<T>> {
         if self.choices.iterations == 0 {
             return Err(pca_ops::Error::Parameter("the modified algorithm needs at least 1 iteration, not 0".into()));
         }

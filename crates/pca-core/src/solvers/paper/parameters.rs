@@ -2,8 +2,6 @@
 
 use pca_ops::{Error, Result, Variates};
 
-use crate::solvers::cost::Budget;
-
 /// The paper's example in Remark 4.2.
 pub const OVERSAMPLE: usize = 12;
 const MOST_ITERATIONS: usize = 10_000;
@@ -22,11 +20,14 @@ impl Default for Choices {
     }
 }
 
+/// Fails unless so many vectors of the row side and of the column side fit in memory.
+pub type CheckRoom<'a> = &'a dyn Fn(usize, usize) -> Result<()>;
+
 #[derive(Clone, Copy)]
 pub struct Job<'a> {
     pub rank: usize,
     pub short_side: usize,
-    pub budget: &'a Budget,
+    pub check_room: CheckRoom<'a>,
 }
 
 /// The paper's k, l and i.
@@ -41,7 +42,7 @@ pub struct Parameters {
 impl Choices {
     /// Checks `k < l` and `blocks · l ≤ m − k`, for an algorithm that keeps `blocks` blocks.
     pub fn checked(self, job: Job<'_>, blocks: usize, usual_oversample: usize) -> Result<Parameters> {
-        let Job { rank, short_side, budget } = job;
+        let Job { rank, short_side, check_room } = job;
         if self.iterations > MOST_ITERATIONS {
             return Err(Error::Parameter(format!(
                 "the iterations may be up to {MOST_ITERATIONS}, not {}",
@@ -67,7 +68,7 @@ impl Choices {
             )));
         }
         let vectors = (blocks + 1) * (rank + oversample);
-        budget.check(vectors, vectors.max(4 * rank))?;
+        check_room(vectors, vectors.max(4 * rank))?;
         Ok(Parameters { rank, samples: rank + oversample, iterations: self.iterations, variates: self.variates })
     }
 }

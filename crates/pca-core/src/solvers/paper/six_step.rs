@@ -29,7 +29,7 @@ pub struct SixStep {
 paper_method!(SixStep);
 
 impl SixStep {
-    pub(super) fn run<T: Scalar>(self, a: Matrix<'_, T>, job: Job<'_>, random: &mut Random) -> Result<Triplets<T>> {
+    pub(crate) fn run<T: Scalar>(self, a: Matrix<'_, T>, job: Job<'_>, random: &mut Random) -> Result<Triplets<T>> {
         let parameters = self.choices.checked(job, 1, OVERSAMPLE.max(job.rank))?;
         let sketch = power_sketch(a, parameters, random)?; // 1: R = G (A Aᴴ)ⁱ A
         let basis = pivoted_vectors(a.domain(), sketch)?; // 2: Rᴴ = Q S

@@ -3,10 +3,7 @@
 //! A check costs the cube of the space's size, and each step taken after convergence is wasted. The
 //! two losses balance when the work between checks is the geometric mean of a check and all work so far.
 
-use pca_ops::Scalar;
-
-use super::task::Search;
-use crate::solvers::cost::Costs;
+use crate::solvers::cost::{Costs, Workload};
 use crate::solvers::stop::Form;
 
 /// Once all but one in five of many components have converged, the others do within a few steps.
@@ -27,10 +24,10 @@ pub struct Schedule {
 }
 
 impl Schedule {
-    pub fn new<T: Scalar>(task: &Search<'_, T>) -> Self {
-        let (costs, form) = (Costs::new(&task.workload), task.rule.form);
-        let columns = task.a.domain().dimension;
-        let length = if form == Form::TwoSided { columns + task.workload.most_rows } else { columns } as f64;
+    /// For vectors of the column side with so many entries.
+    pub fn new(workload: &Workload, form: Form, columns: usize) -> Self {
+        let costs = Costs::new(workload);
+        let length = if form == Form::TwoSided { columns + workload.most_rows } else { columns } as f64;
         Self { costs, form, length, since_check: 0.0, total: 0.0, checks: 0.0, near_the_end: false }
     }
 

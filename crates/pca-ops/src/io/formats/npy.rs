@@ -34,7 +34,7 @@ impl Npy {
         Ok(Self { input, name: name.into(), header, shape })
     }
 
-    pub fn digits(&self) -> crate::base::rounding::Digits {
+    pub fn digits(&self) -> crate::base::Digits {
         self.header.dtype.digits()
     }
 

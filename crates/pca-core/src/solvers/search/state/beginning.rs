@@ -78,7 +78,7 @@ impl<'s, T: Scalar> State<'s, T> {
             kept,
             probes: probes(&space)?,
             space,
-            schedule: Schedule::new(task),
+            schedule: Schedule::new(&task.workload, task.rule.form, task.a.domain().dimension),
             course: Course::new(task.rivals, rank),
             width,
             limit,

@@ -96,7 +96,7 @@ pub struct Staging {
 
 impl Staging {
     /// `earlier` lists the files that the last save wrote.
-    pub(super) fn begin(path: &Path, earlier: impl FnOnce(&Folder) -> Checksums) -> Result<Self> {
+    pub(in crate::model) fn begin(path: &Path, earlier: impl FnOnce(&Folder) -> Checksums) -> Result<Self> {
         let created = !path.exists();
         fs::create_dir_all(path).map_err(Error::io(path))?;
         let handle = File::open(path).ok();
@@ -120,14 +120,14 @@ impl Staging {
     }
 
     /// Makes this save an update of the folder as it stands, and will until the save ends.
-    pub(super) fn begin_update(&mut self) -> Result<&Folder> {
+    pub(in crate::model) fn begin_update(&mut self) -> Result<&Folder> {
         self.is_update = true;
         let cause = "this file system cannot lock the folder, so two updates could lose rows: merge into a new folder";
         let refusal = || Error::io(&self.folder.path)(std::io::Error::new(ErrorKind::Unsupported, cause));
         self.locked.then_some(&self.folder).ok_or_else(refusal)
     }
 
-    pub(super) fn reserve(&mut self, names: &'static [&'static str]) {
+    pub(in crate::model) fn reserve(&mut self, names: &'static [&'static str]) {
         self.reserved = names;
     }
 
@@ -162,11 +162,11 @@ impl Staging {
         Ok(())
     }
 
-    pub(super) fn written(&self) -> &Checksums {
+    pub(in crate::model) fn written(&self) -> &Checksums {
         &self.written
     }
 
-    pub(super) fn commit(mut self) -> Result<()> {
+    pub(in crate::model) fn commit(mut self) -> Result<()> {
         let path = &self.folder.path;
         self.earlier.retain(|name, _| !self.written.contains_key(name));
         if !self.earlier.is_empty() {

@@ -5,12 +5,9 @@ use pca_ops::{Error, Processes, Result, Scalar};
 
 use crate::accuracy::{ColumnSizes, Warning};
 use crate::matrix::Descriptor;
+use crate::model::units::{FAR, divisors, far_columns};
 use crate::solvers::{Centring, Size};
 
-/// A sparse column whose mean is beyond this many deviations is centred entry by entry.
-pub const FAR: f64 = 32.0;
-/// Far columns are copied densely. There may be so many more of them than twice the entries of a row.
-const MORE_FAR_COLUMNS: usize = 8;
 /// A rounding finer than this is only that of double precision, which the user's own entries have had too.
 const FINE_ROUNDING: f64 = 1e-12;
 /// The spacing of the least numbers in single precision, which no longer shrinks with them.
@@ -74,20 +71,6 @@ pub struct Columns<D> {
     pub warning: Option<Warning>,
     /// Of the standardized matrix.
     pub size: Size,
-}
-
-/// What each column is divided by, for its scale and its weight together. Infinite for a weight of zero.
-pub fn divisors(scale: &[f64], weights: Option<&[f64]>) -> Vec<f64> {
-    let weight = |column: usize| weights.map_or(1.0, |weights| weights[column].abs());
-    (0..scale.len()).map(|column| (scale[column] / weight(column).sqrt()).max(f64::MIN_POSITIVE)).collect()
-}
-
-/// The columns with a positive size, or the greatest of them, for rows that store so many entries.
-pub fn far_columns(sizes: &[f64], entries_per_row: usize) -> Vec<usize> {
-    let mut columns: Vec<usize> = (0..sizes.len()).filter(|&column| sizes[column] > 0.0).collect();
-    columns.sort_by(|&i, &j| sizes[j].total_cmp(&sizes[i]));
-    columns.truncate(2 * entries_per_row + MORE_FAR_COLUMNS);
-    columns
 }
 
 impl Standardization {
@@ -221,9 +204,4 @@ impl Standardization {
 fn binomial_deviation(column: &Moments) -> f64 {
     let frequency = column.mean.re / 2.0;
     (2.0 * frequency * (1.0 - frequency)).sqrt()
-}
-
-/// What takes each standardized column back to the data's units. A column without weight comes back as its mean.
-pub fn units(divisors: &[f64]) -> Vec<f64> {
-    divisors.iter().map(|&divisor| if divisor.is_finite() { divisor } else { 0.0 }).collect()
 }

@@ -7,9 +7,10 @@ use pca_ops::internal::npy;
 use pca_ops::{Error, Result, Scalar, ScalarType};
 use serde::{Deserialize, Serialize};
 
-use super::PcaModel;
 use super::folder::{Checksums, Folder, Staging};
-use super::record::{Description, FORMAT_VERSION, SCALAR_NAMES, check_scalar, check_version, scalar_name};
+use super::record::{FORMAT_VERSION, SCALAR_NAMES, check_scalar, check_version, scalar_name};
+use crate::model::description::Description;
+use crate::model::fitted::PcaModel;
 
 const MANIFEST: &str = "model.json";
 const COLUMN_WEIGHTS: &str = "column_weights.npy";
@@ -147,7 +148,11 @@ impl<T: Scalar> PcaModel<T> {
         self.save_in(begin_save(folder.as_ref())?, more)
     }
 
-    pub(super) fn save_in(&self, mut stage: Staging, more: impl FnOnce(&mut Staging) -> Result<()>) -> Result<()> {
+    pub(in crate::model) fn save_in(
+        &self,
+        mut stage: Staging,
+        more: impl FnOnce(&mut Staging) -> Result<()>,
+    ) -> Result<()> {
         fn write<U: Scalar>(stage: &mut Staging, name: &str, shape: &[usize], rows: ArrayView2<'_, U>) -> Result<()> {
             stage.write(name, |put| put(&npy::header_bytes::<U>(shape)).and_then(|()| put(&npy::encode(rows))))
         }

@@ -6,10 +6,9 @@ use pca_ops::internal::{
 };
 use pca_ops::{Error, Operator, Result, Scalar};
 
-use super::fitted::PcaModel;
-use super::imputation::shrinkage;
-use super::missing::{Missing, whole_rows};
 use crate::dense::{adjoint, cholesky};
+use crate::model::fitted::PcaModel;
+use crate::model::missing::{Missing, shrinkage, whole_rows};
 
 /// Keeps least squares definite when a row has fewer cells than there are components.
 const RIDGE: f64 = 1e-11;
@@ -62,7 +61,11 @@ impl<T: Scalar> PcaModel<T> {
     }
 
     /// Corrects `scores` that took each missing cell as its mean. Returns whether each row is kept, if some may not be.
-    pub(super) fn allow_for_gaps(&self, data: &dyn Operator<Scalar = T>, scores: &mut Array2<T>) -> Result<Vec<bool>> {
+    pub(in crate::model) fn allow_for_gaps(
+        &self,
+        data: &dyn Operator<Scalar = T>,
+        scores: &mut Array2<T>,
+    ) -> Result<Vec<bool>> {
         match self.missing() {
             Missing::DropRows => return whole_rows(data, &self.used_columns()),
             Missing::DropColumns => self.refuse_new_gaps(data)?,

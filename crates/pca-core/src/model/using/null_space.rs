@@ -4,9 +4,9 @@ use ndarray::{Array2, ArrayView2, s};
 use pca_ops::internal::{Random, memory, norm};
 use pca_ops::{Error, Processes, Result, Scalar};
 
-use super::fitted::PcaModel;
 use crate::accuracy::fix_signs;
 use crate::dense::{adjoint, complement, orthonormalize, project_out, rotate_along};
+use crate::model::fitted::PcaModel;
 
 /// With so many null components to each other one, rotating costs less than orthonormalizing them.
 const WORTH_ROTATING: usize = 3;

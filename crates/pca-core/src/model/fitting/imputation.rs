@@ -13,11 +13,14 @@ use pca_ops::internal::{
 };
 use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
 
-use super::columns::{Entries, Standardization, divisors, units};
-use super::pca::{Fitted, Pca};
+use super::builder::Pca;
+use super::columns::{Entries, Standardization};
+use super::complete::Fitted;
 use crate::accuracy::Imputation;
 use crate::dense::{adjoint, column_norms};
 use crate::matrix::{Descriptor, Matrix, Passes};
+use crate::model::missing::shrinkage;
+use crate::model::units::{divisors, units};
 use crate::solvers::{Budget, Method, Request, SubspaceStep};
 
 /// Vectors beyond k. The first gives the next singular value, and all speed the subspace up.
@@ -30,11 +33,6 @@ const SLOWEST_RATE: f64 = 0.9;
 const FINAL_PASSES: usize = 100;
 /// A relative change that round-off alone may cause.
 const ROUND_OFF: f64 = 50.0 * f64::EPSILON;
-
-/// The share of a component that is signal, beside noise that would give a singular value of `noise_level`.
-pub fn shrinkage(value: f64, noise_level: f64) -> f64 {
-    if value > noise_level { 1.0 - (noise_level / value).powi(2) } else { 0.0 }
-}
 
 pub fn fit<T: Scalar>(
     pca: &Pca,

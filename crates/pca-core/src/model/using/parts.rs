@@ -4,9 +4,9 @@ use ndarray::{Array1, Array2};
 use pca_ops::internal::{inner_products, norm};
 use pca_ops::{Error, Result, Scalar};
 
-use super::fitted::PcaModel;
-use super::record::Description;
 use crate::accuracy::Report;
+use crate::model::description::Description;
+use crate::model::fitted::PcaModel;
 
 /// How far from orthonormal the components may be. It allows for a table printed with three decimals.
 const SLACK: f64 = 1e-2;

@@ -7,11 +7,11 @@ use pca_ops::internal::{
 };
 use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
 
-use super::columns::{FAR, divisors, far_columns, units};
-use super::fitted::PcaModel;
-use super::missing::{Missing, select_rows};
-use super::record::Description;
 use crate::dense::{adjoint, column_norms};
+use crate::model::description::Description;
+use crate::model::fitted::PcaModel;
+use crate::model::missing::{Missing, select_rows};
+use crate::model::units::{FAR, divisors, far_columns, units};
 
 /// Scores up to this cannot overflow in any precision.
 const SAFE_SCORE: f64 = 1e37;
@@ -31,7 +31,7 @@ impl<T: Scalar> PcaModel<T> {
     }
 
     /// Gives `work` the data with its rows normalized as in the fit, and all processes its error.
-    pub(super) fn on_normalized<R>(
+    pub(in crate::model) fn on_normalized<R>(
         &self,
         data: &dyn Operator<Scalar = T>,
         work: impl FnOnce(&dyn Operator<Scalar = T>) -> Result<R>,
@@ -60,7 +60,11 @@ impl<T: Scalar> PcaModel<T> {
     }
 
     /// The scores of the rows that the model was fitted to. Unless `unbounded`, none exceeds the model's norm.
-    pub(super) fn scores_of_fitted_rows(&self, data: &dyn Operator<Scalar = T>, unbounded: bool) -> Result<Array2<T>> {
+    pub(in crate::model) fn scores_of_fitted_rows(
+        &self,
+        data: &dyn Operator<Scalar = T>,
+        unbounded: bool,
+    ) -> Result<Array2<T>> {
         if unbounded || self.description.norm > SAFE_SCORE {
             return self.scores_of(data);
         }
@@ -68,7 +72,7 @@ impl<T: Scalar> PcaModel<T> {
     }
 
     /// The same from the left singular vectors.
-    pub(super) fn scores_from(&self, mut u: Array2<T>) -> Result<Array2<T>> {
+    pub(in crate::model) fn scores_from(&self, mut u: Array2<T>) -> Result<Array2<T>> {
         let factors: Vec<f64> = self.whitening().iter().zip(self.singular_values()).map(|(a, b)| a * b).collect();
         split::map(u.view_mut(), |_, j, value| value.times(factors[j]));
         if factors[0] > SAFE_SCORE {
@@ -123,11 +127,11 @@ impl<T: Scalar> PcaModel<T> {
         far_columns(&sizes, entries / data.shape().0.max(1))
     }
 
-    pub(super) fn divisors(&self) -> Vec<f64> {
+    pub(in crate::model) fn divisors(&self) -> Vec<f64> {
         divisors(&self.scale.to_vec(), self.column_weights.as_ref().and_then(|weights| weights.as_slice()))
     }
 
-    pub(super) fn check_columns(&self, data: &dyn Operator<Scalar = T>) -> Result<()> {
+    pub(in crate::model) fn check_columns(&self, data: &dyn Operator<Scalar = T>) -> Result<()> {
         let (columns, wanted) = (data.shape().1, self.mean.len());
         if columns != wanted {
             return Err(Error::Shape(format!("the data has {columns} columns, but the model was fitted to {wanted}")));
@@ -136,7 +140,7 @@ impl<T: Scalar> PcaModel<T> {
     }
 
     /// The scores of every row before whitening, and whether each row is kept. All are if that is empty.
-    pub(super) fn project(&self, data: &dyn Operator<Scalar = T>) -> Result<(Array2<T>, Vec<bool>)> {
+    pub(in crate::model) fn project(&self, data: &dyn Operator<Scalar = T>) -> Result<(Array2<T>, Vec<bool>)> {
         let mut scores = self.product(data)?;
         // A NaN reaches its row's scores, so the data is searched only when there is one to find.
         check_range(&scores).or_else(|overflow| match layout_of(data).entries {
@@ -233,7 +237,11 @@ impl<T: Scalar> PcaModel<T> {
     }
 
     /// The rows that these scores stand for, with a share of each component.
-    pub(super) fn prediction(&self, scores: ArrayView2<'_, T>, shares: &[f64]) -> Result<Prediction<T::Double>> {
+    pub(in crate::model) fn prediction(
+        &self,
+        scores: ArrayView2<'_, T>,
+        shares: &[f64],
+    ) -> Result<Prediction<T::Double>> {
         let mut scores = memory::converted::<T, T::Double>(scores)?;
         let mut basis = memory::converted::<T, T::Double>(self.components.t())?;
         let units = units(&self.divisors());

@@ -1,12 +1,13 @@
-//! A model as data: its fields, their checks, and the migration from format version 1.
+//! A model as data: its fields, and the migration from format version 1.
 
-use pca_ops::internal::{Element, Normalization, norm};
+use pca_ops::internal::norm;
 use pca_ops::{Scalar, ScalarType};
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
-use super::fitted::PcaModel;
-use super::missing::Missing;
 use crate::accuracy::{Report, rise};
+use crate::model::description::Description;
+use crate::model::fitted::PcaModel;
+use crate::model::missing::Missing;
 
 /// Version 2 adds the report's error bounds, stages and warnings, the columns' weights, the handling of
 /// missing values, the normalization of rows, and alleles.
@@ -37,36 +38,6 @@ pub fn check_scalar<T: Scalar>(name: &str) -> Result<(), String> {
     } else {
         Err(format!("the model holds {name:?} values, not {:?}", scalar_name::<T>()))
     }
-}
-
-/// All of a model but its arrays.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Description {
-    pub center: bool,
-    pub scale: bool,
-    pub whiten: bool,
-    /// What variances divide by.
-    pub degrees_of_freedom: f64,
-    /// The Frobenius norm of the standardized matrix.
-    pub norm: f64,
-    /// A component whose singular value is at most this is null.
-    pub round_off: f64,
-    pub singular_values: Vec<f64>,
-    pub column_names: Option<Vec<String>>,
-    pub report: Report,
-    #[serde(default)]
-    pub missing: Missing,
-    /// The singular value that noise alone would give, by which predictions of missing cells are shrunk.
-    #[serde(default)]
-    pub noise_level: f64,
-    /// What each row is scaled to add up to, before all else.
-    #[serde(default)]
-    pub normalize_rows: Option<f64>,
-    #[serde(default)]
-    pub log1p: bool,
-    /// A line for each column.
-    #[serde(default)]
-    pub alleles: Option<String>,
 }
 
 /// The same in format version 1, for formats that keep fields by their order.
@@ -137,10 +108,6 @@ impl Description {
         hasher.finalize()
     }
 
-    pub fn normalization(&self) -> Normalization {
-        Normalization { total: self.normalize_rows, log1p: self.log1p }
-    }
-
     /// Gives a version 1 model the only error bounds that hold for it, as its fit may have missed a
     /// value: those from the part of the norm that it leaves out.
     fn migrate(&mut self) {
@@ -153,59 +120,10 @@ impl Description {
 
 impl<T: Scalar> PcaModel<T> {
     /// A model that was read in this format version.
-    pub(super) fn migrated(mut self, version: u32) -> Self {
+    pub(in crate::model) fn migrated(mut self, version: u32) -> Self {
         if version == 1 {
             self.description.migrate();
         }
         self
-    }
-
-    /// A model whose parts came from outside, or what is wrong with them.
-    pub(super) fn checked(self) -> Result<Self, &'static str> {
-        let Self { components, mean, scale, column_weights, fill, description } = &self;
-        let bounds = &description.report.error_bounds;
-        let ((rank, columns), values) = (components.dim(), &description.singular_values);
-        let size = |value: &f64| value.is_finite() && *value >= 0.0;
-        let checks = [
-            (rank >= 1 && rank <= columns, "the components' shape is impossible"),
-            (mean.len() == columns && scale.len() == columns, "the mean or the scale does not fit the components"),
-            (
-                values.len() == rank && description.report.residuals.len() == rank,
-                "the singular values do not fit the components",
-            ),
-            (
-                description.column_names.as_ref().is_none_or(|names| names.len() == columns),
-                "the names do not fit the components",
-            ),
-            (
-                bounds.len() == rank && bounds.iter().all(|bound| *bound >= 0.0),
-                "the error bounds do not fit the components",
-            ),
-            (components.iter().all(|value| value.magnitude() <= 1.001), "the components are not unit vectors"),
-            (
-                column_weights.as_ref().is_none_or(|weights| weights.len() == columns && weights.iter().all(size)),
-                "the columns' weights do not fit the components",
-            ),
-            (
-                fill.as_ref().is_none_or(|fill| fill.len() == columns && fill.iter().all(|value| value.finite())),
-                "the values for missing cells do not fit the components",
-            ),
-            (
-                description.alleles.as_ref().is_none_or(|alleles| alleles.lines().count() == columns),
-                "the alleles do not fit the components",
-            ),
-            (description.normalization().check().is_ok(), "the rows' total is not positive"),
-            (mean.iter().all(|value| value.finite()), "the mean is not finite"),
-            (scale.iter().all(|value| size(value) && *value >= f64::MIN_POSITIVE), "a scale is not positive"),
-            (
-                values.iter().chain([&description.norm, &description.round_off, &description.noise_level]).all(size),
-                "a singular value is negative",
-            ),
-            (
-                size(&description.degrees_of_freedom) && description.degrees_of_freedom > 0.0,
-                "the degrees of freedom are not positive",
-            ),
-        ];
-        checks.into_iter().find(|(holds, _)| !holds).map_or(Ok(self), |(_, fault)| Err(fault))
     }
 }

@@ -7,8 +7,9 @@ use serde::de::value::MapAccessDeserializer;
 use serde::de::{Error, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::fitted::PcaModel;
-use super::record::{Description, FORMAT_VERSION, FirstDescription, check_scalar, check_version, scalar_name};
+use super::record::{FORMAT_VERSION, FirstDescription, check_scalar, check_version, scalar_name};
+use crate::model::description::Description;
+use crate::model::fitted::PcaModel;
 
 /// A model for serde. Arrays go row by row, and complex numbers as their two parts.
 #[derive(Serialize, Deserialize)]

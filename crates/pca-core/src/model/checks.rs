@@ -1,0 +1,57 @@
+//! What every model must satisfy.
+
+use pca_ops::Scalar;
+use pca_ops::internal::Element;
+
+use super::fitted::PcaModel;
+
+impl<T: Scalar> PcaModel<T> {
+    /// A model whose parts came from outside, or what is wrong with them.
+    pub(super) fn checked(self) -> Result<Self, &'static str> {
+        let Self { components, mean, scale, column_weights, fill, description } = &self;
+        let bounds = &description.report.error_bounds;
+        let ((rank, columns), values) = (components.dim(), &description.singular_values);
+        let size = |value: &f64| value.is_finite() && *value >= 0.0;
+        let checks = [
+            (rank >= 1 && rank <= columns, "the components' shape is impossible"),
+            (mean.len() == columns && scale.len() == columns, "the mean or the scale does not fit the components"),
+            (
+                values.len() == rank && description.report.residuals.len() == rank,
+                "the singular values do not fit the components",
+            ),
+            (
+                description.column_names.as_ref().is_none_or(|names| names.len() == columns),
+                "the names do not fit the components",
+            ),
+            (
+                bounds.len() == rank && bounds.iter().all(|bound| *bound >= 0.0),
+                "the error bounds do not fit the components",
+            ),
+            (components.iter().all(|value| value.magnitude() <= 1.001), "the components are not unit vectors"),
+            (
+                column_weights.as_ref().is_none_or(|weights| weights.len() == columns && weights.iter().all(size)),
+                "the columns' weights do not fit the components",
+            ),
+            (
+                fill.as_ref().is_none_or(|fill| fill.len() == columns && fill.iter().all(|value| value.finite())),
+                "the values for missing cells do not fit the components",
+            ),
+            (
+                description.alleles.as_ref().is_none_or(|alleles| alleles.lines().count() == columns),
+                "the alleles do not fit the components",
+            ),
+            (description.normalization().check().is_ok(), "the rows' total is not positive"),
+            (mean.iter().all(|value| value.finite()), "the mean is not finite"),
+            (scale.iter().all(|value| size(value) && *value >= f64::MIN_POSITIVE), "a scale is not positive"),
+            (
+                values.iter().chain([&description.norm, &description.round_off, &description.noise_level]).all(size),
+                "a singular value is negative",
+            ),
+            (
+                size(&description.degrees_of_freedom) && description.degrees_of_freedom > 0.0,
+                "the degrees of freedom are not positive",
+            ),
+        ];
+        checks.into_iter().find(|(holds, _)| !holds).map_or(Ok(self), |(_, fault)| Err(fault))
+    }
+}

@@ -1,0 +1,160 @@
+//! Fitting a matrix that lacks no cell, or whose missing cells are their columns' means.
+
+use std::borrow::Cow;
+
+use ndarray::{Array1, Array2};
+use pca_ops::internal::{Completed, Masked, Prediction, Rounding, Survey};
+use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
+
+use super::builder::Pca;
+use super::columns::{Entries, Scaling, Standardization};
+use super::weights::degrees_of_freedom;
+use crate::accuracy::Warning;
+use crate::matrix::{Descriptor, Passes};
+use crate::model::description::Description;
+use crate::model::fitted::PcaModel;
+use crate::model::missing::Missing;
+use crate::solvers::{Convergence, Driver, Facts, Problem, RowSide, Solution, Treatment, solve};
+
+/// A model, its scores, and whether they converged.
+pub type Fitted<T> = (PcaModel<T>, Array2<T>, Convergence);
+
+impl Pca {
+    /// For a matrix without missing cells, or for one with the statistics that it has once they are `filled` by means.
+    pub(in crate::model) fn solve_complete<T: Scalar>(
+        &self,
+        data: &dyn Operator<Scalar = T>,
+        descriptor: Descriptor<'_>,
+        passes: &Passes,
+        filled: Option<&ColumnStatistics>,
+        with_scores: bool,
+    ) -> Result<Fitted<T>> {
+        let column_weights = self.column_weights.as_ref().map(|weights| weights.as_slice());
+        let counts = self.weights.as_ref().map(|weights| weights.counts(&descriptor)).transpose()?;
+        let weights = counts.as_ref().map(|(counts, _)| &**counts);
+        // A weighted row's score is not its entry of `U Σ`, and takes another pass. All processes must keep it back alike.
+        let weighted = !descriptor.processes().true_on_all(weights.is_none())?;
+        let scores_apart = with_scores && weighted;
+        let scale = self.scaling != Scaling::None;
+        let treatment = Treatment {
+            fills_gaps: filled.is_some(),
+            centres: self.center,
+            scales_columns: scale || column_weights.is_some(),
+            weighs_rows: weighted,
+        };
+        let row_side = if with_scores && !scores_apart { RowSide::Scores } else { RowSide::Nothing };
+        let facts = Facts::new::<T>(descriptor, passes, &self.settings, self.request)?;
+        let mut facts = Facts { row_side, ..facts.treated(treatment) };
+        let mut driver = Driver::default();
+        let statistics = match filled.or(self.given_statistics(descriptor.columns.dimension)?) {
+            Some(statistics) => Cow::Borrowed(statistics),
+            None => Cow::Owned(driver.measure_columns(&facts, data, weights)?),
+        };
+        let rows = counts.as_ref().and_then(|(_, effective)| *effective).unwrap_or(statistics.rows());
+        let (degrees_of_freedom, few_rows) = degrees_of_freedom(rows, self.weights.as_ref(), self.center)?;
+        let center = self.center;
+        let scaling = self.scaling;
+        let whiten = self.whiten;
+        let filling = if filled.is_some() { Rounding::to::<T>() } else { Rounding::EXACT };
+        let standardization = Standardization {
+            center,
+            scaling,
+            rows,
+            degrees_of_freedom,
+            entries: Entries { filling, ..Entries::of(&descriptor) },
+        };
+        let columns = standardization.of::<T>(statistics.moments(), column_weights, descriptor.processes())?;
+        let norm = columns.size.norm;
+
+        let mut preparation = columns.preparation;
+        if let Some(weights) = weights {
+            preparation = preparation.weigh(weights);
+        }
+        if filled.is_some() {
+            preparation = preparation.fill_gaps(descriptor.columns.dimension);
+        }
+        let room = facts.budget.room_for_a_copy();
+        let masked = column_weights.map(|weights| Masked::new(data, weights, room)).transpose()?.flatten();
+        if column_weights.is_some() {
+            let copies = descriptor.processes().gather(masked.as_ref().map_or(0, Masked::bytes))?;
+            facts.budget = facts.budget.beside(copies.into_iter().max().unwrap_or(0));
+        }
+        let data = masked.as_ref().map_or(data, |masked| masked);
+        let mut problem = Problem::new(facts, data, preparation, columns.size)?;
+        // A caller's statistics may be rough, and what is left of their norm then proves nothing.
+        problem.goal.norm.take_if(|_| self.statistics.is_some());
+        let solution = passes.keeping(usize::from(scores_apart), || solve(&problem, driver));
+        let Solution { triplets, mut report, null_level, lost_in_the_data, convergence } = solution?;
+        let not_whitened = lost_in_the_data.filter(|_| whiten).map(|component| Warning::NotWhitened { component });
+        report.warnings.extend([few_rows, columns.warning, not_whitened].into_iter().flatten());
+
+        let description = Description {
+            center,
+            scale,
+            whiten,
+            degrees_of_freedom,
+            norm,
+            round_off: null_level,
+            singular_values: triplets.values,
+            column_names: None,
+            missing: if filled.is_some() { Missing::Mean } else { Missing::Error },
+            noise_level: 0.0,
+            normalize_rows: None,
+            log1p: false,
+            alleles: None,
+            report,
+        };
+        let mut components = triplets.v.reversed_axes();
+        if T::PARTS == 2 {
+            components.mapv_inplace(T::conjugate);
+        }
+        let mut model = PcaModel {
+            components,
+            mean: columns.mean.into(),
+            scale: columns.scale.into(),
+            column_weights: column_weights.map(|weights| Array1::from(weights.to_vec())),
+            fill: None,
+            description,
+        };
+        let scores = match triplets.u.filter(|_| !scores_apart) {
+            _ if !with_scores => Array2::zeros((0, 0)),
+            Some(u) => model.scores_from(u)?,
+            None => {
+                passes.enter("scores");
+                let scores = model.scores_of_fitted_rows(data, weights.is_some() || self.statistics.is_some())?;
+                passes.count_one()?;
+                (model.description.report.passes, model.description.report.stages) = (passes.taken(), passes.stages());
+                scores
+            }
+        };
+        let convergence = convergence.after(model.report().passes());
+        Ok((model, scores, convergence))
+    }
+
+    /// Centring would make a filled cell zero, which the kernels can do as they read. This must fill blocks.
+    pub(in crate::model) fn solve_filled_without_centring<T: Scalar>(
+        &self,
+        data: &dyn Operator<Scalar = T>,
+        survey: &Survey,
+        passes: &Passes,
+        with_scores: bool,
+    ) -> Result<Fitted<T>> {
+        let means = Prediction::<T::Double>::constant(survey.filled.mean(), data.shape().0);
+        let filled = Completed::<T, _>::new(data, &means)?;
+        let rounding = Descriptor::of(data)?.rounding().or(Rounding::to::<T>());
+        let mut fitted =
+            self.solve_complete(&filled, Descriptor::of(&filled)?.after(rounding), passes, None, with_scores)?;
+        fitted.0.fill = Some(means.offset.into());
+        Ok(fitted)
+    }
+
+    /// The caller's statistics, which must be of so many `columns`.
+    fn given_statistics(&self, columns: usize) -> Result<Option<&ColumnStatistics>> {
+        match self.statistics.as_ref().map(|statistics| statistics.moments().len()) {
+            Some(found) if found != columns => {
+                Err(Error::Shape(format!("there are statistics of {found} columns for {columns}")))
+            }
+            _ => Ok(self.statistics.as_ref()),
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! Fitting a model to all rows at once.
+
+use ndarray::Array2;
+use pca_ops::internal::Normalized;
+use pca_ops::{Operator, Result, Scalar};
+
+use super::builder::Pca;
+use super::complete::Fitted;
+use super::weights::check_column_weights;
+use crate::dense::check_rank;
+use crate::matrix::Descriptor;
+use crate::model::fitted::PcaModel;
+use crate::model::missing::Missing;
+use crate::solvers::compiled::compiled;
+
+impl Pca {
+    /// Fits a model to data of rows × columns. Each component's residual, for the standardized
+    /// matrix, meets the [`tolerance`](Self::tolerance).
+    ///
+    /// # Errors
+    /// Those of [`TruncatedSvd::fit`](crate::TruncatedSvd::fit); [`Error::Parameter`](crate::Error::Parameter) for a bad weight
+    /// or fraction; [`Error::Data`](crate::Error::Data) for centring a single row. [`Error::NotConverged`](crate::Error::NotConverged) carries a [`PcaModel`].
+    pub fn fit<T: Scalar>(&self, data: &(impl Operator<Scalar = T> + ?Sized)) -> Result<PcaModel<T>> {
+        let (model, _, convergence) = self.solve_together(&data, false)?;
+        convergence.into_result(model)
+    }
+
+    /// As [`fit`](Self::fit), with the scores of rows × k. They equal [`PcaModel::transform`] of the
+    /// same rows, and cost at most one further pass. With [`Missing::Iterate`] they equal it to the tolerance.
+    ///
+    /// # Errors
+    /// As for [`fit`](Self::fit). [`Error::NotConverged`](crate::Error::NotConverged) carries the pair.
+    pub fn fit_transform<T: Scalar>(
+        &self,
+        data: &(impl Operator<Scalar = T> + ?Sized),
+    ) -> Result<(PcaModel<T>, Array2<T>)> {
+        let (model, scores, convergence) = self.solve_together(&data, true)?;
+        convergence.into_result((model, scores))
+    }
+
+    fn solve_together<T: Scalar>(&self, data: &dyn Operator<Scalar = T>, with_scores: bool) -> Result<Fitted<T>> {
+        type Solve<T> = fn(&Pca, &dyn Operator<Scalar = T>, bool) -> Result<Fitted<T>>;
+        data.processes().settle(compiled!(Pca::solve, Solve)(self, data, with_scores))
+    }
+
+    fn solve<T: Scalar>(&self, data: &dyn Operator<Scalar = T>, with_scores: bool) -> Result<Fitted<T>> {
+        let descriptor = Descriptor::of(data)?;
+        let relative = self.weights.as_ref().is_some_and(|weights| weights.relative);
+        let own =
+            (self.request, self.center, self.scaling, self.whiten, self.statistics.is_some(), relative, with_scores);
+        let preparation = (self.normalization, self.missing, &self.column_weights);
+        self.settings.check_alike(&descriptor, format_args!("{own:?}{preparation:?}"))?;
+        self.normalization.check()?;
+        self.column_weights
+            .iter()
+            .try_for_each(|weights| check_column_weights(weights, descriptor.columns.dimension))?;
+        let rank = self.least_rank()?;
+        check_rank(descriptor.shape(), Some(rank))?;
+        let passes = self.settings.begin(&descriptor)?;
+        let solve = |data: &dyn Operator<Scalar = T>, descriptor: Descriptor<'_>| match self.missing {
+            Missing::Error => self.solve_complete(data, descriptor, &passes, None, with_scores),
+            _ => self.solve_with_gaps(data, descriptor, &passes, with_scores),
+        };
+        if self.normalization.is_none() {
+            return solve(data, descriptor);
+        }
+        passes.enter("row-totals");
+        let normalized = Normalized::new(data, self.normalization)?;
+        passes.count_one()?;
+        let mut fitted = solve(&normalized, Descriptor::of(&normalized)?)?;
+        fitted.0.description.normalize_rows = self.normalization.total;
+        fitted.0.description.log1p = self.normalization.log1p;
+        Ok(fitted)
+    }
+}
