@@ -46,7 +46,7 @@ mod solvers;
 pub use accuracy::{ErrorBound, Imputation, Report, Warning, estimate_norm};
 pub use dense::PivotedQr;
 pub use matrix::{Progress, Stage};
-pub use model::{IncrementalPca, Missing, ModelParts, Pca, PcaModel, Staging, saved_files, saved_scalar_type};
+pub use model::{IncrementalPca, Missing, ModelParts, Options, Pca, PcaModel, Staging, saved_files, saved_scalar_type};
 #[cfg(feature = "mpi")]
 pub use pca_ops::Distributed;
 #[cfg(feature = "io")]

@@ -8,7 +8,7 @@ use super::fitted::PcaModel;
 impl<T: Scalar> PcaModel<T> {
     /// A model whose parts came from outside, or what is wrong with them.
     pub(super) fn checked(self) -> Result<Self, &'static str> {
-        let Self { components, mean, scale, column_weights, fill, description } = &self;
+        let Self { components, mean, scale, column_weights, fill, description, options } = &self;
         let bounds = &description.report.error_bounds;
         let ((rank, columns), values) = (components.dim(), &description.singular_values);
         let size = |value: &f64| value.is_finite() && *value >= 0.0;
@@ -40,7 +40,14 @@ impl<T: Scalar> PcaModel<T> {
                 description.alleles.as_ref().is_none_or(|alleles| alleles.lines().count() == columns),
                 "the alleles do not fit the components",
             ),
-            (description.normalization().check().is_ok(), "the rows' total is not positive"),
+            (
+                options
+                    .column_weights
+                    .as_ref()
+                    .is_none_or(|weights| weights.len() == columns && weights.iter().all(size)),
+                "the weights that were given do not fit the components",
+            ),
+            (options.normalization().check().is_ok(), "the rows' total is not positive"),
             (mean.iter().all(|value| value.finite()), "the mean is not finite"),
             (scale.iter().all(|value| size(value) && *value >= f64::MIN_POSITIVE), "a scale is not positive"),
             (

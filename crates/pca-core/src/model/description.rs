@@ -1,17 +1,9 @@
 //! What a fit has found, besides its arrays.
 
-use pca_ops::internal::Normalization;
-use serde::{Deserialize, Serialize};
-
-use super::missing::Missing;
 use crate::accuracy::Report;
 
-/// All of a model but its arrays.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Description {
-    pub center: bool,
-    pub scale: bool,
-    pub whiten: bool,
     /// What variances divide by.
     pub degrees_of_freedom: f64,
     /// The Frobenius norm of the standardized matrix.
@@ -21,23 +13,23 @@ pub struct Description {
     pub singular_values: Vec<f64>,
     pub column_names: Option<Vec<String>>,
     pub report: Report,
-    #[serde(default)]
-    pub missing: Missing,
     /// The singular value that noise alone would give, by which predictions of missing cells are shrunk.
-    #[serde(default)]
     pub noise_level: f64,
-    /// What each row is scaled to add up to, before all else.
-    #[serde(default)]
-    pub normalize_rows: Option<f64>,
-    #[serde(default)]
-    pub log1p: bool,
     /// A line for each column.
-    #[serde(default)]
     pub alleles: Option<String>,
 }
 
 impl Description {
-    pub fn normalization(&self) -> Normalization {
-        Normalization { total: self.normalize_rows, log1p: self.log1p }
+    pub fn new(singular_values: Vec<f64>, norm: f64, degrees_of_freedom: f64, report: Report) -> Self {
+        Self {
+            degrees_of_freedom,
+            norm,
+            round_off: 0.0,
+            singular_values,
+            column_names: None,
+            report,
+            noise_level: 0.0,
+            alleles: None,
+        }
     }
 }

@@ -5,6 +5,7 @@ use pca_ops::{Error, Result, Scalar};
 
 use super::description::Description;
 use super::missing::Missing;
+use super::options::{Options, Scaling};
 use crate::accuracy::Report;
 
 /// The result of [`Pca::fit`](crate::Pca::fit): `(row − mean) / scale ≈ scores · components`.
@@ -29,9 +30,15 @@ pub struct PcaModel<T: Scalar> {
     /// What missing cells are filled with, where that is not `mean`.
     pub(super) fill: Option<Array1<T::Double>>,
     pub(super) description: Description,
+    pub(super) options: Options,
 }
 
 impl<T: Scalar> PcaModel<T> {
+    /// How it was fitted. A model of format version 1 or 2 knows only the options that a transform needs.
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
     /// The number of components, k.
     pub fn rank(&self) -> usize {
         self.components.nrows()
@@ -61,32 +68,32 @@ impl<T: Scalar> PcaModel<T> {
 
     /// The total that each row is first scaled to, by [`Pca::normalize_rows`](crate::Pca::normalize_rows).
     pub fn row_total(&self) -> Option<f64> {
-        self.description.normalize_rows
+        self.options.normalize_rows
     }
 
     /// Whether each entry `x` then becomes `ln(1 + x)`.
     pub fn is_log1p(&self) -> bool {
-        self.description.log1p
+        self.options.log1p
     }
 
     /// Whether the mean is subtracted.
     pub fn is_centered(&self) -> bool {
-        self.description.center
+        self.options.center
     }
 
     /// Whether the columns are divided by their deviations.
     pub fn is_scaled(&self) -> bool {
-        self.description.scale
+        self.options.scaling() != Scaling::None
     }
 
     /// Whether the scores get unit variance.
     pub fn is_whitened(&self) -> bool {
-        self.description.whiten
+        self.options.whiten
     }
 
     /// What is done about missing cells.
     pub fn missing(&self) -> Missing {
-        self.description.missing
+        self.options.missing
     }
 
     /// What variances divide by: one less than the number of rows that the fit's weights amounted to.
@@ -107,14 +114,24 @@ impl<T: Scalar> PcaModel<T> {
         if !(1..=self.rank()).contains(&rank) {
             return Err(Error::Parameter(format!("a model of {} components cannot be cut to {rank}", self.rank())));
         }
-        let mut description = self.description.clone();
-        description.singular_values.truncate(rank);
-        description.report.truncate(rank);
-        let components = self.components.slice(ndarray::s![..rank, ..]).to_owned();
-        let mean = self.mean.clone();
-        let scale = self.scale.clone();
-        let column_weights = self.column_weights.clone();
-        Ok(Self { components, mean, scale, column_weights, fill: self.fill.clone(), description })
+        let mut model = self.with_components(self.components.slice(ndarray::s![..rank, ..]).to_owned());
+        model.description.singular_values.truncate(rank);
+        model.description.report.truncate(rank);
+        (model.options.rank, model.options.fraction) = (rank, None);
+        Ok(model)
+    }
+
+    /// A copy of all else, which need not fit them.
+    pub(super) fn with_components(&self, components: Array2<T>) -> Self {
+        Self {
+            components,
+            mean: self.mean.clone(),
+            scale: self.scale.clone(),
+            column_weights: self.column_weights.clone(),
+            fill: self.fill.clone(),
+            description: self.description.clone(),
+            options: self.options.clone(),
+        }
     }
 
     /// The k singular values of the standardized, weighted matrix, in falling order.

@@ -37,12 +37,12 @@ impl TruncatedEigen {
         Self { rank, settings: Settings { method: Method::Lanczos, ..Settings::default() } }
     }
 
-    solver_setters!();
+    solver_setters!(settings, settings.steering);
 
     /// Starts from earlier [`Eigenpairs::vectors`], of side × any number.
     #[must_use]
     pub fn warm_start<U: Scalar>(mut self, vectors: ArrayView2<'_, U>) -> Self {
-        self.settings.start = Some(Arc::new(vectors.mapv(U::widen)));
+        self.settings.steering.start = Some(Arc::new(vectors.mapv(U::widen)));
         self
     }
 

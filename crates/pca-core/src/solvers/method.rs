@@ -73,6 +73,18 @@ impl Method {
         }
     }
 
+    /// What [`with_settings`](Self::with_settings) takes to make this of the method of its name.
+    pub(crate) fn settings(self) -> (Option<usize>, Option<usize>, Option<Variates>) {
+        let choices = match self {
+            Self::FiveStep(method) => method.choices(),
+            Self::SixStep(method) => method.choices(),
+            Self::Modified(method) => method.choices(),
+            Self::Blanczos(method) => method.choices(),
+            Self::Auto | Self::Lanczos | Self::Exact => return (None, None, None),
+        };
+        (Some(choices.iterations), choices.oversample, Some(choices.variates))
+    }
+
     /// The name of every method.
     pub const NAMES: &[&str] =
         &["auto", "lanczos", "exact", "five-step", "six-step", "modified", "modified-six-step", "blanczos"];

@@ -38,7 +38,7 @@ pub use method::Method;
 pub use paper::{Blanczos, FiveStep, Modified, SixStep};
 pub use plan::Driver;
 pub use problem::{Problem, Size};
-pub use settings::Settings;
+pub use settings::{Settings, Steering};
 pub(crate) use settings::{method_setter, solver_setters};
 pub use solution::{Convergence, Solution, solve};
 pub use subspace::SubspaceStep;

@@ -20,11 +20,17 @@ pub struct Settings {
     pub seed: u64,
     pub method: Method,
     pub memory: Option<usize>,
+    pub steering: Steering,
+}
+
+/// What steers one run, and is no part of a fit's description.
+#[derive(Clone, Debug, Default)]
+pub struct Steering {
     /// Earlier vectors, one to a column.
     pub start: Option<Arc<Array2<Complex64>>>,
     pub callback: Option<Callback>,
     pub keep_result_on_break: bool,
-    pub measure_residuals: bool,
+    pub skip_residuals: bool,
     /// The stages that a test runs in place of the plan.
     pub stages: Option<Vec<String>>,
 }
@@ -37,16 +43,16 @@ impl Default for Settings {
             seed: 0,
             method: Method::Auto,
             memory: None,
-            start: None,
-            callback: None,
-            keep_result_on_break: false,
-            measure_residuals: true,
-            stages: None,
+            steering: Steering::default(),
         }
     }
 }
 
 impl Settings {
+    pub fn set_method(&mut self, method: Method) {
+        self.method = method;
+    }
+
     pub fn check_tolerance(&self) -> Result<()> {
         if (0.0..1.0).contains(&self.tolerance) {
             return Ok(());
@@ -60,7 +66,7 @@ impl Settings {
         if self.max_passes == Some(0) {
             return Err(Error::Parameter("the limit on passes must be at least 1".into()));
         }
-        if let Some(start) = &self.start {
+        if let Some(start) = &self.steering.start {
             let found = start.nrows();
             let wanted = descriptor.columns.dimension;
             if found != wanted {
@@ -78,13 +84,13 @@ impl Settings {
         let fixed = !self.method.is_adaptive();
         let limit = self.max_passes.unwrap_or(if fixed { usize::MAX } else { USUAL_PASSES });
         let limit = if fixed { limit } else { limit.max(LEAST_PASSES) };
-        Ok(Passes::new(limit, fixed, self.callback.clone())
-            .keeping_result_on_break(self.keep_result_on_break && !fixed))
+        Ok(Passes::new(limit, fixed, self.steering.callback.clone())
+            .keeping_result_on_break(self.steering.keep_result_on_break && !fixed))
     }
 
     /// Up to `most` of the earlier vectors.
     pub fn start<T: Scalar>(&self, most: usize) -> Result<Option<Array2<T>>> {
-        let start = self.start.as_deref().filter(|start| !start.is_empty());
+        let start = self.steering.start.as_deref().filter(|start| !start.is_empty());
         start.map(|start| memory::converted(start.slice(ndarray::s![.., ..most.min(start.ncols())]))).transpose()
     }
 
@@ -93,9 +99,9 @@ impl Settings {
         if descriptor.processes().count() == 1 {
             return Ok(());
         }
-        let start = self.start.as_ref().map(|start| start.dim());
-        let limits = (self.max_passes, self.keep_result_on_break);
-        let ours = (self.tolerance, limits, self.seed, self.method, start, self.measure_residuals);
+        let start = self.steering.start.as_ref().map(|start| start.dim());
+        let limits = (self.max_passes, self.steering.keep_result_on_break);
+        let ours = (self.tolerance, limits, self.seed, self.method, start, self.steering.skip_residuals);
         let marks = descriptor.processes().gather(crc32fast::hash(format!("{ours:?}{own}").as_bytes()) as usize)?;
         match marks.iter().position(|&mark| mark != marks[0]) {
             Some(rank) => Err(Error::Process { rank, message: "its settings differ from those of rank 0".into() }),
@@ -104,15 +110,15 @@ impl Settings {
     }
 }
 
-/// The setters of every builder with a field `settings`.
+/// The setters of every builder. It is given the field that has the limits, and the path of the [`Steering`].
 macro_rules! solver_setters {
-    () => {
+    ($limits:ident, $($steering:ident).+) => {
         /// The relative residual to reach: each component gets `‖Aᴴu − σv‖ ≤ tolerance · σ + 50 ε σ₁`,
         /// where ε is the scalar type's precision, and an error bound within twice that. From 0 to below 1; the
         /// default is 1e-4. Values that stand apart from the rest of the spectrum are right to about its square.
         #[must_use]
         pub fn tolerance(mut self, tolerance: f64) -> Self {
-            self.settings.tolerance = tolerance;
+            self.$limits.tolerance = tolerance;
             self
         }
 
@@ -122,7 +128,7 @@ macro_rules! solver_setters {
         /// methods have no limit by default, and refuse one that they cannot keep.
         #[must_use]
         pub fn max_passes(mut self, passes: usize) -> Self {
-            self.settings.max_passes = Some(passes);
+            self.$limits.max_passes = Some(passes);
             self
         }
 
@@ -130,7 +136,7 @@ macro_rules! solver_setters {
         /// any number of threads.
         #[must_use]
         pub fn seed(mut self, seed: u64) -> Self {
-            self.settings.seed = seed;
+            self.$limits.seed = seed;
             self
         }
 
@@ -139,7 +145,7 @@ macro_rules! solver_setters {
         /// [`Error::Memory`](crate::Error::Memory). The default is no budget.
         #[must_use]
         pub fn memory(mut self, bytes: usize) -> Self {
-            self.settings.memory = Some(bytes);
+            self.$limits.memory = Some(bytes);
             self
         }
 
@@ -150,7 +156,7 @@ macro_rules! solver_setters {
             mut self,
             callback: impl Fn($crate::Progress) -> std::ops::ControlFlow<()> + Send + Sync + 'static,
         ) -> Self {
-            self.settings.callback = Some($crate::matrix::Callback(std::sync::Arc::new(callback)));
+            self.$($steering).+.callback = Some($crate::matrix::Callback(std::sync::Arc::new(callback)));
             self
         }
 
@@ -160,7 +166,7 @@ macro_rules! solver_setters {
         /// One process's `Break` ends the search of all. The paper's methods have no result so far, and are cancelled.
         #[must_use]
         pub fn keep_result_on_break(mut self, keep: bool) -> Self {
-            self.settings.keep_result_on_break = keep;
+            self.$($steering).+.keep_result_on_break = keep;
             self
         }
     };
@@ -168,11 +174,11 @@ macro_rules! solver_setters {
 pub(crate) use solver_setters;
 
 macro_rules! method_setter {
-    () => {
+    ($options:ident, $($steering:ident).+) => {
         /// The solver; the default is [`Method::Auto`](crate::Method::Auto).
         #[must_use]
         pub fn method(mut self, method: impl Into<$crate::Method>) -> Self {
-            self.settings.method = method.into();
+            self.$options.set_method(method.into());
             self
         }
 
@@ -180,7 +186,7 @@ macro_rules! method_setter {
         #[doc(hidden)]
         #[must_use]
         pub fn forced_stages(mut self, names: &[&str]) -> Self {
-            self.settings.stages = Some(names.iter().map(|&name| name.into()).collect());
+            self.$($steering).+.stages = Some(names.iter().map(|&name| name.into()).collect());
             self
         }
     };

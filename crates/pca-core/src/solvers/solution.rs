@@ -177,7 +177,7 @@ fn as_printed<T: Scalar>(problem: &Problem<'_, T>, random: &mut Random) -> Resul
         Method::Blanczos(method) => method.run(wide, job, random),
         Method::Auto | Method::Lanczos | Method::Exact => unreachable!("the adaptive methods have their own driver"),
     })?;
-    if !problem.facts.settings.measure_residuals {
+    if problem.facts.settings.steering.skip_residuals {
         return judge::<T, T>(problem, triplets, Rest::Unknown, 0);
     }
     let Triplets { u, values, v, .. } = triplets;

@@ -36,14 +36,14 @@ impl TruncatedSvd {
         Self { rank, settings: Settings::default() }
     }
 
-    method_setter!();
-    solver_setters!();
+    method_setter!(settings, settings.steering);
+    solver_setters!(settings, settings.steering);
 
     /// Starts from earlier right singular vectors, [`Svd::v`], of columns × any number. It saves
     /// passes when asking for more of them or a tighter tolerance, or when the data has changed a little.
     #[must_use]
     pub fn warm_start<U: Scalar>(mut self, v: ArrayView2<'_, U>) -> Self {
-        self.settings.start = Some(Arc::new(v.mapv(U::widen)));
+        self.settings.steering.start = Some(Arc::new(v.mapv(U::widen)));
         self
     }
 
@@ -52,7 +52,7 @@ impl TruncatedSvd {
     /// The other methods always measure.
     #[must_use]
     pub fn measure_residuals(mut self, measure: bool) -> Self {
-        self.settings.measure_residuals = measure;
+        self.settings.steering.skip_residuals = !measure;
         self
     }
 

@@ -121,7 +121,7 @@ fn an_unknown_version_or_a_damaged_file_is_named() {
     let replace = |from: &'static str, to: &'static str| {
         move |bytes: Vec<u8>| String::from_utf8(bytes).unwrap().replace(from, to).into_bytes()
     };
-    damage("model.json", &replace("\"format_version\": 2", "\"format_version\": 99"), "version 99");
+    damage("model.json", &replace("\"format_version\": 3", "\"format_version\": 99"), "version 99");
     damage("model.json", &replace("\"whiten\": true", "\"whiten\": false"), "checksum");
     damage("model.json", &|bytes| bytes[..100].to_vec(), "damaged");
     damage("components.npy", &|bytes| [&bytes[..bytes.len() - 1], &[7]].concat(), "not the one that was saved");
@@ -168,4 +168,27 @@ fn a_save_that_stops_at_any_point_leaves_one_model_whole() {
     }
     old.save(path).unwrap();
     assert_eq!((names(path), PcaModel::load(path).unwrap()), (files, old));
+}
+
+#[test]
+fn a_saved_model_says_how_it_was_fitted() {
+    let method = pca_core::SixStep::new().iterations(3).oversample(1);
+    let pca =
+        Pca::new(2).normalize_rows(9.0).log1p(true).missing(pca_core::Missing::DropColumns).method(method).seed(7);
+    let mut counts = gaussian::<f64>(20, 6, 1).mapv(f64::abs);
+    counts[[3, 1]] = f64::NAN;
+    let model = pca.column_weights([1.0, 2.0, 0.0, 1.0, 3.0, 1.0]).memory(1 << 30).fit(&counts).unwrap();
+    let folder = tempfile::tempdir().unwrap();
+    model.save(&folder).unwrap();
+    let options = PcaModel::<f64>::load(&folder).unwrap().options().clone();
+    assert_eq!((options.iterations, options.seed, options.memory), (Some(3), 7, None));
+    assert_eq!(options.column_weights.as_ref().unwrap()[1], 2.0);
+    assert_eq!(Pca::from(options).fit(&counts).unwrap(), model);
+}
+
+#[test]
+fn an_earlier_model_tells_the_options_that_it_kept() {
+    let options = PcaModel::<f64>::load(fixture("model-v2-prepared")).unwrap().options().clone();
+    assert_eq!((options.rank, options.normalize_rows, options.log1p, options.scale), (2, Some(10.0), true, true));
+    assert_eq!(options.column_weights.unwrap(), [1.0, 4.0, 1.0, 0.0]);
 }

@@ -4,12 +4,11 @@ use std::path::PathBuf;
 
 use clap::builder::PossibleValuesParser;
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
-use pca_core::Method;
 use pca_core::io::Reader;
+use pca_core::{Method, Options};
 
 /// The method that is not one of [`Method`]'s, as it has its own type.
 pub const INCREMENTAL: &str = "incremental";
-pub const USUAL_TOLERANCE: f64 = 1e-4;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -115,13 +114,13 @@ pub struct Fit {
     #[arg(long)]
     pub mpi: bool,
     /// The relative residual to reach
-    #[arg(long, value_name = "T", default_value_t = USUAL_TOLERANCE, help_heading = "Solver")]
+    #[arg(long, value_name = "T", default_value_t = Options::default().tolerance, help_heading = "Solver")]
     pub tolerance: f64,
     /// Give up after this many passes over the matrix [default: 2000, or none for the paper's methods]
     #[arg(long, value_name = "N", help_heading = "Solver")]
     pub max_passes: Option<usize>,
     /// The seed of the random vectors
-    #[arg(long, value_name = "S", default_value_t = 0, help_heading = "Solver")]
+    #[arg(long, value_name = "S", default_value_t = Options::default().seed, help_heading = "Solver")]
     pub seed: u64,
     /// The first three run to the tolerance, and the last reads the rows once; the others are the paper's
     #[arg(long, default_value = "auto", value_parser = methods(), help_heading = "Solver")]
@@ -202,6 +201,15 @@ pub enum Variates {
     Uniform,
 }
 
+impl From<Variates> for pca_core::Variates {
+    fn from(variates: Variates) -> Self {
+        match variates {
+            Variates::Gaussian => Self::Gaussian,
+            Variates::Uniform => Self::Uniform,
+        }
+    }
+}
+
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Missing {
     Error,
@@ -209,6 +217,18 @@ pub enum Missing {
     DropColumns,
     Mean,
     Iterate,
+}
+
+impl From<Missing> for pca_core::Missing {
+    fn from(way: Missing) -> Self {
+        match way {
+            Missing::Error => Self::Error,
+            Missing::DropRows => Self::DropRows,
+            Missing::DropColumns => Self::DropColumns,
+            Missing::Mean => Self::Mean,
+            Missing::Iterate => Self::Iterate,
+        }
+    }
 }
 
 #[derive(Args)]

@@ -5,7 +5,7 @@ use std::time::Instant;
 use pca_core::io::{Source, available_memory};
 use pca_core::{Error, Operator, OrPartial, Processes, Result, Scalar};
 
-use crate::args::{Fit, INCREMENTAL, Missing};
+use crate::args::{Fit, INCREMENTAL};
 use crate::cluster::Cluster;
 use crate::output::{Figures, Files, Kept, Place, RowFigures, dropped_rows};
 use crate::process::Outcome;
@@ -16,7 +16,7 @@ use crate::scalar::with_scalar;
 use crate::{faults, one_pass, weights, wording};
 
 pub fn run(options: &Fit, cluster: Cluster<'_>) -> Result<Outcome> {
-    cluster.processes().settle(options.solver())?;
+    cluster.processes().settle(options.options())?;
     if options.method == INCREMENTAL {
         return one_pass::fit(options, cluster).map(|()| Outcome::Done);
     }
@@ -84,7 +84,7 @@ fn fit<T: Scalar>(source: Source, job: Job<'_>) -> Result<Outcome> {
         fitted.as_ref().map_or_else(|shortfall| Outcome::NotConverged(shortfall.to_string()), |_| Outcome::Done);
     let (mut model, scores) = fitted.or_partial().map_err(|error| {
         let (path, error) = faults::among(data.files(), place.first_row, error);
-        faults::about(path.unwrap_or(&options.file), error, options.missing_way(&data) == Missing::Error)
+        faults::about(path.unwrap_or(&options.file), error, options.refuses_missing(&data))
     })?;
     let seconds = Seconds { read: read.as_secs_f64(), solve: solving.elapsed().as_secs_f64() };
     drop(bar);
@@ -110,7 +110,7 @@ fn fit<T: Scalar>(source: Source, job: Job<'_>) -> Result<Outcome> {
         files.save(processes, |more| model.save_with(folder, more))?;
     }
     if is_first {
-        Findings { model: &model, rows: place.rows, seconds, warnings }.print(options.json, options.tolerance)?;
+        Findings { model: &model, rows: place.rows, seconds, warnings }.print(options.json)?;
     }
     Ok(outcome)
 }

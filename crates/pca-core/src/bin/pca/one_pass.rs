@@ -86,7 +86,6 @@ fn begin<T: Scalar>(options: &Fit, columns: &Data<T>) -> Result<IncrementalPca<T
     }
     let memory = options.input.memory.or(available_memory().filter(|&bytes| bytes < USUAL_BUDGET));
     let fit = IncrementalPca::new(options.builder(usize::MAX, columns, memory)?)?;
-    let fit = fit.relative_weights(options.relative_weights);
     columns.column_names().into_iter().try_fold(fit, |fit, names| fit.with_column_names(names.to_vec()))
 }
 
@@ -126,7 +125,7 @@ fn fit_as<T: Scalar>(options: &Fit, cluster: Cluster<'_>, source: Source, bar: B
         files.save(processes, |more| fit.save_with(folder, more))?;
     }
     if processes.rank() == 0 {
-        Findings { model: &model, rows: fit.rows(), seconds, warnings }.print(options.json, options.tolerance)?;
+        Findings { model: &model, rows: fit.rows(), seconds, warnings }.print(options.json)?;
     }
     Ok(())
 }

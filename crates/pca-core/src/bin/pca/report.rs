@@ -22,9 +22,9 @@ pub struct Findings<'a, T: Scalar> {
 }
 
 impl<T: Scalar> Findings<'_, T> {
-    pub fn print(self, as_json: bool, tolerance: f64) -> Result<()> {
+    pub fn print(self, as_json: bool) -> Result<()> {
         let Self { model, rows, seconds, warnings } = self;
-        let text = if as_json { json(model, rows, seconds, &warnings) } else { table(model, rows, seconds, tolerance) };
+        let text = if as_json { json(model, rows, seconds, &warnings) } else { table(model, rows, seconds) };
         warnings.iter().for_each(|warning| terminal::say("warning", warning));
         terminal::print(text.as_bytes())
     }
@@ -87,7 +87,7 @@ fn figure(value: f64) -> String {
 }
 
 /// A value whose error bound is above both twice the tolerance and the last digit shown is marked.
-fn table<T: Scalar>(model: &PcaModel<T>, rows: usize, seconds: Seconds, tolerance: f64) -> String {
+fn table<T: Scalar>(model: &PcaModel<T>, rows: usize, seconds: Seconds) -> String {
     /// With more components than this, the middle ones are left out.
     const MOST_LINES: usize = 50;
     const LAST_DIGIT: f64 = 1e-6;
@@ -97,7 +97,7 @@ fn table<T: Scalar>(model: &PcaModel<T>, rows: usize, seconds: Seconds, toleranc
     let variances = model.explained_variance();
     let ratios = model.explained_variance_ratio();
     let bounds = report.error_bounds();
-    let is_doubtful = |j: usize| bounds[j] > (2.0 * tolerance).max(LAST_DIGIT) * values[j];
+    let is_doubtful = |j: usize| bounds[j] > (2.0 * model.options().tolerance).max(LAST_DIGIT) * values[j];
     let missing = match (report.missing_cells(), report.imputation()) {
         (0, _) => String::new(),
         (cells, None) => format!(", {cells} cells missing"),

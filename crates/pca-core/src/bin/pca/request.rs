@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use pca_core::io::{Data, Reader, Source};
-use pca_core::{Error, Method, Operator, Pca, PcaModel, Processes, Result, Scalar, ScalarType};
+use pca_core::{Error, Method, Operator, Options, Pca, PcaModel, Processes, Result, Scalar, ScalarType};
 
-use crate::args::{Fit, INCREMENTAL, Missing, Precision, Variates};
+use crate::args::{Fit, INCREMENTAL, Missing, Precision};
 use crate::{terminal, weights};
 
 /// The most components that are found when nobody says how many.
@@ -28,28 +28,34 @@ impl Fit {
         ScalarType::new(stored.is_complex(), single)
     }
 
-    pub fn solver(&self) -> Result<Method> {
+    /// The options that the flags alone give.
+    pub fn options(&self) -> Result<Options> {
         if self.missing == Some(Missing::Iterate) && self.rank.is_none() {
             return Err(Error::Parameter(
                 "--missing iterate needs -k, the number of components to predict from".into(),
             ));
         }
-        let variates = self.variates.map(|variates| match variates {
-            Variates::Gaussian => pca_core::Variates::Gaussian,
-            Variates::Uniform => pca_core::Variates::Uniform,
-        });
-        let method = if self.method == INCREMENTAL { Method::Auto } else { self.method.parse()? };
-        let method = method.with_settings(self.iterations, self.oversample, variates);
-        let for_the_paper = self.iterations.is_some() || self.oversample.is_some() || variates.is_some();
-        if for_the_paper && matches!(method, Method::Auto | Method::Lanczos | Method::Exact) {
-            let message = "--iterations, --oversample and --variates are for the paper's methods: add --method five-step or another";
-            return Err(Error::Parameter(message.into()));
-        }
-        Ok(method)
+        let mut options = Options::default();
+        options.fraction = self.variance;
+        options.normalize_rows = self.normalize_rows;
+        options.log1p = self.log1p;
+        options.center = !self.no_center;
+        options.scale = self.scale;
+        options.whiten = self.whiten;
+        options.missing = self.missing.map(Into::into).unwrap_or_default();
+        options.relative_weights = self.relative_weights;
+        options.method = if self.method == INCREMENTAL { Method::Auto } else { self.method.parse()? };
+        options.iterations = self.iterations;
+        options.oversample = self.oversample;
+        options.variates = self.variates.map(Into::into);
+        options.tolerance = self.tolerance;
+        options.max_passes = self.max_passes;
+        options.seed = self.seed;
+        options.check().map(|()| options)
     }
 
-    pub fn missing_way<T: Scalar>(&self, data: &Data<T>) -> Missing {
-        self.missing.unwrap_or(if data.alleles().is_some() { Missing::Mean } else { Missing::Error })
+    pub fn refuses_missing<T: Scalar>(&self, data: &Data<T>) -> bool {
+        self.missing.map_or(data.alleles().is_none(), |way| way == Missing::Error)
     }
 
     /// The number of components for so many `rows` of these columns. It counts unless a fraction is asked for.
@@ -71,33 +77,13 @@ impl Fit {
         if let Some(drawn) = self.plot.iter().flatten().find(|&&drawn| drawn >= rank && self.variance.is_none()) {
             return Err(Error::Parameter(format!("--plot asks for component {}, but there are {rank}", drawn + 1)));
         }
-        let missing = match self.missing_way(data) {
-            Missing::Error => pca_core::Missing::Error,
-            Missing::DropRows => pca_core::Missing::DropRows,
-            Missing::DropColumns => pca_core::Missing::DropColumns,
-            Missing::Mean => pca_core::Missing::Mean,
-            Missing::Iterate => pca_core::Missing::Iterate,
-        };
-        let pca = self.variance.map_or_else(|| Pca::new(rank), Pca::with_variance);
-        let pca = pca.center(!self.no_center).scale(self.scale).whiten(self.whiten).missing(missing);
-        let pca = self.normalize_rows.into_iter().fold(pca, Pca::normalize_rows).log1p(self.log1p);
-        let are_genotypes = data.alleles().is_some() && self.normalize_rows.is_none() && !self.log1p;
-        let pca = if are_genotypes && !self.scale { pca.binomial_scale() } else { pca };
-        let pca = pca.method(self.solver()?).tolerance(self.tolerance).seed(self.seed);
-        let pca = self.max_passes.into_iter().fold(pca, Pca::max_passes);
-        let pca = self.weights_of_columns(data)?.into_iter().fold(pca, Pca::column_weights);
-        Ok(memory.into_iter().fold(pca, Pca::memory))
-    }
-
-    fn weights_of_columns<T: Scalar>(&self, data: &Data<T>) -> Result<Option<Vec<f64>>> {
-        let columns = data.shape().1;
-        let read = |path: &PathBuf| weights::read(path, "column", Some(columns), Processes::default());
-        let mut column_weights = self.column_weights.as_ref().map(read).transpose()?;
-        if let Some(mask) = data.mask() {
-            let weights = column_weights.get_or_insert_with(|| vec![1.0; columns]);
-            weights.iter_mut().zip(mask).filter(|(_, is_used)| !**is_used).for_each(|(weight, _)| *weight = 0.0);
-        }
-        Ok(column_weights)
+        let mut options = self.options()?;
+        let read = |path: &PathBuf| weights::read(path, "column", Some(data.shape().1), Processes::default());
+        options.column_weights = self.column_weights.as_ref().map(read).transpose()?;
+        options.rank = if self.variance.is_some() { options.rank } else { rank };
+        options.memory = memory;
+        let pca = Pca::from(options.suited_to(data));
+        Ok(self.missing.map(Into::into).into_iter().fold(pca, Pca::missing))
     }
 
     /// The column of labels that colours the points.

@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use pca_core::{Error, IncrementalPca, Missing, PcaModel, Result, Scalar, Staging, saved_scalar_type};
 
-use crate::args::{Merge, USUAL_TOLERANCE, Update};
+use crate::args::{Merge, Update};
 use crate::one_pass::Intake;
 use crate::output::Files;
 use crate::progress::Bar;
@@ -126,5 +126,5 @@ fn is_left_unfinished(folder: &Path) -> bool {
 fn print<T: Scalar>(fit: &IncrementalPca<T>, seconds: Seconds, of_reading: &[String], json: bool) -> Result<()> {
     let model = fit.model()?;
     let warnings = wording::warnings(&model, of_reading);
-    Findings { model: &model, rows: fit.rows(), seconds, warnings }.print(json, USUAL_TOLERANCE)
+    Findings { model: &model, rows: fit.rows(), seconds, warnings }.print(json)
 }

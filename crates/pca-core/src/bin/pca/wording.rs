@@ -3,7 +3,11 @@
 use pca_core::{PcaModel, Scalar, Warning};
 
 /// Where one name begins another, the longer comes first.
-const FLAGS: [(&str, &str); 29] = [
+const FLAGS: [(&str, &str); 33] = [
+    ("Options::iterations", "--iterations"),
+    ("Options::oversample", "--oversample"),
+    ("Options::variates", "--variates"),
+    ("Method::FiveStep", "--method five-step"),
     ("IncrementalPca::add_weighted", "--weights"),
     ("IncrementalPca", "--method incremental"),
     ("Missing::DropColumns", "--missing drop-columns"),

@@ -5,6 +5,7 @@ use pca_ops::{Error, Processes, Result, Scalar};
 
 use crate::accuracy::{ColumnSizes, Warning};
 use crate::matrix::Descriptor;
+use crate::model::options::Scaling;
 use crate::model::units::{FAR, divisors, far_columns};
 use crate::solvers::{Centring, Size};
 
@@ -17,16 +18,6 @@ const SINGLE_UNDERFLOW: f64 = f32::from_bits(1) as f64;
 const CONSTANT: f64 = 3.0;
 /// A mean in double precision is right to this many `ε`.
 const MEAN_ROUND_OFF: f64 = 2.0;
-
-/// What each column is divided by.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Scaling {
-    None,
-    /// Its standard deviation.
-    Deviation,
-    /// `√(2p(1 − p))`, where the allele's frequency `p` is half the mean.
-    Binomial,
-}
 
 /// What is asked for, and what the statistics are of.
 #[derive(Clone, Copy)]

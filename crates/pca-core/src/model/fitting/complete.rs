@@ -7,13 +7,14 @@ use pca_ops::internal::{Completed, Masked, Prediction, Rounding, Survey};
 use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
 
 use super::builder::Pca;
-use super::columns::{Entries, Scaling, Standardization};
+use super::columns::{Entries, Standardization};
 use super::weights::degrees_of_freedom;
 use crate::accuracy::Warning;
 use crate::matrix::{Descriptor, Passes};
 use crate::model::description::Description;
 use crate::model::fitted::PcaModel;
 use crate::model::missing::Missing;
+use crate::model::options::{Options, Scaling};
 use crate::solvers::{Convergence, Driver, Facts, Problem, RowSide, Solution, Treatment, solve};
 
 /// A model, its scores, and whether they converged.
@@ -29,21 +30,23 @@ impl Pca {
         filled: Option<&ColumnStatistics>,
         with_scores: bool,
     ) -> Result<Fitted<T>> {
-        let column_weights = self.column_weights.as_ref().map(|weights| weights.as_slice());
-        let counts = self.weights.as_ref().map(|weights| weights.counts(&descriptor)).transpose()?;
+        let column_weights = self.options.column_weights.as_ref().map(|weights| weights.as_slice());
+        let row_weights = self.row_weights();
+        let counts = row_weights.as_ref().map(|weights| weights.counts(&descriptor)).transpose()?;
         let weights = counts.as_ref().map(|(counts, _)| &**counts);
         // A weighted row's score is not its entry of `U Σ`, and takes another pass. All processes must keep it back alike.
         let weighted = !descriptor.processes().true_on_all(weights.is_none())?;
         let scores_apart = with_scores && weighted;
-        let scale = self.scaling != Scaling::None;
+        let scale = self.options.scaling() != Scaling::None;
         let treatment = Treatment {
             fills_gaps: filled.is_some(),
-            centres: self.center,
+            centres: self.options.center,
             scales_columns: scale || column_weights.is_some(),
             weighs_rows: weighted,
         };
         let row_side = if with_scores && !scores_apart { RowSide::Scores } else { RowSide::Nothing };
-        let facts = Facts::new::<T>(descriptor, passes, &self.settings, self.request)?;
+        let settings = self.settings();
+        let facts = Facts::new::<T>(descriptor, passes, &settings, self.options.request())?;
         let mut facts = Facts { row_side, ..facts.treated(treatment) };
         let mut driver = Driver::default();
         let statistics = match filled.or(self.given_statistics(descriptor.columns.dimension)?) {
@@ -51,10 +54,10 @@ impl Pca {
             None => Cow::Owned(driver.measure_columns(&facts, data, weights)?),
         };
         let rows = counts.as_ref().and_then(|(_, effective)| *effective).unwrap_or(statistics.rows());
-        let (degrees_of_freedom, few_rows) = degrees_of_freedom(rows, self.weights.as_ref(), self.center)?;
-        let center = self.center;
-        let scaling = self.scaling;
-        let whiten = self.whiten;
+        let (degrees_of_freedom, few_rows) = degrees_of_freedom(rows, row_weights.as_ref(), self.options.center)?;
+        let center = self.options.center;
+        let scaling = self.options.scaling();
+        let whiten = self.options.whiten;
         let filling = if filled.is_some() { Rounding::to::<T>() } else { Rounding::EXACT };
         let standardization = Standardization {
             center,
@@ -88,22 +91,10 @@ impl Pca {
         let not_whitened = lost_in_the_data.filter(|_| whiten).map(|component| Warning::NotWhitened { component });
         report.warnings.extend([few_rows, columns.warning, not_whitened].into_iter().flatten());
 
-        let description = Description {
-            center,
-            scale,
-            whiten,
-            degrees_of_freedom,
-            norm,
-            round_off: null_level,
-            singular_values: triplets.values,
-            column_names: None,
-            missing: if filled.is_some() { Missing::Mean } else { Missing::Error },
-            noise_level: 0.0,
-            normalize_rows: None,
-            log1p: false,
-            alleles: None,
-            report,
-        };
+        let description = Description::new(triplets.values, norm, degrees_of_freedom, report);
+        // The data that this model is given has been normalized, and completed unless it is `filled`.
+        let missing = if filled.is_some() { Missing::Mean } else { Missing::Error };
+        let options = Options { missing, normalize_rows: None, log1p: false, ..self.options.portable() };
         let mut components = triplets.v.reversed_axes();
         if T::PARTS == 2 {
             components.mapv_inplace(T::conjugate);
@@ -114,7 +105,8 @@ impl Pca {
             scale: columns.scale.into(),
             column_weights: column_weights.map(|weights| Array1::from(weights.to_vec())),
             fill: None,
-            description,
+            description: Description { round_off: null_level, ..description },
+            options,
         };
         let scores = match triplets.u.filter(|_| !scores_apart) {
             _ if !with_scores => Array2::zeros((0, 0)),

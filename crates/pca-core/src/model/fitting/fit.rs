@@ -45,31 +45,28 @@ impl Pca {
 
     fn solve<T: Scalar>(&self, data: &dyn Operator<Scalar = T>, with_scores: bool) -> Result<Fitted<T>> {
         let descriptor = Descriptor::of(data)?;
-        let relative = self.weights.as_ref().is_some_and(|weights| weights.relative);
-        let own =
-            (self.request, self.center, self.scaling, self.whiten, self.statistics.is_some(), relative, with_scores);
-        let preparation = (self.normalization, self.missing, &self.column_weights);
-        self.settings.check_alike(&descriptor, format_args!("{own:?}{preparation:?}"))?;
-        self.normalization.check()?;
-        self.column_weights
+        let (options, settings) = (&self.options, self.settings());
+        let alike = (options.portable(), self.statistics.is_some(), with_scores);
+        settings.check_alike(&descriptor, format_args!("{alike:?}"))?;
+        options.check()?;
+        options
+            .column_weights
             .iter()
             .try_for_each(|weights| check_column_weights(weights, descriptor.columns.dimension))?;
-        let rank = self.least_rank()?;
-        check_rank(descriptor.shape(), Some(rank))?;
-        let passes = self.settings.begin(&descriptor)?;
-        let solve = |data: &dyn Operator<Scalar = T>, descriptor: Descriptor<'_>| match self.missing {
+        check_rank(descriptor.shape(), Some(options.least_rank()))?;
+        let passes = settings.begin(&descriptor)?;
+        let solve = |data: &dyn Operator<Scalar = T>, descriptor: Descriptor<'_>| match options.missing {
             Missing::Error => self.solve_complete(data, descriptor, &passes, None, with_scores),
             _ => self.solve_with_gaps(data, descriptor, &passes, with_scores),
         };
-        if self.normalization.is_none() {
-            return solve(data, descriptor);
-        }
-        passes.enter("row-totals");
-        let normalized = Normalized::new(data, self.normalization)?;
-        passes.count_one()?;
-        let mut fitted = solve(&normalized, Descriptor::of(&normalized)?)?;
-        fitted.0.description.normalize_rows = self.normalization.total;
-        fitted.0.description.log1p = self.normalization.log1p;
-        Ok(fitted)
+        let (model, scores, convergence) = if options.normalization().is_none() {
+            solve(data, descriptor)?
+        } else {
+            passes.enter("row-totals");
+            let normalized = Normalized::new(data, options.normalization())?;
+            passes.count_one()?;
+            solve(&normalized, Descriptor::of(&normalized)?)?
+        };
+        Ok((PcaModel { options: options.portable(), ..model }, scores, convergence))
     }
 }

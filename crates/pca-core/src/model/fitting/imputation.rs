@@ -43,11 +43,12 @@ pub fn fit<T: Scalar>(
     with_scores: bool,
 ) -> Result<Fitted<T>> {
     let columns = pca
+        .options
         .column_weights
         .as_ref()
         .map_or(descriptor.columns.dimension, |all| all.iter().filter(|&&weight| weight > 0.0).count());
-    let most = columns.min(descriptor.rows.dimension - usize::from(pca.center));
-    let rank = match pca.request {
+    let most = columns.min(descriptor.rows.dimension - usize::from(pca.options.center));
+    let rank = match pca.options.request() {
         Request::Rank(rank) if rank < most => rank,
         // All components would predict each cell as whatever it was filled with.
         _ => {
@@ -57,7 +58,7 @@ pub fn fit<T: Scalar>(
         }
     };
     let width = (rank + EXTRA_VECTORS).min(most);
-    Budget::new::<T::Double>(descriptor, pca.settings.memory)?.check(4 * width, 8 * width)?;
+    Budget::new::<T::Double>(descriptor, pca.options.memory)?.check(4 * width, 8 * width)?;
     let reserve = FINAL_PASSES.min(passes.left() / 2);
     let vectors = first_vectors(pca, data, descriptor, survey, passes, width)?;
     let prediction = Prediction::constant(survey.filled.mean(), descriptor.rows.length);
@@ -68,13 +69,13 @@ pub fn fit<T: Scalar>(
     while !report.converged && (report.iterations == 0 || passes.left() > reserve + 3) {
         let Change { size, round_off } = state.step(pca, data, (rank, columns), passes)?;
         let to_come = size / (1.0 - (size / report.change).min(SLOWEST_RATE));
-        let converged = size <= round_off || to_come <= pca.settings.tolerance;
+        let converged = size <= round_off || to_come <= pca.options.tolerance;
         report = Imputation { iterations: report.iterations + 1, change: size, converged };
         passes.heed_the_callback(descriptor.processes())?;
     }
 
     let (completed, mut last) = (Completed::<T, _>::new(data, &state.prediction)?, pca.clone());
-    last.settings.start = pca.settings.method.is_adaptive().then(|| Arc::new(state.vectors.mapv(Element::widen)));
+    last.steering.start = pca.options.method.is_adaptive().then(|| Arc::new(state.vectors.mapv(Element::widen)));
     let (mut model, scores, mut convergence) = last.solve_complete(
         &completed,
         Descriptor::of(&completed)?.after(descriptor.rounding()),
@@ -87,7 +88,7 @@ pub fn fit<T: Scalar>(
         convergence = convergence.or(format!(
             "after {iterations} iterations the predictions of the missing cells still change by {change:.2e}, and the \
              tolerance is {:e}; allow more passes, or ask for fewer components",
-            pca.settings.tolerance
+            pca.options.tolerance
         ));
         model.description.report.converged = Some(false);
     }
@@ -105,12 +106,13 @@ fn first_vectors<T: Scalar>(
     passes: &Passes,
     width: usize,
 ) -> Result<Array2<T::Double>> {
-    let mut first_fit = Pca { request: Request::Rank(width), ..pca.clone() };
-    first_fit.settings.tolerance = FIRST_TOLERANCE;
-    if !first_fit.settings.method.is_adaptive() {
-        first_fit.settings.method = Method::Auto;
+    let mut first_fit = pca.clone();
+    first_fit.options.rank = width;
+    first_fit.options.tolerance = FIRST_TOLERANCE;
+    if !first_fit.options.method.is_adaptive() {
+        first_fit.options.set_method(Method::Auto);
     }
-    let (model, ..) = passes.keeping(passes.left() / 2, || match pca.center {
+    let (model, ..) = passes.keeping(passes.left() / 2, || match pca.options.center {
         true => first_fit.solve_complete(data, descriptor, passes, Some(&survey.filled), false),
         false => first_fit.solve_filled_without_centring(data, survey, passes, false),
     })?;
@@ -143,16 +145,17 @@ impl<D: Scalar> State<D> {
     ) -> Result<Change> {
         let completed = Completed::<D, D>::new(data, &self.prediction)?;
         let descriptor = Descriptor::of(&completed)?;
-        let counts = pca.weights.as_ref().map(|weights| weights.counts(&descriptor)).transpose()?;
+        let row_weights = pca.row_weights();
+        let counts = row_weights.as_ref().map(|weights| weights.counts(&descriptor)).transpose()?;
         let weights = counts.as_ref().map(|(counts, _)| &**counts);
         let statistics = ColumnStatistics::measure(&completed, weights)?;
         passes.count_one()?;
         let rows = statistics.rows();
-        let column_weights = pca.column_weights.as_ref().map(|weights| weights.as_slice());
+        let column_weights = pca.options.column_weights.as_ref().map(|weights| weights.as_slice());
         let degrees_of_freedom = statistics.degrees_of_freedom();
         let standardization = Standardization {
-            center: pca.center,
-            scaling: pca.scaling,
+            center: pca.options.center,
+            scaling: pca.options.scaling(),
             rows,
             degrees_of_freedom,
             entries: Entries::of(&descriptor),
@@ -166,7 +169,7 @@ impl<D: Scalar> State<D> {
         let SubspaceStep { squares, vectors, images: mut scores, next } =
             SubspaceStep::new(a, self.vectors.view(), weights, rank)?;
 
-        let noise = noise(&squares, rank, (whole * factor).powi(2), rows, columns as f64, pca.center);
+        let noise = noise(&squares, rank, (whole * factor).powi(2), rows, columns as f64, pca.options.center);
         let kept: Vec<f64> =
             squares.iter().map(|square| shrinkage(square.max(0.0).sqrt(), noise.sqrt()) / factor).collect();
         split::map(scores.view_mut(), |_, j, score| score.times(kept[j]));

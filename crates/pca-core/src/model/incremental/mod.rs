@@ -18,9 +18,8 @@ use std::sync::{Arc, OnceLock};
 use pca_ops::internal::{check_weights, for_each_block_of_rows, layout_in, prepare_blas};
 use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
 
-use super::{Pca, PcaModel};
+use super::{Options, Pca, PcaModel};
 use crate::solvers::compiled::compiled;
-use options::Options;
 use pending::{Batch, LARGEST_WEIGHT, Pending};
 use summary::Summary;
 
@@ -79,7 +78,7 @@ impl<T: Scalar> IncrementalPca<T> {
     /// [`Error::Parameter`] for a bad option, and for those that need all rows at once: row weights,
     /// statistics, a warm start, a method, the binomial scale, and filling missing cells.
     pub fn new(pca: Pca) -> Result<Self> {
-        let options = Options::of(pca)?.into();
+        let options = Options::of_incremental(pca)?.into();
         Ok(Self { options, column_names: None, summary: None, pending: Pending::default(), derived: Derived::none() })
     }
 
@@ -114,6 +113,11 @@ impl<T: Scalar> IncrementalPca<T> {
             pending: Pending::default(),
             derived: Derived::none(),
         }
+    }
+
+    /// What it was begun with.
+    pub fn options(&self) -> &Options {
+        &self.options
     }
 
     /// The rows that have been added or merged in.

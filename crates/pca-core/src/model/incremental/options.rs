@@ -1,13 +1,12 @@
-//! What an incremental fit is asked for, and the form that it takes within its budget.
+//! Which options an incremental fit takes, and the form that it takes within its budget.
 
-use pca_ops::internal::{Normalization, address_room, memory_room};
+use pca_ops::internal::{address_room, memory_room};
 use pca_ops::{Error, Result};
 use serde::{Deserialize, Serialize};
 
-use crate::model::fitting::columns::Scaling;
 use crate::model::fitting::weights::check_column_weights;
-use crate::model::{Missing, Pca};
-use crate::solvers::{Method, Request};
+use crate::model::{Missing, Options, Pca};
+use crate::solvers::Method;
 
 /// The budget when none is given.
 const USUAL_BUDGET: usize = 4 << 30;
@@ -25,23 +24,6 @@ const SPARE_ROWS: usize = 32;
 /// The room that a sketch takes while it is renewed, over its own size.
 const SKETCH_COPIES: usize = 5;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Options {
-    pub rank: usize,
-    pub fraction: Option<f64>,
-    pub normalize_rows: Option<f64>,
-    pub log1p: bool,
-    pub center: bool,
-    pub scale: bool,
-    pub whiten: bool,
-    pub missing: Missing,
-    pub relative_weights: bool,
-    pub column_weights: Option<Vec<f64>>,
-    pub tolerance: f64,
-    pub seed: u64,
-    pub memory: Option<usize>,
-}
-
 /// How the rows are summarized.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -52,41 +34,28 @@ pub enum Form {
     Sketch,
 }
 
+/// Fails at the first of these that applies.
+fn refuse<const N: usize>(refusals: [(bool, &str); N]) -> Result<()> {
+    let refusal = refusals.into_iter().find(|(applies, _)| *applies);
+    refusal.map_or(Ok(()), |(_, what)| Err(Error::Parameter(format!("an incremental fit does not take {what}"))))
+}
+
 impl Options {
-    pub fn of(pca: Pca) -> Result<Self> {
-        let refusals = [
+    pub(super) fn of_incremental(pca: Pca) -> Result<Self> {
+        refuse([
             (pca.weights.is_some(), "Pca::weights: give each batch its own, with IncrementalPca::add_weighted"),
             (pca.statistics.is_some(), "Pca::statistics: it measures its own"),
-            (pca.settings.start.is_some(), "Pca::warm_start: load an earlier state instead"),
-            (pca.settings.method != Method::Auto, "Pca::method: it has its own"),
-            (pca.scaling == Scaling::Binomial, "Pca::binomial_scale: use another method"),
-        ];
-        if let Some((_, what)) = refusals.into_iter().find(|(applies, _)| *applies) {
-            return Err(Error::Parameter(format!("an incremental fit does not take {what}")));
-        }
-        let (rank, fraction) = match pca.request {
-            Request::Rank(rank) => (rank, None),
-            Request::Fraction(fraction) => (1, Some(fraction)),
-        };
-        let this = Self {
-            rank,
-            fraction,
-            normalize_rows: pca.normalization.total,
-            log1p: pca.normalization.log1p,
-            center: pca.center,
-            scale: pca.scaling == Scaling::Deviation,
-            whiten: pca.whiten,
-            missing: pca.missing,
-            relative_weights: false,
-            column_weights: pca.column_weights.map(|weights| weights.to_vec()),
-            tolerance: pca.settings.tolerance,
-            seed: pca.settings.seed,
-            memory: pca.settings.memory,
-        };
-        this.check().map(|()| this)
+            (pca.steering.start.is_some(), "Pca::warm_start: load an earlier state instead"),
+        ])?;
+        let this = Self { rank: pca.options.least_rank(), ..pca.options };
+        this.check_incremental().map(|()| this)
     }
 
-    pub fn check(&self) -> Result<()> {
+    pub(super) fn check_incremental(&self) -> Result<()> {
+        refuse([
+            (self.method != Method::Auto, "Pca::method: it has its own"),
+            (self.binomial_scale, "Pca::binomial_scale: use another method"),
+        ])?;
         if matches!(self.missing, Missing::Mean | Missing::Iterate) {
             return Err(Error::Parameter(
                 "an incremental fit cannot fill missing cells, as the means are not yet known when a row is read: \
@@ -94,25 +63,18 @@ impl Options {
                     .into(),
             ));
         }
-        let request = self.fraction.map_or_else(|| Pca::new(self.rank), Pca::with_variance).tolerance(self.tolerance);
-        request.settings.check_tolerance()?;
-        request.least_rank()?;
-        self.normalization().check()
+        self.check()
     }
 
-    pub fn check_columns(&self, columns: usize) -> Result<()> {
+    pub(super) fn check_columns(&self, columns: usize) -> Result<()> {
         if !(1..=columns).contains(&self.rank) {
             return Err(Error::Rank { requested: self.rank, largest: columns });
         }
         self.column_weights.iter().try_for_each(|weights| check_column_weights(weights, columns))
     }
 
-    pub fn normalization(&self) -> Normalization {
-        Normalization { total: self.normalize_rows, log1p: self.log1p }
-    }
-
     /// The first option that changes the result and is not that of `other`.
-    pub fn difference(&self, other: &Self) -> Option<&'static str> {
+    pub(super) fn difference(&self, other: &Self) -> Option<&'static str> {
         let comparisons = [
             ((self.rank, self.fraction) == (other.rank, other.fraction), "the number of components"),
             (self.normalization() == other.normalization(), "the normalization of rows"),
@@ -126,12 +88,12 @@ impl Options {
         comparisons.into_iter().find(|(alike, _)| !alike).map(|(_, name)| name)
     }
 
-    pub fn sketch_rows(&self) -> usize {
+    pub(super) fn sketch_rows(&self) -> usize {
         self.rank + self.rank.max(SPARE_ROWS)
     }
 
     /// The exact form if it fits the budget, for so many `columns` of entries with so many bytes.
-    pub fn form(&self, columns: usize, entry_bytes: usize) -> Result<Form> {
+    pub(super) fn form(&self, columns: usize, entry_bytes: usize) -> Result<Form> {
         let bytes =
             |rows: usize| rows.saturating_add(COLUMN_VECTORS).saturating_mul(columns).saturating_mul(entry_bytes);
         let budget = self.memory.unwrap_or(USUAL_BUDGET);
@@ -185,7 +147,7 @@ impl Options {
 
     /// The rows that are gathered before they are summarized. Each takes room three times: as it
     /// waits, once centred, and for a rollback.
-    pub fn pending_rows(&self, form: Form, columns: usize, entry_bytes: usize) -> usize {
+    pub(super) fn pending_rows(&self, form: Form, columns: usize, entry_bytes: usize) -> usize {
         let affordable = self.memory.unwrap_or(usize::MAX) / (columns * entry_bytes);
         match form {
             Form::Exact => {

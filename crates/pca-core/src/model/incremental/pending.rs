@@ -7,8 +7,7 @@ use pca_ops::internal::{Rounding, Write, precision_by_shares, split};
 use pca_ops::{Error, Result, Scalar};
 use serde::{Deserialize, Serialize};
 
-use super::options::Options;
-use crate::model::Missing;
+use crate::model::{Missing, Options};
 
 /// With entries and weights up to these, no sum of squares overflows.
 const LARGEST_ENTRY: f64 = 1e100;

@@ -5,13 +5,14 @@ use pca_ops::internal::{Element, Moments, Rounding, memory, norm, split};
 use pca_ops::{Error, OrPartial, Processes, Result, Scalar};
 
 use super::bounds::{PRODUCT_ROUNDINGS, Perturbation};
-use super::options::{Form, Options};
+use super::options::Form;
 use super::summary::Summary;
 use crate::accuracy::{InputRounding, Report, Warning, harmless_share};
 use crate::matrix::Passes;
 use crate::model::description::Description;
-use crate::model::fitting::columns::{Columns, Entries, Scaling, Standardization};
+use crate::model::fitting::columns::{Columns, Entries, Standardization};
 use crate::model::fitting::weights::{Weights, degrees_of_freedom};
+use crate::model::options::Options;
 use crate::model::units::divisors;
 use crate::model::{Missing, Pca, PcaModel};
 use crate::solvers::Centring;
@@ -53,16 +54,10 @@ pub fn model_of<T: Scalar>(summary: &Summary<T::Double>, options: &Options) -> R
     let mut report = standardized.report(&of_factor, T::ROUNDING);
     standardized.allow_for_the_input(&of_factor, null_level, &mut report);
     let description = Description {
-        center: options.center,
-        scale: options.scale,
-        whiten: options.whiten,
         degrees_of_freedom: standardized.degrees_of_freedom,
         norm: standardized.columns.size.norm,
         round_off: null_level,
         report,
-        missing: options.missing,
-        normalize_rows: options.normalize_rows,
-        log1p: options.log1p,
         ..of_factor.description
     };
     Ok(PcaModel {
@@ -72,6 +67,7 @@ pub fn model_of<T: Scalar>(summary: &Summary<T::Double>, options: &Options) -> R
         column_weights: standardized.column_weights.map(Array1::from),
         fill: None,
         description,
+        options: options.portable(),
     })
 }
 
@@ -94,10 +90,9 @@ impl<'a, D: Scalar> Standardized<'a, D> {
             Moments::new(rows, mean, summary.spreads.squares[column].sqrt() / weight.sqrt())
         };
         let moments: Vec<Moments> = (0..summary.columns()).map(moments_of).collect();
-        let scaling = if options.scale { Scaling::Deviation } else { Scaling::None };
         let steps = Standardization {
             center: options.center,
-            scaling,
+            scaling: options.scaling(),
             rows,
             degrees_of_freedom,
             entries: Entries {

@@ -12,10 +12,11 @@ use pca_ops::{Error, Result, Scalar};
 use serde::{Deserialize, Serialize};
 
 use super::moments::Spreads;
-use super::options::{Form, Options};
+use super::options::Form;
 use super::pending::{Pending, Tally};
 use super::summary::Summary;
 use super::{Derived, IncrementalPca};
+use crate::model::options::Options;
 use crate::model::storing::folder::Folder;
 use crate::model::storing::record::{FORMAT_VERSION, check_scalar, check_version, scalar_name};
 use crate::model::storing::store::{STATE, begin_save, read_saved};
@@ -170,7 +171,7 @@ impl<T: Scalar> IncrementalPca<T> {
         let Header { scalar, options, column_names, sums, .. } =
             Header::deserialize(fields).map_err(|cause| damaged(&cause))?;
         check_scalar::<T>(&scalar).map_err(|cause| Error::format(path, cause))?;
-        options.check().map_err(|cause| damaged(&cause))?;
+        options.check_incremental().map_err(|cause| damaged(&cause))?;
 
         let summary_of = |sums: Totals| {
             let matrix = npy::read_matrix(parts.next().unwrap_or_default(), path)?;

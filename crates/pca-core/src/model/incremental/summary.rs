@@ -5,10 +5,11 @@ use pca_ops::internal::{Products, RunningMean, Scatter, memory, split};
 use pca_ops::{Result, Scalar};
 
 use super::moments::{Spreads, centre};
-use super::options::{Form, Options};
+use super::options::Form;
 use super::pending::{Pending, Tally};
 use super::sketch;
 use crate::dense::semidefinite_factor;
+use crate::model::options::Options;
 
 /// What merging two scatter matrices adds to an entry's roundings.
 const MERGE_ROUNDINGS: f64 = 3.0;

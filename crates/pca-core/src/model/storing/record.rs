@@ -1,17 +1,18 @@
-//! A model as data: its fields, and the migration from format version 1.
+//! A model as data: its fields in each format version, and the migrations.
 
-use pca_ops::internal::norm;
+use pca_ops::internal::{Normalization, norm};
 use pca_ops::{Scalar, ScalarType};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use crate::accuracy::{Report, rise};
 use crate::model::description::Description;
 use crate::model::fitted::PcaModel;
 use crate::model::missing::Missing;
+use crate::model::options::Options;
 
 /// Version 2 adds the report's error bounds, stages and warnings, the columns' weights, the handling of
-/// missing values, the normalization of rows, and alleles.
-pub const FORMAT_VERSION: u32 = 2;
+/// missing values, the normalization of rows, and alleles. Version 3 has the [`Additions`].
+pub const FORMAT_VERSION: u32 = 3;
 
 /// NumPy's names.
 pub const SCALAR_NAMES: [(ScalarType, &str); 4] = [
@@ -40,9 +41,39 @@ pub fn check_scalar<T: Scalar>(name: &str) -> Result<(), String> {
     }
 }
 
-/// The same in format version 1, for formats that keep fields by their order.
+/// What version 2 has of a model besides its arrays. Later versions keep it as it is.
+#[derive(Serialize, Deserialize)]
+pub struct Fields {
+    center: bool,
+    scale: bool,
+    whiten: bool,
+    degrees_of_freedom: f64,
+    norm: f64,
+    round_off: f64,
+    pub singular_values: Vec<f64>,
+    column_names: Option<Vec<String>>,
+    report: Report,
+    #[serde(default)]
+    missing: Missing,
+    #[serde(default)]
+    noise_level: f64,
+    #[serde(default)]
+    normalize_rows: Option<f64>,
+    #[serde(default)]
+    log1p: bool,
+    #[serde(default)]
+    alleles: Option<String>,
+}
+
+/// What version 3 adds.
+#[derive(Serialize, Deserialize)]
+pub struct Additions {
+    pub options: Options,
+}
+
+/// The fields of format version 1, for formats that keep fields by their order.
 #[derive(Deserialize)]
-pub struct FirstDescription {
+pub struct FirstFields {
     center: bool,
     scale: bool,
     whiten: bool,
@@ -62,8 +93,8 @@ struct FirstReport {
     residuals: Vec<f64>,
 }
 
-impl From<FirstDescription> for Description {
-    fn from(old: FirstDescription) -> Self {
+impl From<FirstFields> for Fields {
+    fn from(old: FirstFields) -> Self {
         let FirstReport { method, passes, converged, residuals } = old.report;
         Self {
             center: old.center,
@@ -84,7 +115,7 @@ impl From<FirstDescription> for Description {
     }
 }
 
-impl Description {
+impl Fields {
     /// A checksum of all that affects a transform. Version 1 fixes its order.
     pub fn checksum(&self) -> u32 {
         let mut hasher = crc32fast::Hasher::new();
@@ -100,7 +131,7 @@ impl Description {
             hasher.update(&[self.missing as u8]);
             hasher.update(&self.noise_level.to_le_bytes());
         }
-        if !self.normalization().is_none() {
+        if !(Normalization { total: self.normalize_rows, log1p: self.log1p }).is_none() {
             hasher.update(&[u8::from(self.log1p)]);
             hasher.update(&self.normalize_rows.unwrap_or(0.0).to_le_bytes());
         }
@@ -116,13 +147,90 @@ impl Description {
         let bounds = self.singular_values.iter().map(|&value| rise(value, left_out) + self.round_off);
         self.report.error_bounds = bounds.collect();
     }
+
+    /// The model's own parts, from these fields of a format `version` and from what that adds to them.
+    pub fn read(mut self, version: u32, additions: Option<Additions>) -> Result<(Description, Options), &'static str> {
+        if version == 1 {
+            self.migrate();
+        }
+        let Additions { options } = match additions {
+            Some(additions) => additions,
+            None if version < 3 => self.implied_additions(),
+            None => return Err("its options are missing"),
+        };
+        // The checksum covers these, and so they decide what a transform does.
+        let Self { center, scale, whiten, missing, normalize_rows, log1p, .. } = self;
+        let binomial_scale = options.binomial_scale && scale;
+        let scale = if binomial_scale { options.scale } else { scale };
+        let options = Options { center, scale, binomial_scale, whiten, missing, normalize_rows, log1p, ..options };
+        let Self {
+            degrees_of_freedom,
+            norm,
+            round_off,
+            singular_values,
+            column_names,
+            report,
+            noise_level,
+            alleles,
+            ..
+        } = self;
+        let description = Description {
+            degrees_of_freedom,
+            norm,
+            round_off,
+            singular_values,
+            column_names,
+            report,
+            noise_level,
+            alleles,
+        };
+        Ok((description, options))
+    }
+
+    fn implied_additions(&self) -> Additions {
+        Additions { options: Options { rank: self.singular_values.len(), ..Options::default() } }
+    }
 }
 
 impl<T: Scalar> PcaModel<T> {
-    /// A model that was read in this format version.
-    pub(in crate::model) fn migrated(mut self, version: u32) -> Self {
-        if version == 1 {
-            self.description.migrate();
+    pub(super) fn fields(&self) -> (Fields, Additions) {
+        let Description {
+            degrees_of_freedom,
+            norm,
+            round_off,
+            singular_values,
+            column_names,
+            report,
+            noise_level,
+            alleles,
+        } = self.description.clone();
+        let Options { center, whiten, missing, normalize_rows, log1p, .. } = self.options;
+        let fields = Fields {
+            center,
+            scale: self.is_scaled(),
+            whiten,
+            degrees_of_freedom,
+            norm,
+            round_off,
+            singular_values,
+            column_names,
+            report,
+            missing,
+            noise_level,
+            normalize_rows,
+            log1p,
+            alleles,
+        };
+        (fields, Additions { options: self.options.clone() })
+    }
+
+    /// A model that was read in this format version, with what only its arrays can tell.
+    pub(super) fn migrated(mut self, version: u32) -> Self {
+        // Where columns were left out for their gaps, weights of 0 and 1 may be the fit's own.
+        let could_be_the_fit_s = |weight: &f64| self.options.missing != Missing::Error && [0.0, 1.0].contains(weight);
+        if version < 3 {
+            let given = self.column_weights.as_ref().filter(|weights| !weights.iter().all(could_be_the_fit_s));
+            self.options.column_weights = given.map(|weights| weights.to_vec());
         }
         self
     }

@@ -1,14 +1,13 @@
 //! A model through serde.
 
-use ndarray::Array1;
+use ndarray::{Array1, Array2};
 use num_complex::Complex64;
 use pca_ops::Scalar;
 use serde::de::value::MapAccessDeserializer;
 use serde::de::{Error, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::record::{FORMAT_VERSION, FirstDescription, check_scalar, check_version, scalar_name};
-use crate::model::description::Description;
+use super::record::{Additions, FORMAT_VERSION, Fields, FirstFields, check_scalar, check_version, scalar_name};
 use crate::model::fitted::PcaModel;
 
 /// A model for serde. Arrays go row by row, and complex numbers as their two parts.
@@ -16,7 +15,7 @@ use crate::model::fitted::PcaModel;
 struct Record {
     format_version: u32,
     scalar: String,
-    model: Description,
+    model: Fields,
     components: Vec<f64>,
     mean: Vec<f64>,
     scale: Vec<f64>,
@@ -24,6 +23,8 @@ struct Record {
     column_weights: Option<Vec<f64>>,
     #[serde(default)]
     fill: Option<Vec<f64>>,
+    #[serde(default)]
+    additions: Option<Additions>,
 }
 
 fn to_parts<'a, T: Scalar>(values: impl IntoIterator<Item = &'a T>) -> Vec<f64> {
@@ -37,47 +38,66 @@ fn from_parts<T: Scalar>(parts: &[f64]) -> Array1<T> {
         .collect()
 }
 
-impl<T: Scalar> Serialize for PcaModel<T> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let record = Record {
+impl Record {
+    fn of<T: Scalar>(model: &PcaModel<T>, components: Vec<f64>) -> Self {
+        let (fields, additions) = model.fields();
+        Self {
             format_version: FORMAT_VERSION,
             scalar: scalar_name::<T>().into(),
-            model: self.description.clone(),
-            components: to_parts(&self.components),
-            mean: to_parts(&self.mean),
-            scale: self.scale.to_vec(),
-            column_weights: self.column_weights.as_ref().map(|weights| weights.to_vec()),
-            fill: self.fill.as_ref().map(to_parts),
+            model: fields,
+            components,
+            mean: to_parts(&model.mean),
+            scale: model.scale.to_vec(),
+            column_weights: model.column_weights.as_ref().map(|weights| weights.to_vec()),
+            fill: model.fill.as_ref().map(to_parts),
+            additions: Some(additions),
+        }
+    }
+
+    /// With the `components` that it gives for their shape.
+    fn into_model<T: Scalar>(
+        self,
+        components: impl FnOnce(&[f64], (usize, usize)) -> Option<Array2<T>>,
+    ) -> Result<PcaModel<T>, String> {
+        check_version(self.format_version.into())?;
+        check_scalar::<T>(&self.scalar)?;
+        let damaged = |fault: &str| format!("the model is damaged: {fault}");
+        let components = components(&self.components, (self.model.singular_values.len(), self.scale.len()));
+        let (description, options) = self.model.read(self.format_version, self.additions).map_err(damaged)?;
+        let model = PcaModel {
+            components: components.ok_or_else(|| damaged("the components have another size"))?,
+            mean: from_parts(&self.mean),
+            scale: self.scale.into(),
+            column_weights: self.column_weights.map(Array1::from),
+            fill: self.fill.as_deref().map(from_parts),
+            description,
+            options,
         };
-        record.serialize(serializer)
+        model.migrated(self.format_version).checked().map_err(damaged)
+    }
+}
+
+impl<T: Scalar> Serialize for PcaModel<T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        Record::of(self, to_parts(&self.components)).serialize(serializer)
     }
 }
 
 impl<'de, T: Scalar> Deserialize<'de> for PcaModel<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        const FIELDS: &[&str] =
-            &["format_version", "scalar", "model", "components", "mean", "scale", "column_weights", "fill"];
+        const FIELDS: &[&str] = &[
+            "format_version",
+            "scalar",
+            "model",
+            "components",
+            "mean",
+            "scale",
+            "column_weights",
+            "fill",
+            "additions",
+        ];
         let record = deserializer.deserialize_struct("Record", FIELDS, AnyVersion)?;
-        let model = || {
-            check_version(record.format_version.into())?;
-            check_scalar::<T>(&record.scalar)?;
-            let shape = (record.model.singular_values.len(), record.scale.len());
-            let components = from_parts(&record.components).into_shape_with_order(shape);
-            let components = components.map_err(|_| "the model is damaged: the components have another size")?;
-            let mean = from_parts(&record.mean);
-            let scale = record.scale.into();
-            let column_weights = record.column_weights.map(Array1::from);
-            let model = Self {
-                components,
-                mean,
-                scale,
-                column_weights,
-                fill: record.fill.as_deref().map(from_parts),
-                description: record.model,
-            };
-            model.migrated(record.format_version).checked().map_err(|fault| format!("the model is damaged: {fault}"))
-        };
-        model().map_err(D::Error::custom)
+        record.into_model(|parts, shape| from_parts(parts).into_shape_with_order(shape).ok()).map_err(D::Error::custom)
     }
 }
 
@@ -104,7 +124,7 @@ impl<'de> Visitor<'de> for AnyVersion {
         check_version(format_version.into()).map_err(A::Error::custom)?;
         let scalar = next(&mut fields)?;
         let model = match format_version {
-            1 => next::<FirstDescription, A>(&mut fields)?.into(),
+            1 => next::<FirstFields, A>(&mut fields)?.into(),
             _ => next(&mut fields)?,
         };
         let components = next(&mut fields)?;
@@ -112,6 +132,7 @@ impl<'de> Visitor<'de> for AnyVersion {
         let scale = next(&mut fields)?;
         let (column_weights, fill) =
             if format_version == 1 { (None, None) } else { (next(&mut fields)?, next(&mut fields)?) };
-        Ok(Record { format_version, scalar, model, components, mean, scale, column_weights, fill })
+        let additions = if format_version < 3 { None } else { next(&mut fields)? };
+        Ok(Record { format_version, scalar, model, components, mean, scale, column_weights, fill, additions })
     }
 }

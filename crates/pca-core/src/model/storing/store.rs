@@ -2,18 +2,18 @@
 
 use std::path::{Path, PathBuf};
 
-use ndarray::{Array1, Array2, ArrayView2, Axis};
+use ndarray::{Array1, Array2, ArrayView2, Axis, aview1};
 use pca_ops::internal::npy;
 use pca_ops::{Error, Result, Scalar, ScalarType};
 use serde::{Deserialize, Serialize};
 
 use super::folder::{Checksums, Folder, Staging};
-use super::record::{FORMAT_VERSION, SCALAR_NAMES, check_scalar, check_version, scalar_name};
-use crate::model::description::Description;
+use super::record::{Additions, FORMAT_VERSION, Fields, SCALAR_NAMES, check_scalar, check_version, scalar_name};
 use crate::model::fitted::PcaModel;
 
 const MANIFEST: &str = "model.json";
 const COLUMN_WEIGHTS: &str = "column_weights.npy";
+const GIVEN_WEIGHTS: &str = "given_weights.npy";
 const FILL: &str = "fill.npy";
 /// The sums of an incremental fit.
 pub const STATE: &str = "incremental.bin";
@@ -25,7 +25,10 @@ struct Manifest {
     format_version: u32,
     scalar: String,
     #[serde(flatten)]
-    model: Description,
+    model: Fields,
+    /// Without the columns' weights, which have a file.
+    #[serde(flatten)]
+    additions: Option<Additions>,
     /// For other programs: they follow from the rest.
     #[serde(skip_deserializing)]
     explained_variance: Vec<f64>,
@@ -73,6 +76,14 @@ impl Manifest {
 
     fn array<T: Scalar>(&self, folder: &Folder, name: &str) -> Result<Array2<T>> {
         npy::read_matrix(&self.bytes(folder, name)?, &folder.locate(name))
+    }
+
+    fn vector<T: Scalar>(&self, folder: &Folder, name: &str) -> Result<Array1<T>> {
+        Ok(self.array(folder, name)?.into_iter().collect())
+    }
+
+    fn vector_if_any<T: Scalar>(&self, folder: &Folder, name: &str) -> Result<Option<Array1<T>>> {
+        self.files.contains_key(name).then(|| self.vector(folder, name)).transpose()
     }
 
     fn bytes(&self, folder: &Folder, name: &str) -> Result<Vec<u8>> {
@@ -163,20 +174,25 @@ impl<T: Scalar> PcaModel<T> {
         if let Some(weights) = self.column_weights() {
             write(&mut stage, COLUMN_WEIGHTS, &[columns], weights.insert_axis(Axis(1)))?;
         }
+        let (fields, mut additions) = self.fields();
+        if let Some(weights) = additions.options.column_weights.take() {
+            write(&mut stage, GIVEN_WEIGHTS, &[columns], aview1(&weights).insert_axis(Axis(1)))?;
+        }
         if let Some(fill) = &self.fill {
             write(&mut stage, FILL, &[columns], fill.view().insert_axis(Axis(1)))?;
         }
-        stage.reserve(&[MANIFEST, COLUMN_WEIGHTS, FILL, STATE]);
+        stage.reserve(&[MANIFEST, COLUMN_WEIGHTS, GIVEN_WEIGHTS, FILL, STATE]);
         more(&mut stage)?;
         stage.reserve(&[]);
         let manifest = Manifest {
             format: FORMAT.into(),
             format_version: FORMAT_VERSION,
             scalar: scalar_name::<T>().into(),
-            model: self.description.clone(),
+            checksum: fields.checksum(),
+            model: fields,
+            additions: Some(additions),
             explained_variance: self.explained_variance().to_vec(),
             explained_variance_ratio: self.explained_variance_ratio().to_vec(),
-            checksum: self.description.checksum(),
             files: stage.written().clone(),
         };
         let text = serde_json::to_string_pretty(&manifest).expect("numbers and names are valid JSON") + "\n";
@@ -190,24 +206,22 @@ impl<T: Scalar> PcaModel<T> {
     /// [`Error::Io`], and [`Error::Format`] for an unknown version, a damaged file or another scalar
     /// type than `T` (see [`saved_scalar_type`]).
     pub fn load(folder: impl AsRef<Path>) -> Result<Self> {
-        fn vector<U: Scalar>(column: Array2<U>) -> Array1<U> {
-            column.into_iter().collect()
-        }
-        let path = folder.as_ref();
-        let folder = Folder::to_read(path);
-        let manifest = Manifest::read(&folder)?;
+        Self::load_from(&Folder::to_read(folder.as_ref()))
+    }
+
+    pub(in crate::model) fn load_from(folder: &Folder) -> Result<Self> {
+        let (manifest, path) = (Manifest::read(folder)?, folder.path());
+        let damaged = |fault: &str| Error::format(path, format!("the model is damaged: {fault}"));
         check_scalar::<T>(&manifest.scalar).map_err(|cause| Error::format(path, cause))?;
-        let components = manifest.array(&folder, "components.npy")?;
-        let mean = vector(manifest.array(&folder, "mean.npy")?);
-        let scale = vector(manifest.array(&folder, "scale.npy")?);
-        let has_weights = manifest.files.contains_key(COLUMN_WEIGHTS);
-        let column_weights = has_weights.then(|| manifest.array(&folder, COLUMN_WEIGHTS).map(vector)).transpose()?;
-        let fill = manifest.files.contains_key(FILL).then(|| manifest.array(&folder, FILL).map(vector)).transpose()?;
-        let model = Self { components, mean, scale, column_weights, fill, description: manifest.model };
-        model
-            .migrated(manifest.format_version)
-            .checked()
-            .map_err(|fault| format!("the model is damaged: {fault}"))
-            .map_err(|cause| Error::format(path, cause))
+        let components = manifest.array(folder, "components.npy")?;
+        let (mean, scale) = (manifest.vector(folder, "mean.npy")?, manifest.vector(folder, "scale.npy")?);
+        let column_weights = manifest.vector_if_any(folder, COLUMN_WEIGHTS)?;
+        let given_weights = manifest.vector_if_any(folder, GIVEN_WEIGHTS)?;
+        let fill = manifest.vector_if_any(folder, FILL)?;
+        let (description, mut options) =
+            manifest.model.read(manifest.format_version, manifest.additions).map_err(damaged)?;
+        options.column_weights = given_weights.map(|weights| weights.to_vec());
+        let model = Self { components, mean, scale, column_weights, fill, description, options };
+        model.migrated(manifest.format_version).checked().map_err(damaged)
     }
 }

@@ -7,6 +7,7 @@ use pca_ops::{Error, Result, Scalar};
 use crate::accuracy::Report;
 use crate::model::description::Description;
 use crate::model::fitted::PcaModel;
+use crate::model::options::Options;
 
 /// How far from orthonormal the components may be. It allows for a table printed with three decimals.
 const SLACK: f64 = 1e-2;
@@ -107,25 +108,13 @@ impl<T: Scalar> PcaModel<T> {
         }
         let as_value = |variance: f64| variance.sqrt() * degrees_of_freedom.sqrt();
         let singular_values: Vec<f64> = variances.into_iter().map(as_value).collect();
-        let description = Description {
-            center: parts.mean.is_some(),
-            scale: parts.scale.is_some(),
-            whiten: parts.whiten,
-            degrees_of_freedom,
-            norm: total_variance.map_or_else(|| norm(singular_values.iter().copied()), as_value),
-            round_off: 0.0,
-            singular_values,
-            column_names: None,
-            missing: Default::default(),
-            noise_level: 0.0,
-            normalize_rows: None,
-            log1p: false,
-            alleles: None,
-            report: Report::unmeasured(rank),
-        };
+        let whole = total_variance.map_or_else(|| norm(singular_values.iter().copied()), as_value);
+        let description = Description::new(singular_values, whole, degrees_of_freedom, Report::unmeasured(rank));
+        let (center, scale) = (parts.mean.is_some(), parts.scale.is_some());
+        let options = Options { rank, center, scale, whiten: parts.whiten, ..Options::default() };
         let mean = parts.mean.unwrap_or_else(|| Array1::zeros(columns));
         let scale = parts.scale.unwrap_or_else(|| Array1::ones(columns));
-        let model = Self { components, mean, scale, column_weights: None, fill: None, description }
+        let model = Self { components, mean, scale, column_weights: None, fill: None, description, options }
             .checked()
             .map_err(refusal)?;
         let departures = inner_products(model.components.t(), model.components.t())? - Array2::<T>::eye(rank);

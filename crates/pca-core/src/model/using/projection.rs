@@ -36,7 +36,7 @@ impl<T: Scalar> PcaModel<T> {
         data: &dyn Operator<Scalar = T>,
         work: impl FnOnce(&dyn Operator<Scalar = T>) -> Result<R>,
     ) -> Result<R> {
-        let steps = self.description.normalization();
+        let steps = self.options.normalization();
         let checked = self.check_columns(data);
         data.processes().settle(match checked {
             Ok(()) if steps.is_none() => work(data),
@@ -51,7 +51,7 @@ impl<T: Scalar> PcaModel<T> {
     }
 
     fn whitened(&self, mut scores: Array2<T>) -> Result<Array2<T>> {
-        if self.description.whiten {
+        if self.options.whiten {
             let factors = self.whitening();
             split::map(scores.view_mut(), |_, j, value| value.times(factors[j]));
             check_range(&scores)?;
@@ -108,13 +108,13 @@ impl<T: Scalar> PcaModel<T> {
     /// What the fit did to the columns.
     fn preparation(&self) -> Preparation {
         let mut preparation = Preparation::default();
-        if self.description.center {
+        if self.options.center {
             preparation = preparation.center(&self.mean.to_vec());
         }
-        if self.description.scale || self.column_weights.is_some() {
+        if self.is_scaled() || self.column_weights.is_some() {
             preparation = preparation.scale(&self.divisors());
         }
-        if self.description.missing != Missing::Error { preparation.fill_gaps(self.mean.len()) } else { preparation }
+        if self.options.missing != Missing::Error { preparation.fill_gaps(self.mean.len()) } else { preparation }
     }
 
     /// The columns of sparse `data` whose means dwarf the spread of all. Few of its rows need be near those means.
@@ -144,7 +144,7 @@ impl<T: Scalar> PcaModel<T> {
         let mut scores = self.product(data)?;
         // A NaN reaches its row's scores, so the data is searched only when there is one to find.
         check_range(&scores).or_else(|overflow| match layout_of(data).entries {
-            Some(_) if self.description.missing != Missing::Error => Survey::of(&Alone(data), None).and(Err(overflow)),
+            Some(_) if self.options.missing != Missing::Error => Survey::of(&Alone(data), None).and(Err(overflow)),
             Some(_) => ColumnStatistics::measure(&Alone(data), None).and(Err(overflow)),
             None => Err(Error::Operator("a product holds NaN or infinity".into())),
         })?;
@@ -154,7 +154,7 @@ impl<T: Scalar> PcaModel<T> {
 
     /// What each score is multiplied by.
     fn whitening(&self) -> Vec<f64> {
-        if self.description.whiten { self.unit_variance() } else { vec![1.0; self.rank()] }
+        if self.options.whiten { self.unit_variance() } else { vec![1.0; self.rank()] }
     }
 
     /// The factors that give the scores unit variance. A null component's is zero.
@@ -228,7 +228,7 @@ impl<T: Scalar> PcaModel<T> {
     fn distances(&self, data: &dyn Operator<Scalar = T>, factors: &[f64]) -> Result<(Array2<T>, Array2<f64>)> {
         let (scores, kept) = self.project(data)?;
         let prediction = self.prediction(scores.view(), &vec![1.0; self.rank()])?;
-        let distances = match (genotype_distances(data, &prediction, factors)?, self.description.missing) {
+        let distances = match (genotype_distances(data, &prediction, factors)?, self.options.missing) {
             (Some(distances), _) => distances,
             (None, Missing::Error) => row_distances(data, &prediction, factors)?,
             (None, _) => row_distances(&Completed::<T, _>::new(data, &prediction)?, &prediction, factors)?,

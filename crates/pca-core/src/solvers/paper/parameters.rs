@@ -103,6 +103,10 @@ macro_rules! paper_method {
                 self.choices.variates = variates;
                 self
             }
+
+            pub(crate) fn choices(self) -> Choices {
+                self.choices
+            }
         }
 
         impl From<$name> for $crate::Method {

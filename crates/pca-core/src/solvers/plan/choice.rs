@@ -125,7 +125,7 @@ impl<T: Scalar> Plan<T> {
         if single_cannot_do && facts.passes.left() >= PROMOTION_PASSES {
             plan.steps.push_front(Step::DoublePrecision);
         }
-        if let Some(names) = &facts.settings.stages {
+        if let Some(names) = &facts.settings.steering.stages {
             plan.steps = names.iter().map(|name| Step::named(facts, name)).collect::<Result<_>>()?;
         }
         Ok(plan)

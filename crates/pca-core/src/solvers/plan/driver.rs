@@ -255,7 +255,7 @@ impl<T: Scalar> Fit<'_, '_, T> {
             _ if facts.settings.method == Method::Auto => Method::Auto,
             _ => Method::Lanczos,
         };
-        let in_double = in_double.filter(|_| method == Method::Exact && facts.settings.stages.is_none());
+        let in_double = in_double.filter(|_| method == Method::Exact && facts.settings.steering.stages.is_none());
         let begun = in_double.map(|estimate| Plan::after_the_gram(&promoted.facts, estimate)).transpose()?;
         let driver = Driver { begun, ceiling: self.ceiling };
         // One pass is kept back to measure the rounded vectors.
