@@ -21,6 +21,9 @@ INNER_LAYERS = {
 }
 WITHOUT_CIRCLES = ["pca-ops/src", "pca-core/src", "pca-core/src/bin/pca"]
 
+# No front end can meet the messages that name these.
+ONLY_IN_RUST = {"Pca::method", "Pca::missing", "Pca::statistics", "Pca::warm_start", "Pca::weights"}
+
 Module = tuple[str, ...]
 
 
@@ -113,11 +116,22 @@ def hidden_items_in_front_ends() -> Iterator[str]:
             yield f"{path.relative_to(CRATES)} uses the hidden {use}"
 
 
+def unlisted_advice() -> Iterator[str]:
+    """Options that a message names, and that the front ends could not word."""
+    listed = set(re.findall(r'\("([\w:]+)', (CRATES / "pca-ops/src/base/advice.rs").read_text()))
+    for folder in LAYERS:
+        for name, code in modules(CRATES / folder).items():
+            texts = " ".join(re.findall(r'"(?:[^"\\]|\\.)*"', code.replace("'\"'", ""), re.S))
+            for option in set(re.findall(r"\b(?:Pca|Reader|Missing|Options)::\w+", texts)) - listed - ONLY_IN_RUST:
+                yield f"{'::'.join(name)} advises {option}, which base/advice.rs does not list"
+
+
 def main() -> None:
     faults = [fault for folder, layers in LAYERS.items() for fault in upward_imports(folder, layers)]
     faults += [fault for folder in WITHOUT_CIRCLES for fault in circles(folder)]
     faults += [fault for outer, layers in INNER_LAYERS.items() for fault in upward_inner_imports(outer, layers)]
     faults += readers_of_layouts()
+    faults += unlisted_advice()
     faults += hidden_items_in_front_ends()
     sys.exit("\n".join(faults) or None)
 

@@ -52,7 +52,8 @@ pub use pca_ops::Distributed;
 #[cfg(feature = "io")]
 pub use pca_ops::io;
 pub use pca_ops::{
-    Adjoint, Block, ColumnStatistics, Error, ErrorKind, Layout, MatrixFree, Operator, OrPartial, Partial, Processes,
-    Residual, Result, RowSource, Rows, Scalar, ScalarType, Standardized, Stored, Variates, blas, check_adjoint, kernel,
+    Adjoint, Advice, Block, ColumnStatistics, Error, ErrorKind, Layout, MatrixFree, Operator, OrPartial, Partial,
+    Processes, Residual, Result, RowSource, Rows, Scalar, ScalarType, Standardized, Stored, Variates, blas,
+    check_adjoint, kernel,
 };
 pub use solvers::{Blanczos, Eigenpairs, FiveStep, Method, Modified, SixStep, Svd, TruncatedEigen, TruncatedSvd};

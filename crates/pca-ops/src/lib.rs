@@ -29,6 +29,7 @@ mod operators;
 mod prepared;
 mod traits;
 
+pub use base::advice::Advice;
 pub use base::error::{Error, ErrorKind, OrPartial, Partial, Result};
 pub use base::processes::Processes;
 pub use base::random::Variates;

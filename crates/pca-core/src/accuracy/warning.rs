@@ -85,63 +85,62 @@ pub enum Warning {
 
 impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.worded(&|column| format!("column {}", column + 1)))
+    }
+}
+
+impl Warning {
+    /// With each column called by its `name`.
+    pub(crate) fn worded(&self, name: &dyn Fn(usize) -> String) -> String {
         match *self {
-            Self::DominantColumn { column, component } => write!(
-                f,
-                "column {} dwarfs the others, and its round-off blurs the components from {} on: see their \
+            Self::DominantColumn { column, component } => format!(
+                "{} dwarfs the others, and its round-off blurs the components from {} on: see their \
                  error bounds, and scale the columns with Pca::scale",
-                column + 1,
+                name(column),
                 component + 1
             ),
-            Self::RoundOff { component } => write!(
-                f,
+            Self::RoundOff { component } => format!(
                 "round-off blurs the components from {} on, which are tiny beside the first: see their error bounds",
                 component + 1
             ),
             Self::ConstantColumns { column, count: 1 } => {
-                write!(f, "column {} is constant but for round-off, and was left unscaled", column + 1)
+                format!("{} is constant but for round-off, and was left unscaled", name(column))
             }
-            Self::ConstantColumns { column, count } => write!(
-                f,
-                "column {} and {} more are constant but for round-off, and were left unscaled",
-                column + 1,
+            Self::ConstantColumns { column, count } => format!(
+                "{} and {} more are constant but for round-off, and were left unscaled",
+                name(column),
                 count - 1
             ),
-            Self::DroppedRows { row, count: 1 } => write!(f, "row {} lacks values, and was left out", row + 1),
+            Self::DroppedRows { row, count: 1 } => format!("row {} lacks values, and was left out", row + 1),
             Self::DroppedRows { row, count } => {
-                write!(f, "{count} rows lack values and were left out: row {} is the first", row + 1)
+                format!("{count} rows lack values and were left out: row {} is the first", row + 1)
             }
             Self::DroppedColumns { column, count: 1 } => {
-                write!(f, "column {} lacks values, and has zero loadings", column + 1)
+                format!("{} lacks values, and has zero loadings", name(column))
             }
             Self::DroppedColumns { column, count } => {
-                write!(f, "{count} columns lack values and have zero loadings: column {} is the first", column + 1)
+                format!("{count} columns lack values and have zero loadings: {} is the first", name(column))
             }
-            Self::FixedInFounders { column, count } => write!(
-                f,
-                "variants that vary only in samples other than the founders have zero loadings: column {} is the first of {count}",
-                column + 1
+            Self::FixedInFounders { column, count } => format!(
+                "variants that vary only in samples other than the founders have zero loadings: {} is the first of {count}",
+                name(column)
             ),
-            Self::Sketch { component } => write!(
-                f,
+            Self::Sketch { component } => format!(
                 "there was room only for a sketch, so the values from {} on may be too low: see their error bounds, \
                  which more components or another method would narrow",
                 component + 1
             ),
-            Self::RoundedInput { component } => write!(
-                f,
+            Self::RoundedInput { component } => format!(
                 "rounding the entries blurs the components from {} on: see their error bounds, and subtract large \
                  offsets first or use double precision",
                 component + 1
             ),
-            Self::NotWhitened { component } => write!(
-                f,
+            Self::NotWhitened { component } => format!(
                 "the components from {} on are within the round-off of the stored entries, so their whitened scores \
                  are zero",
                 component + 1
             ),
-            Self::FewRows { rows } => write!(
-                f,
+            Self::FewRows { rows } => format!(
                 "the weights amount to {rows:.4} rows, and variances divide by one less than that: if they are \
                  shares, use Pca::relative_weights"
             ),

@@ -3,27 +3,31 @@
 use pyo3::exceptions::{PyMemoryError, PyOSError, PyValueError};
 use pyo3::prelude::*;
 
-use crate::{Error, ErrorKind};
+use crate::{Advice, Error, ErrorKind};
 
 pyo3::import_exception!(numpy.linalg, LinAlgError);
 
-const PARAMETERS: [(&str, &str); 12] = [
-    ("IncrementalPca::add_weighted", "sample_weight"),
-    ("IncrementalPca", "IncrementalPCA"),
-    ("Missing::DropColumns", "missing='drop-columns'"),
-    ("Missing::DropRows", "missing='drop-rows'"),
-    ("Missing::Iterate", "missing='iterate'"),
-    ("Missing::Mean", "missing='mean'"),
-    ("Reader::allow_missing", "the parameter missing"),
-    ("give their inverse squares to Pca::column_weights", "divide by them"),
-    ("use Pca::relative_weights", "divide them by their mean"),
-    ("Pca::memory", "memory"),
-    ("Pca::scale", "scale=True"),
-    ("Reader::", "the pca command's option --"),
-];
+fn parameter(Advice { option, value, is_for_reading, .. }: Advice) -> String {
+    let given = match (option, value) {
+        ("binomial_scale", _) => "the scaling of genotypes".into(),
+        ("method", Some("incremental")) => "IncrementalPCA".into(),
+        ("weights", _) => "sample_weight".into(),
+        (_, None) => format!("{option}=..."),
+        (_, Some("true")) => format!("{option}=True"),
+        (_, Some("false")) => format!("{option}=False"),
+        (_, Some(value)) => format!("{option}='{value}'"),
+    };
+    if is_for_reading { format!("pca_core.read({given})") } else { given }
+}
 
 pub fn with_parameters(message: &str) -> String {
-    PARAMETERS.iter().fold(message.into(), |message, (method, parameter)| message.replace(method, parameter))
+    Advice::reworded(message, parameter)
+}
+
+/// All that a message can advise, for the test that each is a parameter.
+#[pyfunction]
+pub fn all_advice() -> Vec<String> {
+    Advice::all().map(parameter).collect()
 }
 
 /// The exception of a callback comes back as itself.

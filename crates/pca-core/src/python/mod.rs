@@ -23,6 +23,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<file::File>()?;
     module.add_class::<incremental::Incremental>()?;
     module.add_class::<model::Model>()?;
+    module.add_function(wrap_pyfunction!(errors::all_advice, module)?)?;
     module.add_function(wrap_pyfunction!(fit::fit, module)?)?;
     module.add_function(wrap_pyfunction!(svd::svd, module)?)?;
     module.add_function(wrap_pyfunction!(matrix::column_deviations, module)?)

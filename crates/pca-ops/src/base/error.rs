@@ -3,6 +3,8 @@
 use std::any::Any;
 use std::path::{Path, PathBuf};
 
+use super::advice::Advice;
+
 /// The result of anything that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -164,6 +166,16 @@ impl Error {
             Self::Cancelled => ErrorKind::Cancelled,
             Self::Process { .. } => ErrorKind::Process,
         }
+    }
+
+    /// The options that its message names.
+    pub fn advice(&self) -> Vec<Advice> {
+        let mut named = Vec::new();
+        Advice::reworded(&self.to_string(), |advice| {
+            named.push(advice);
+            String::new()
+        });
+        named
     }
 
     /// The partial result inside [`Error::NotConverged`], with its true residuals. `P` is the type

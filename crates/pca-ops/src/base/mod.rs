@@ -1,5 +1,6 @@
 //! Scalars, errors, memory, threads and processes: what every other layer needs. It imports none of them.
 
+pub mod advice;
 pub mod error;
 pub mod limits;
 pub mod memory;

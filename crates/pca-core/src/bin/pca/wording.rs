@@ -1,91 +1,56 @@
-//! The library's messages in the command's terms: flags for methods, and columns by name.
+//! The library's messages in the command's terms.
 
-use pca_core::{PcaModel, Scalar, Warning};
+use pca_core::{Advice, PcaModel, Scalar};
 
-/// Where one name begins another, the longer comes first.
-const FLAGS: [(&str, &str); 33] = [
-    ("Options::iterations", "--iterations"),
-    ("Options::oversample", "--oversample"),
-    ("Options::variates", "--variates"),
-    ("Method::FiveStep", "--method five-step"),
-    ("IncrementalPca::add_weighted", "--weights"),
-    ("IncrementalPca", "--method incremental"),
-    ("Missing::DropColumns", "--missing drop-columns"),
-    ("Missing::DropRows", "--missing drop-rows"),
-    ("Pca::column_weights", "--column-weights"),
-    ("Pca::memory", "--memory"),
-    ("Missing::Iterate", "--missing iterate"),
-    ("Missing::Mean", "--missing mean"),
-    ("Reader::allow_missing", "--missing"),
-    ("Reader::max_rows", "--max-rows"),
-    ("Reader::missing_markers", "--na"),
-    ("Pca::log1p", "--log1p"),
-    ("Pca::normalize_rows", "--normalize-rows"),
-    ("Pca::binomial_scale", "the scaling of genotypes"),
-    ("Reader::array", "--array"),
-    ("Reader::columns", "--columns"),
-    ("Reader::mask", "--mask"),
-    ("Pca::relative_weights", "--relative-weights"),
-    ("Pca::scale", "--scale"),
-    ("Reader::decimal('.')", "--decimal ."),
-    ("Reader::decimal(',')", "--decimal ,"),
-    ("Reader::decimal", "--decimal"),
-    ("Reader::drop", "--drop"),
-    ("Reader::encoding", "--encoding"),
-    ("Reader::header(false)", "--no-header"),
-    ("Reader::header(true)", "--header"),
-    ("Reader::labels", "--labels"),
-    ("Reader::separator", "--separator"),
-    ("Reader::skip", "--skip"),
-];
+fn flag(Advice { option, value, .. }: Advice) -> String {
+    let name = option.replace('_', "-");
+    match value {
+        _ if option == "binomial_scale" => "the scaling of genotypes".into(),
+        None | Some("true") => format!("--{name}"),
+        Some("false") => format!("--no-{name}"),
+        Some(value) => format!("--{name} {value}"),
+    }
+}
 
 pub fn with_flags(message: &str) -> String {
-    FLAGS.iter().fold(message.into(), |message, (method, flag)| message.replace(method, flag))
+    Advice::reworded(message, flag)
 }
 
 pub fn say_notes(notes: &[String]) {
     notes.iter().for_each(|note| crate::terminal::say("note", &with_flags(note)));
 }
 
-/// A column with more than this share of the variance leaves little for a PCA to find.
-const NEARLY_ALL: f64 = 0.95;
-
 /// Those `of_reading`, and then the model's.
 pub fn warnings<T: Scalar>(model: &PcaModel<T>, of_reading: &[String]) -> Vec<String> {
-    let name = |column: usize| match model.column_names() {
-        Some(names) => format!("column {:?}", names[column]),
-        None => format!("column {}", column + 1),
-    };
-    let sentence = |warning: &Warning| match *warning {
-        Warning::DominantColumn { column, .. }
-        | Warning::ConstantColumns { column, .. }
-        | Warning::FixedInFounders { column, .. }
-        | Warning::DroppedColumns { column, .. } => {
-            warning.to_string().replacen(&format!("column {}", column + 1), &name(column), 1)
-        }
-        _ => warning.to_string(),
-    };
-    let of_model = model.report().warnings().iter().map(sentence);
-    let mut all: Vec<String> = of_reading.iter().cloned().chain(of_model).map(|text| with_flags(&text)).collect();
-    if let Some((column, share)) = dominant_column(model)
-        && !all.iter().any(|warning| warning.starts_with(&format!("{} ", name(column))))
-    {
-        all.push(format!(
-            "{} holds {:.1}% of the variance by itself: if the columns have different units, pass --scale; if it is \
-             no measurement, pass it to --labels",
-            name(column),
-            100.0 * share
-        ));
-    }
-    all
+    model.doubts(of_reading).iter().map(|doubt| with_flags(doubt)).collect()
 }
 
-/// The column that holds nearly all the variance of several, and the share that the first component shows of it.
-fn dominant_column<T: Scalar>(model: &PcaModel<T>) -> Option<(usize, f64)> {
-    let ratio = model.explained_variance_ratio()[0];
-    let first = model.components().index_axis_move(ndarray::Axis(0), 0);
-    let mut shares = first.iter().map(|loading| ratio * loading.to_complex64().norm_sqr()).enumerate();
-    shares
-        .find(|(_, share)| *share > NEARLY_ALL)
-        .filter(|_| first.len() > 1 && model.is_centered() && !model.is_scaled())
+#[cfg(test)]
+mod tests {
+    use clap::{CommandFactory, Parser};
+
+    use super::*;
+    use crate::args::{Arguments, Command};
+
+    #[test]
+    fn all_advice_names_a_flag() {
+        let command = Arguments::command();
+        let flags: Vec<&str> =
+            command.find_subcommand("fit").unwrap().get_arguments().flat_map(|flag| flag.get_long()).collect();
+        for words in Advice::all().map(flag) {
+            let name = words.strip_prefix("--").and_then(|words| words.split(' ').next());
+            assert!(name.is_none_or(|name| flags.contains(&name)), "{words}");
+        }
+    }
+
+    #[test]
+    fn a_flag_sets_each_option_that_needs_no_file() {
+        let line = "pca fit a.csv --variance .5 --normalize-rows 9 --log1p --no-center --scale --whiten --missing mean \
+                    --weights w --relative-weights --method blanczos --iterations 3 --oversample 4 --variates uniform \
+                    --tolerance .1 --max-passes 9 --seed 5";
+        let Command::Fit(fit) = Arguments::parse_from(line.split_whitespace()).command else { unreachable!() };
+        let [set, usual] = [fit.options().unwrap(), Default::default()].map(|options| serde_json::json!(options));
+        let unset = set.as_object().unwrap().keys().filter(|name| set[name] == usual[name]);
+        assert_eq!(Vec::from_iter(unset), ["binomial_scale", "column_weights", "memory", "rank"]);
+    }
 }
