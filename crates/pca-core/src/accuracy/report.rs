@@ -62,6 +62,8 @@ impl Report {
         self.warnings.retain(|warning| match *warning {
             Warning::DominantColumn { component, .. }
             | Warning::RoundOff { component }
+            | Warning::RoundedInput { component }
+            | Warning::NotWhitened { component }
             | Warning::Sketch { component } => component < rank,
             _ => true,
         });

@@ -48,10 +48,26 @@ impl<T: Scalar> PcaModel<T> {
                 "the weights that were given do not fit the components",
             ),
             (options.normalization().check().is_ok(), "the rows' total is not positive"),
+            (
+                description.empty_columns.iter().all(|run| run.start < run.end && run.end <= columns),
+                "the empty columns do not fit the components",
+            ),
+            (
+                description.about_means.as_ref().is_none_or(|spreads| spreads.scores.len() == rank),
+                "the scores' deviations do not fit the components",
+            ),
             (mean.iter().all(|value| value.finite()), "the mean is not finite"),
             (scale.iter().all(|value| size(value) && *value >= f64::MIN_POSITIVE), "a scale is not positive"),
             (
-                values.iter().chain([&description.norm, &description.round_off, &description.noise_level]).all(size),
+                values
+                    .iter()
+                    .chain([
+                        &description.norm,
+                        &description.unexplained_norm,
+                        &description.round_off,
+                        &description.noise_level,
+                    ])
+                    .all(size),
                 "a singular value is negative",
             ),
             (

@@ -106,6 +106,25 @@ impl<T: Scalar> PcaModel<T> {
         self.description.norm * (self.description.norm / self.description.degrees_of_freedom)
     }
 
+    /// The mean variance of the components that were not kept, as in probabilistic PCA. Columns without weight do not count.
+    pub fn noise_variance(&self) -> f64 {
+        let Description { unexplained_norm, degrees_of_freedom, .. } = self.description;
+        let columns = self
+            .column_weights
+            .as_ref()
+            .map_or(self.mean.len(), |all| all.iter().filter(|&&weight| weight > 0.0).count());
+        let others = (degrees_of_freedom.round() + 1.0).min(columns as f64) - self.rank() as f64;
+        if others > 0.0 { unexplained_norm * (unexplained_norm / degrees_of_freedom) / others } else { 0.0 }
+    }
+
+    /// The variance of each component's scores about their mean, before whitening, and that of all standardized columns.
+    /// They divide by the number of rows. Only [`Pca::fit_transform`](crate::Pca::fit_transform) without centring, on
+    /// one process, measures them.
+    pub fn variances_about_means(&self) -> Option<(Array1<f64>, f64)> {
+        let spreads = self.description.about_means.as_ref()?;
+        Some((spreads.scores.iter().map(|spread| spread * spread).collect(), spreads.rows * spreads.rows))
+    }
+
     /// The model of the first `rank` components alone.
     ///
     /// # Errors
@@ -115,8 +134,7 @@ impl<T: Scalar> PcaModel<T> {
             return Err(Error::Parameter(format!("a model of {} components cannot be cut to {rank}", self.rank())));
         }
         let mut model = self.with_components(self.components.slice(ndarray::s![..rank, ..]).to_owned());
-        model.description.singular_values.truncate(rank);
-        model.description.report.truncate(rank);
+        model.description.truncate(rank);
         (model.options.rank, model.options.fraction) = (rank, None);
         Ok(model)
     }

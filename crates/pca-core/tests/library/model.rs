@@ -112,3 +112,35 @@ fn the_distances_of_long_rows_are_those_from_their_reconstructions() {
     let known = (model.inverse_transform(scores.view()).unwrap() - &a).map_axis(Axis(1), |row| row.dot(&row).sqrt());
     assert_close(&model.reconstruction_errors(&a).unwrap(), &known, 1e-12);
 }
+
+#[test]
+fn the_noise_variance_leaves_out_columns_without_weight_and_survives_a_large_one() {
+    let mut a = gaussian::<f64>(200, 7, 11);
+    a.column_mut(0).mapv_inplace(|entry| 1e9 * entry);
+    let used = a.slice(ndarray::s![.., ..6]);
+    let values = graded_singular_values(&wide((&used - &used.mean_axis(ndarray::Axis(0)).unwrap()).view()));
+    let known = |rank: usize| values[rank..].iter().map(|value| value * value).sum::<f64>() / 199.0 / (6 - rank) as f64;
+    let pca = Pca::new(3).column_weights([1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.0]);
+    let mut incremental = pca_core::IncrementalPca::new(pca.clone()).unwrap();
+    incremental.add(&a).unwrap();
+    for model in [pca.fit(&a).unwrap(), incremental.model().unwrap()] {
+        assert_close(
+            &[model.noise_variance(), model.truncate(1).unwrap().noise_variance()],
+            &[known(3), known(1)],
+            1e-5,
+        );
+    }
+}
+
+#[test]
+fn a_flipped_sign_keeps_the_report_and_another_variance_does_not() {
+    let a = gaussian::<f64>(30, 4, 12).mapv(f64::abs);
+    let model = Pca::new(2).log1p(true).whiten(true).fit(&a).unwrap();
+    let parts =
+        |factor: f64| pca_core::ModelParts::new(-&model.components(), model.explained_variance() * factor).whiten(true);
+    let (flipped, widened) = (model.edited(parts(1.0)).unwrap(), model.edited(parts(4.0)).unwrap());
+    assert_eq!((flipped.report(), widened.report().method()), (model.report(), "edited"));
+    let scores = model.transform(&a).unwrap();
+    assert_close(&flipped.transform(&a).unwrap(), &-&scores, 1e-14);
+    assert_close(&widened.transform(&a).unwrap(), &(scores * -0.5), 1e-14);
+}

@@ -62,6 +62,7 @@ pub struct Columns<D> {
     pub warning: Option<Warning>,
     /// Of the standardized matrix.
     pub size: Size,
+    pub norms: Vec<f64>,
 }
 
 impl Standardization {
@@ -107,8 +108,11 @@ impl Standardization {
             rounding,
             mean_noise: per_column(&|column| varies(column) * mean_error * column.magnitude_of_mean())?,
         };
-        let size =
-            Size { norm: norm(spreads.into_iter()), columns: Some(columns), cancelled: norm(cancelled.into_iter()) };
+        let size = Size {
+            norm: norm(spreads.iter().copied()),
+            columns: Some(columns),
+            cancelled: norm(cancelled.into_iter()),
+        };
         let subtracted = |column: &Moments| T::Double::narrow(if self.center { column.mean } else { 0.0.into() });
         let mut mean: Vec<T::Double> = moments.iter().map(subtracted).collect();
         processes.agree(&mut mean)?;
@@ -125,7 +129,7 @@ impl Standardization {
             Scaling::Binomial => Warning::FixedInFounders { column, count },
             _ => Warning::ConstantColumns { column, count },
         });
-        Ok(Columns { mean, scale, preparation, warning, size })
+        Ok(Columns { mean, scale, preparation, warning, size, norms: spreads })
     }
 
     fn check(self, moments: &[Moments]) -> Result<()> {

@@ -108,6 +108,7 @@ impl Pca {
             description: Description { round_off: null_level, ..description },
             options,
         };
+        model.description.refine_unexplained_norm(model.components.view(), &columns.norms, descriptor.short_side());
         let scores = match triplets.u.filter(|_| !scores_apart) {
             _ if !with_scores => Array2::zeros((0, 0)),
             Some(u) => model.scores_from(u)?,
@@ -119,6 +120,9 @@ impl Pca {
                 scores
             }
         };
+        if with_scores && !center && descriptor.processes().count() == 1 {
+            model.description.about_means = model.about_means(&scores, weights, &statistics);
+        }
         let convergence = convergence.after(model.report().passes());
         Ok((model, scores, convergence))
     }

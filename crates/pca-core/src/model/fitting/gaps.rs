@@ -10,6 +10,7 @@ use super::complete::Fitted;
 use super::imputation;
 use crate::accuracy::Warning;
 use crate::matrix::{Descriptor, Passes};
+use crate::model::description::runs;
 use crate::model::missing::{Missing, select_rows, whole_rows};
 use crate::model::options::Scaling;
 
@@ -30,9 +31,11 @@ impl Pca {
         let mut plain = self.clone();
         let mut warnings = Vec::new();
         let columns = 0..descriptor.columns.dimension;
+        let empty: Vec<usize> = survey.empty.iter().copied().filter(|&column| survey.missing[column] > 0).collect();
+        let empty_columns = runs(empty.iter().copied());
         let left_out: Vec<usize> = match self.options.missing {
             Missing::DropColumns => columns.clone().filter(|&column| survey.missing[column] > 0).collect(),
-            _ => survey.empty.iter().copied().filter(|&column| survey.missing[column] > 0).collect(),
+            _ => empty,
         };
         if let Some(&column) = left_out.first() {
             plain.leave_out_columns(&left_out, columns.len())?;
@@ -54,6 +57,7 @@ impl Pca {
             }
             _ => plain.solve_complete(data, descriptor, passes, Some(&survey.filled), with_scores)?,
         };
+        model.description.empty_columns = empty_columns;
         model.description.report.missing_cells = missing_cells;
         model.description.report.warnings.extend(warnings);
         Ok((model, if with_scores { select_rows(scores, &kept) } else { scores }, convergence))

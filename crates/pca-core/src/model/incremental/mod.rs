@@ -15,6 +15,7 @@ mod summary;
 
 use std::sync::{Arc, OnceLock};
 
+use ndarray::Array1;
 use pca_ops::internal::{check_weights, for_each_block_of_rows, layout_in, prepare_blas};
 use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
 
@@ -197,6 +198,29 @@ impl<T: Scalar> IncrementalPca<T> {
         let mean = summary.mean();
         let deviations = summary.spreads.squares.mapv(|squares| (squares / (mean.weight - 1.0)).sqrt());
         ColumnStatistics::new(&mean.value.to_vec(), &deviations.to_vec(), mean.weight)
+    }
+
+    /// The variance of each column so far. It divides by the sum of the weights, whatever their scale.
+    ///
+    /// # Errors
+    /// [`Error::Parameter`] until there are rows.
+    pub fn column_variances(&self) -> Result<Array1<f64>> {
+        let summary = self.summarized()?.filter(|summary| summary.mean().weight > 0.0);
+        let summary = summary.ok_or_else(|| Error::Parameter("there are no rows yet".into()))?;
+        Ok(&summary.spreads.squares / summary.mean().weight)
+    }
+
+    /// With an [edited](PcaModel::edited) `model` in place of its own, until the rows change. A folder keeps it too.
+    ///
+    /// # Errors
+    /// [`Error::Shape`] for a model of another number of columns.
+    pub fn with_model(mut self, model: PcaModel<T>) -> Result<Self> {
+        let (found, wanted) = (model.mean().len(), self.columns().unwrap_or(0));
+        if found != wanted {
+            return Err(Error::Shape(format!("the model has {found} columns, but the rows have {wanted}")));
+        }
+        self.derived.model = model.into();
+        Ok(self)
     }
 
     fn solve(&self) -> Result<PcaModel<T>> {

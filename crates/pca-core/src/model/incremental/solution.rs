@@ -9,7 +9,7 @@ use super::options::Form;
 use super::summary::Summary;
 use crate::accuracy::{InputRounding, Report, Warning, harmless_share};
 use crate::matrix::Passes;
-use crate::model::description::Description;
+use crate::model::description::{Description, runs};
 use crate::model::fitting::columns::{Columns, Entries, Standardization};
 use crate::model::fitting::weights::{Weights, degrees_of_freedom};
 use crate::model::options::Options;
@@ -53,13 +53,17 @@ pub fn model_of<T: Scalar>(summary: &Summary<T::Double>, options: &Options) -> R
     let null_level = standardized.null_level(&of_factor);
     let mut report = standardized.report(&of_factor, T::ROUNDING);
     standardized.allow_for_the_input(&of_factor, null_level, &mut report);
-    let description = Description {
-        degrees_of_freedom: standardized.degrees_of_freedom,
-        norm: standardized.columns.size.norm,
+    let Columns { size, norms, .. } = &standardized.columns;
+    let mut description = Description {
         round_off: null_level,
-        report,
-        ..of_factor.description
+        empty_columns: runs((0..summary.columns()).filter(|&column| observed_share(summary, column) == 0.0)),
+        ..Description::new(of_factor.description.singular_values, size.norm, standardized.degrees_of_freedom, report)
     };
+    description.refine_unexplained_norm(
+        of_factor.components.view(),
+        norms,
+        summary.columns().min(summary.tally.used_rows),
+    );
     Ok(PcaModel {
         components: of_factor.components.mapv(Element::convert),
         mean: standardized.columns.mean.into_iter().map(Element::convert).collect(),
@@ -84,9 +88,9 @@ impl<'a, D: Scalar> Standardized<'a, D> {
         check_underflow(summary, options, column_weights.as_deref())?;
 
         let moments_of = |column: usize| {
-            let observed_share = 1.0 - summary.gaps[column] / weight;
+            let observed_share = observed_share(summary, column);
             let mean = summary.mean().of_column(column);
-            let mean = if observed_share > f64::EPSILON { mean.widen() / observed_share } else { 0.0.into() };
+            let mean = if observed_share > 0.0 { mean.widen() / observed_share } else { 0.0.into() };
             Moments::new(rows, mean, summary.spreads.squares[column].sqrt() / weight.sqrt())
         };
         let moments: Vec<Moments> = (0..summary.columns()).map(moments_of).collect();
@@ -220,6 +224,13 @@ impl<'a, D: Scalar> Standardized<'a, D> {
             imputation: None,
         }
     }
+}
+
+/// The share of the rows' weight in which a column has a value.
+fn observed_share<D: Scalar>(summary: &Summary<D>, column: usize) -> f64 {
+    let share = 1.0 - summary.gaps[column] / summary.mean().weight;
+    // The two sums of the weights are taken in different orders.
+    if share > f64::EPSILON * summary.tally.used_rows as f64 { share } else { 0.0 }
 }
 
 fn check_rows<D: Scalar>(summary: &Summary<D>, options: &Options) -> Result<()> {

@@ -1,11 +1,13 @@
 //! A model as data: its fields in each format version, and the migrations.
 
-use pca_ops::internal::{Normalization, norm};
+use std::ops::Range;
+
+use pca_ops::internal::{Element, Normalization, norm};
 use pca_ops::{Scalar, ScalarType};
 use serde::{Deserialize, Serialize};
 
-use crate::accuracy::{Report, rise};
-use crate::model::description::Description;
+use crate::accuracy::{Report, Warning, rise};
+use crate::model::description::{AboutMeans, Description, norm_left, runs};
 use crate::model::fitted::PcaModel;
 use crate::model::missing::Missing;
 use crate::model::options::Options;
@@ -69,6 +71,9 @@ pub struct Fields {
 #[derive(Serialize, Deserialize)]
 pub struct Additions {
     pub options: Options,
+    unexplained_norm: f64,
+    empty_columns: Vec<Range<usize>>,
+    about_means: Option<AboutMeans>,
 }
 
 /// The fields of format version 1, for formats that keep fields by their order.
@@ -153,7 +158,7 @@ impl Fields {
         if version == 1 {
             self.migrate();
         }
-        let Additions { options } = match additions {
+        let Additions { options, unexplained_norm, empty_columns, about_means } = match additions {
             Some(additions) => additions,
             None if version < 3 => self.implied_additions(),
             None => return Err("its options are missing"),
@@ -183,12 +188,20 @@ impl Fields {
             report,
             noise_level,
             alleles,
+            unexplained_norm,
+            empty_columns,
+            about_means,
         };
         Ok((description, options))
     }
 
     fn implied_additions(&self) -> Additions {
-        Additions { options: Options { rank: self.singular_values.len(), ..Options::default() } }
+        Additions {
+            options: Options { rank: self.singular_values.len(), ..Options::default() },
+            unexplained_norm: norm_left(&self.singular_values, self.norm),
+            empty_columns: Vec::new(),
+            about_means: None,
+        }
     }
 }
 
@@ -203,6 +216,9 @@ impl<T: Scalar> PcaModel<T> {
             report,
             noise_level,
             alleles,
+            unexplained_norm,
+            empty_columns,
+            about_means,
         } = self.description.clone();
         let Options { center, whiten, missing, normalize_rows, log1p, .. } = self.options;
         let fields = Fields {
@@ -221,17 +237,21 @@ impl<T: Scalar> PcaModel<T> {
             log1p,
             alleles,
         };
-        (fields, Additions { options: self.options.clone() })
+        (fields, Additions { options: self.options.clone(), unexplained_norm, empty_columns, about_means })
     }
 
     /// A model that was read in this format version, with what only its arrays can tell.
     pub(super) fn migrated(mut self, version: u32) -> Self {
-        // Where columns were left out for their gaps, weights of 0 and 1 may be the fit's own.
-        let could_be_the_fit_s = |weight: &f64| self.options.missing != Missing::Error && [0.0, 1.0].contains(weight);
-        if version < 3 {
-            let given = self.column_weights.as_ref().filter(|weights| !weights.iter().all(could_be_the_fit_s));
-            self.options.column_weights = given.map(|weights| weights.to_vec());
-        }
+        let Some(weights) = self.column_weights.as_ref().filter(|_| version < 3) else { return self };
+        let has_dropped =
+            self.report().warnings().iter().any(|warning| matches!(warning, Warning::DroppedColumns { .. }));
+        let could_be_the_fit_s_own = has_dropped && weights.iter().all(|weight| [0.0, 1.0].contains(weight));
+        self.options.column_weights = (!could_be_the_fit_s_own).then(|| weights.to_vec());
+        // A column without a value was given the mean 0.
+        let is_empty = |(column, (&weight, mean)): (usize, (&f64, &T::Double))| {
+            (has_dropped && weight == 0.0 && mean.magnitude() == 0.0).then_some(column)
+        };
+        self.description.empty_columns = runs(weights.iter().zip(&self.mean).enumerate().filter_map(is_empty));
         self
     }
 }

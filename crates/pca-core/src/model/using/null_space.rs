@@ -12,7 +12,7 @@ use crate::model::fitted::PcaModel;
 const WORTH_ROTATING: usize = 3;
 
 impl<T: Scalar> PcaModel<T> {
-    /// The model with `rank` components, of which the null ones depend only on the span of the others. Any
+    /// The model with `rank` components, of which those that may be zero depend only on the span of the others. Any
     /// directions serve as null components, so a fit's own differ with the method and the order of the rows.
     ///
     /// # Errors
@@ -21,10 +21,13 @@ impl<T: Scalar> PcaModel<T> {
     pub fn with_null_components(mut self, rank: usize) -> Result<Self> {
         let description = &mut self.description;
         let (found, columns) = self.components.dim();
-        let first_null = description.singular_values.partition_point(|&value| value > description.round_off);
-        if rank < found || rank > columns || (rank > found && first_null == found) {
+        let (values, bounds) = (&description.singular_values, &description.report.error_bounds);
+        if rank < found || rank > columns || (rank > found && values[found - 1] > description.round_off) {
             return Err(Error::Parameter(format!("a model of {found} components cannot be filled up to {rank}")));
         }
+        // A value that is within the rounding of the stored entries may still be well known, and so may its direction.
+        let is_surely_there = |j: usize| values[j] > description.round_off.min(bounds[j]);
+        let first_null = (0..found).rposition(is_surely_there).map_or(0, |last| last + 1);
         if first_null == rank {
             return Ok(self);
         }
@@ -38,12 +41,14 @@ impl<T: Scalar> PcaModel<T> {
 
         // No direction in the complement is stretched beyond the first null value and the others' residuals.
         let report = &mut description.report;
-        let greatest = description.singular_values[first_null] + report.error_bounds[first_null];
+        let last = first_null.min(found - 1);
+        let greatest = description.singular_values[last] + report.error_bounds[last];
         let residual = greatest + norm(report.residuals[..first_null].iter().copied());
         report.residuals.truncate(first_null);
         report.residuals.resize(rank, residual);
         report.error_bounds.resize(rank, greatest);
         description.singular_values.resize(rank, 0.0);
+        description.about_means.iter_mut().for_each(|spreads| spreads.scores.resize(rank, 0.0));
         Ok(Self { components, ..self })
     }
 }

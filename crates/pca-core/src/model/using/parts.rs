@@ -1,6 +1,6 @@
-//! A model that was trained elsewhere.
+//! A model that was trained elsewhere, or changed by hand.
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, ArrayView1};
 use pca_ops::internal::{inner_products, norm};
 use pca_ops::{Error, Result, Scalar};
 
@@ -117,10 +117,56 @@ impl<T: Scalar> PcaModel<T> {
         let model = Self { components, mean, scale, column_weights: None, fill: None, description, options }
             .checked()
             .map_err(refusal)?;
-        let departures = inner_products(model.components.t(), model.components.t())? - Array2::<T>::eye(rank);
-        if departures.iter().any(|departure| departure.magnitude() > SLACK) {
-            return Err(refusal("the rows of the components are not orthonormal"));
+        model.check_orthonormal().map_err(refusal)?;
+        Ok(model)
+    }
+
+    /// This model with the components, the variances and the whitening of `parts`, and with any mean or scale that
+    /// they have. It keeps all else. If more has changed than signs, whitening and the number of components, nothing is
+    /// known of its accuracy, and its report has the method `edited`.
+    ///
+    /// # Errors
+    /// As for [`from_parts`](Self::from_parts), and [`Error::Shape`] for another number of columns.
+    pub fn edited(&self, parts: ModelParts<T>) -> Result<Self> {
+        let has_our_variances = self.explained_variance().to_vec().starts_with(&parts.explained_variance);
+        let given = Self::from_parts(parts.degrees_of_freedom(self.degrees_of_freedom()))?;
+        let ((rank, found), wanted) = (given.components.dim(), self.mean.len());
+        if found != wanted {
+            return Err(Error::Shape(format!("the components have {found} columns, but the model has {wanted}")));
+        }
+        let has_new_mean = given.is_centered() && given.mean != self.mean;
+        let has_new_scale = given.is_scaled() && given.scale != self.scale;
+        let is_ours = |(new, own): (ArrayView1<'_, T>, ArrayView1<'_, T>)| new == own || new.mapv(T::neg) == own;
+        let has_our_components = given.components.outer_iter().zip(self.components.outer_iter()).all(is_ours);
+
+        let mut model = self.with_components(given.components);
+        let (description, options) = (&mut model.description, &mut model.options);
+        options.whiten = given.options.whiten;
+        if rank != self.rank() {
+            description.truncate(rank.min(self.rank()));
+            (options.rank, options.fraction) = (rank, None);
+        }
+        if has_new_mean {
+            (model.mean, options.center) = (given.mean, true);
+        }
+        if has_new_scale {
+            (model.scale, options.scale) = (given.scale, true);
+        }
+        if !has_our_variances {
+            description.norm = description.norm.max(given.description.norm);
+            description.singular_values = given.description.singular_values;
+        }
+        if has_new_mean || has_new_scale || !has_our_variances || !has_our_components {
+            description.forget_what_was_measured();
         }
         Ok(model)
+    }
+
+    pub(in crate::model) fn check_orthonormal(&self) -> Result<(), &'static str> {
+        let overlaps =
+            inner_products(self.components.t(), self.components.t()).map_err(|_| "they do not fit in memory")?;
+        let departures = overlaps - Array2::<T>::eye(self.rank());
+        let is_orthonormal = departures.iter().all(|departure| departure.magnitude() <= SLACK);
+        if is_orthonormal { Ok(()) } else { Err("the rows of the components are not orthonormal") }
     }
 }

@@ -1,14 +1,14 @@
 //! What a model does with data: scores, reconstructions and distances.
 
-use ndarray::{Array1, Array2, ArrayView2, Axis};
+use ndarray::{Array1, Array2, ArrayView2, Axis, CowArray, s};
 use pca_ops::internal::{
-    Alone, Completed, Element, Normalized, Prediction, Preparation, Prepared, Survey, add_product, genotype_distances,
-    layout_of, memory, normalizer, row_distances, split,
+    Alone, Completed, Element, Moments, Normalized, Prediction, Preparation, Prepared, Survey, add_product,
+    genotype_distances, layout_of, memory, norm, normalizer, row_distances, split,
 };
 use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
 
 use crate::dense::{adjoint, column_norms};
-use crate::model::description::Description;
+use crate::model::description::{AboutMeans, Description};
 use crate::model::fitted::PcaModel;
 use crate::model::missing::{Missing, select_rows};
 use crate::model::units::{FAR, divisors, far_columns, units};
@@ -79,6 +79,19 @@ impl<T: Scalar> PcaModel<T> {
             check_range(&u)?;
         }
         Ok(u)
+    }
+
+    /// From the `scores` of the fitted rows, and the statistics of their columns. `None` if that overflows.
+    pub(in crate::model) fn about_means(
+        &self,
+        scores: &Array2<T>,
+        weights: Option<&[f64]>,
+        columns: &ColumnStatistics,
+    ) -> Option<AboutMeans> {
+        let of_scores = ColumnStatistics::measure(scores, weights).ok()?;
+        let unwhitened = |(scores, factor): (&Moments, f64)| if factor > 0.0 { scores.spread / factor } else { 0.0 };
+        let rows = norm(columns.moments().iter().zip(self.divisors()).map(|(column, divisor)| column.spread / divisor));
+        Some(AboutMeans { scores: of_scores.moments().iter().zip(self.whitening()).map(unwhitened).collect(), rows })
     }
 
     fn product(&self, data: &dyn Operator<Scalar = T>) -> Result<Array2<T>> {
@@ -166,7 +179,7 @@ impl<T: Scalar> PcaModel<T> {
     }
 
     /// The rows, of rows × columns, that scores of rows × k stand for. It undoes whitening, scaling
-    /// and centring, but not the normalization of rows or the logarithm.
+    /// and centring, but not the normalization of rows or the logarithm. A column that had no value at all is NaN.
     ///
     /// # Errors
     /// [`Error::Shape`] unless there are k columns of scores, and [`Error::NotFinite`].
@@ -192,7 +205,11 @@ impl<T: Scalar> PcaModel<T> {
         split::map(rows.view_mut(), |_, j, value| {
             (value.convert::<T::Double>().times(units[j]) + self.mean[j]).convert()
         });
-        check_range(&rows).map(|()| rows)
+        check_range(&rows)?;
+        for run in &self.description.empty_columns {
+            rows.slice_mut(s![.., run.clone()]).fill(T::real(f64::NAN));
+        }
+        Ok(rows)
     }
 
     /// The Euclidean distance of each row from its reconstruction by the k components, in the
