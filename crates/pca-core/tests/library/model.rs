@@ -144,3 +144,23 @@ fn a_flipped_sign_keeps_the_report_and_another_variance_does_not() {
     assert_close(&flipped.transform(&a).unwrap(), &-&scores, 1e-14);
     assert_close(&widened.transform(&a).unwrap(), &(scores * -0.5), 1e-14);
 }
+
+#[test]
+fn a_few_rows_get_the_scores_that_they_get_among_many() {
+    fn holds<T: pca_core::Scalar>() {
+        let a = gaussian::<T>(40, 900, 13);
+        let model = Pca::new(12).scale(true).fit(&a).unwrap();
+        let rare =
+            Array2::from_shape_fn((300, 900), |(i, j)| if (i + j) % 97 == 0 { a[[i % 40, j]] } else { T::zero() });
+        let (scores, limit) = (model.transform(&rare).unwrap(), 1000.0 * T::ROUNDING);
+        let rebuilt = model.inverse_transform(scores.view()).unwrap();
+        for count in [1, 3] {
+            let top = ndarray::s![..count, ..];
+            assert_close(&model.transform(&rare.slice(top)).unwrap(), scores.slice(top), limit);
+            assert_close(&model.transform(&sparse(&rare.slice(top).to_owned())).unwrap(), scores.slice(top), limit);
+            assert_close(&model.inverse_transform(scores.slice(top)).unwrap(), rebuilt.slice(top), limit);
+        }
+    }
+    holds::<f32>();
+    holds::<num_complex::Complex64>();
+}

@@ -96,7 +96,8 @@ impl<T: Scalar> PcaModel<T> {
 
     fn product(&self, data: &dyn Operator<Scalar = T>) -> Result<Array2<T>> {
         let mut scores = memory::block(data.shape().0, self.rank())?;
-        let vectors = adjoint(self.components())?;
+        let vectors: CowArray<'_, T, _> =
+            if T::PARTS == 1 { self.components.t().into() } else { adjoint(self.components())?.into() };
         let factors_fit = |divisor: &f64| SINGLE_DIVISORS.contains(divisor) || divisor.is_infinite();
         let needs_double = T::TYPE.is_single() && !self.divisors().iter().all(factors_fit);
         let mut multiply = |rows: &dyn Operator<Scalar = T>| {

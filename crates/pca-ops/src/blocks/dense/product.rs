@@ -17,6 +17,10 @@ pub(super) const CENTRED_ONCE: usize = 8;
 const UNPACKED: usize = 16;
 const LONG_LINE: usize = 1024;
 
+/// For so few rows, packing vectors of so many entries takes longer than the product.
+const FEW_ROWS: usize = 4;
+const WORTH_NOT_PACKING: usize = 1 << 13;
+
 /// Without the wide kernel, the most real vectors that go to the thin ones. Beyond it GEMM's packing pays for itself.
 pub(super) const THIN: usize = 64;
 
@@ -133,6 +137,12 @@ fn multiply<T: Scalar>(
     let (rows, columns) = a.entries.dim();
     let wide = is_wide(a, x.ncols()) && !is_better_in_place(a, x.ncols());
     assert_eq!((rows, columns, x.ncols()), (out.nrows(), x.nrows(), out.ncols()));
+    if (1..=FEW_ROWS).contains(&rows) && x.ncols() > CENTRED_ONCE && x.len() >= WORTH_NOT_PACKING {
+        // `(A X)ᵀ = Xᵀ Aᵀ`, in which the vectors are read once, where they lie.
+        let mut lines = memory::row_major(rows, columns)?;
+        a.write(lines.view_mut());
+        return multiply(Shifted::plain(x.t()), lines.t(), out.reversed_axes(), overwrite);
+    }
     let least = if wide { LEAST_WIDE_PIECE * rows.min(columns).min(LEAST_WIDE_PIECE) } else { 0 };
     let piece = (a.entries.len() / split::PIECES).max(LEAST_PIECE).max(least);
     let parts = parts_for_threads().div_ceil(a.entries.len().div_ceil(piece).max(1));

@@ -7,6 +7,7 @@ use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, CowArray, Ix2, s};
 
 use super::lines::Lines;
 use super::matrix::{CACHED_GAIN, CACHED_PLACES, Sparse};
+use crate::base::scalar::Element;
 use crate::base::stored::Sealed;
 use crate::base::{Result, Scalar, memory, split};
 use crate::blocks::row_map::{Partial, RowMap};
@@ -28,6 +29,10 @@ const FEW_SUMS: usize = 32;
 /// A piece that gathers has at most so many lines, whose products stay in cache. It is not cut below so many entries.
 const GATHERED_LINES: usize = 2048;
 const LEAST_ENTRIES: usize = 1 << 14;
+
+/// With so few lines, and so many places to each entry, packing the vectors takes longer than the product.
+const FEW_LINES: usize = 256;
+const PLACES_PER_ENTRY: usize = 8;
 
 /// A kernel's share of a block.
 struct Group {
@@ -142,7 +147,11 @@ fn scatter_piece<T: Scalar>(a: Lines<'_>) -> usize {
 impl Sparse<'_> {
     /// Writes `A X`.
     pub fn product<T: Scalar>(&self, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
-        self.multiply(x, out, false)
+        match self.rows().filter(|rows| rows.count <= FEW_LINES && rows.entries() * PLACES_PER_ENTRY < rows.length) {
+            Some(rows) => entry_by_entry(rows, x, out),
+            None => self.multiply(x, out, false)?,
+        }
+        Ok(())
     }
 
     /// Writes `Aᴴ Y`, as the conjugate of `Aᵀ conj(Y)`.
@@ -159,6 +168,17 @@ impl Sparse<'_> {
                 None => scatter(self.lines().0, &group, x.view(), out, conjugate),
             }
         })
+    }
+}
+
+/// Reads only those rows of the vectors that an entry meets.
+fn entry_by_entry<T: Scalar>(a: Lines<'_>, x: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>) {
+    for (line, mut out) in out.rows_mut().into_iter().enumerate() {
+        let mut sums = vec![T::Double::real(0.0); x.ncols()];
+        a.for_each(line, |place, value: T| {
+            sums.iter_mut().zip(x.row(place)).for_each(|(sum, &entry)| *sum += (value * entry).convert());
+        });
+        out.iter_mut().zip(sums).for_each(|(out, sum)| *out = sum.convert());
     }
 }
 
