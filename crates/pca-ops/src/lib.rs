@@ -74,6 +74,9 @@ pub mod internal {
     pub use crate::traits::Preparation;
     pub use crate::traits::operator::{Alone, check_blocks, layout_in, layout_of};
 
+    pub mod interrupt {
+        pub use crate::base::interrupt::{Interrupt, catching};
+    }
     pub mod memory {
         pub use crate::base::memory::{
             block, clear, converted, copy, expect_buffers, row_major, shared_block, shared_row_major, small, stacked,
@@ -84,7 +87,7 @@ pub mod internal {
     }
     pub mod split {
         pub use crate::base::split::{
-            add, assign, for_each, in_pool, join, map, map_each, per_column, ranges, threads, try_each, update,
+            add, alone, assign, for_each, in_pool, join, map, map_each, per_column, ranges, threads, try_each, update,
             update_here,
         };
     }

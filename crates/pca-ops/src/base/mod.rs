@@ -2,6 +2,7 @@
 
 pub mod advice;
 pub mod error;
+pub mod interrupt;
 pub mod limits;
 pub mod memory;
 pub mod processes;

@@ -2,11 +2,12 @@
 //! order, so the bits do not depend on the number of threads. Only work whose bits are the same however
 //! it is cut may ask for [`threads`].
 
+use std::cell::Cell;
 use std::ops::Range;
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, Zip, s};
 
-use crate::base::{Result, Scalar, span};
+use crate::base::{Result, Scalar, interrupt, span};
 
 /// Work is cut into at most this many pieces, or up to twice as many when halving: two to four for
 /// each of 64 cores.
@@ -58,8 +59,13 @@ pub fn over_rows<P: Send, R: Send>(
 pub fn join<A: Send, B: Send>(first: impl FnOnce() -> A + Send, second: impl FnOnce() -> B + Send) -> (A, B) {
     #[inline(never)]
     fn both(first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() + Send)) {
+        interrupt::heed();
         if span::is_measuring() {
             return span::in_turn(first, second);
+        }
+        if IS_ALONE.get() {
+            first();
+            return second();
         }
         rayon::join(first, second);
     }
@@ -71,7 +77,26 @@ pub fn join<A: Send, B: Send>(first: impl FnOnce() -> A + Send, second: impl FnO
 
 /// The threads to cut work up for.
 pub fn threads() -> usize {
-    if span::is_measuring() { PIECES } else { rayon::current_num_threads() }
+    if span::is_measuring() {
+        return PIECES;
+    }
+    if IS_ALONE.get() { 1 } else { rayon::current_num_threads() }
+}
+
+thread_local! {
+    static IS_ALONE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Runs `work` on a matrix in memory with this thread and no other, for a job that takes less time than waking one.
+pub fn alone<R>(work: impl FnOnce() -> R) -> R {
+    struct Restore(bool);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            IS_ALONE.set(self.0);
+        }
+    }
+    let _restore = Restore(IS_ALONE.replace(true));
+    work()
 }
 
 /// Runs `work` on a thread of the pool. From any other, each of its many small joins would have to wake one.
@@ -102,7 +127,10 @@ pub fn for_each<I: Send>(items: &mut [I], work: &(dyn Fn(usize, &mut I) + Sync))
         join(|| halve(first, left, work), || halve(first + half, right, work));
     }
     if items.is_empty() || threads() == 1 {
-        return items.iter_mut().enumerate().for_each(|(number, item)| work(number, item));
+        return items.iter_mut().enumerate().for_each(|(number, item)| {
+            interrupt::heed();
+            work(number, item);
+        });
     }
     halve(0, items, work);
 }
