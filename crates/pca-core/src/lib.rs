@@ -43,10 +43,15 @@ mod model;
 mod python;
 mod solvers;
 
+#[cfg(feature = "python")]
+use pca_ops::internal::{interrupt, split::alone};
+
 pub use accuracy::{ErrorBound, Imputation, Report, Warning, estimate_norm};
 pub use dense::PivotedQr;
 pub use matrix::{Progress, Stage};
-pub use model::{IncrementalPca, Missing, ModelParts, Options, Pca, PcaModel, Staging, saved_files, saved_scalar_type};
+pub use model::{
+    IncrementalPca, Missing, ModelParts, Options, Pca, PcaModel, Staging, parse_size, saved_files, saved_scalar_type,
+};
 #[cfg(feature = "mpi")]
 pub use pca_ops::Distributed;
 #[cfg(feature = "io")]

@@ -22,11 +22,12 @@ def _load_native_module() -> None:
 
 _load_native_module()
 
+from pca_core._files import read  # noqa: E402
 from pca_core._incremental import IncrementalPCA  # noqa: E402
-from pca_core._input import PCAWarning  # noqa: E402
+from pca_core._input import PCANote, PCAWarning  # noqa: E402
 from pca_core._native import VERSION as __version__  # noqa: E402, F401
 from pca_core._pca import PCA  # noqa: E402
 from pca_core._svds import svds  # noqa: E402
 from pca_core._truncated_svd import TruncatedSVD  # noqa: E402
 
-__all__ = ["PCA", "IncrementalPCA", "PCAWarning", "TruncatedSVD", "svds"]
+__all__ = ["PCA", "IncrementalPCA", "PCANote", "PCAWarning", "TruncatedSVD", "read", "svds"]

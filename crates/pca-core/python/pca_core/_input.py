@@ -1,8 +1,10 @@
 """A caller's matrix and weights, in a form that the native module can borrow."""
 
-import os
+import inspect
+import traceback
 import warnings
 from collections.abc import Iterable
+from itertools import takewhile
 from types import SimpleNamespace
 from typing import Any, TypeAlias
 
@@ -11,20 +13,29 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_array, validate_data
 
+from pca_core._files import Files, Path  # noqa: F401 (the alias below names them)
 from pca_core._native import File
 
 Array = NDArray[Any]
-Path = str | os.PathLike[str]
-MatrixLike: TypeAlias = "ArrayLike | sp.sparray | sp.spmatrix | Path"
+MatrixLike: TypeAlias = "ArrayLike | sp.sparray | sp.spmatrix | Path | Files"
+
+INNER_MODULES = ("pca_core.", "sklearn.utils._set_output")
 
 
 class PCAWarning(UserWarning):
     """A reason to doubt a result, or to look at the input again."""
 
 
-def warn_of(doubts: Iterable[str]) -> None:
+class PCANote(UserWarning):
+    """What a reader guessed, or left out of a file."""
+
+
+def warn_of(doubts: Iterable[str], category: type[Warning] = PCAWarning) -> None:
+    """As from the line outside this package that called it."""
     for doubt in doubts:
-        warnings.warn(doubt, PCAWarning, stacklevel=4)
+        frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+        inner = takewhile(lambda frame: frame.f_globals.get("__name__", "").startswith(INNER_MODULES), frames)
+        warnings.warn(doubt, category, stacklevel=1 + len(list(inner)))
 
 
 def is_bfloat16(dtype: np.dtype[Any]) -> bool:
@@ -36,7 +47,9 @@ def borrowable_array(a: Array) -> Array:
     if not a.dtype.isnative or not a.flags.aligned or any(stride % a.itemsize for stride in a.strides):
         a = a.astype(a.dtype.newbyteorder("="))
     if a.dtype.kind == "b":
-        return a.view(np.uint8)
+        # Any byte but zero is true, and Pillow writes 255.
+        as_bytes = a.view(np.uint8)
+        return as_bytes if as_bytes.max(initial=0) <= 1 else np.asarray(as_bytes != 0).view(np.uint8)
     if a.dtype == np.uint64:
         return a.view(np.int64) if a.max(initial=0) < 2**63 else a.astype(np.float64)
     if a.dtype in (np.longdouble, np.clongdouble):
@@ -50,6 +63,8 @@ def borrowable(matrix: Any) -> Any:
         return matrix
     if not sp.issparse(matrix):
         return borrowable_array(matrix)
+    if matrix.dtype.kind == "b" and not matrix.has_canonical_format:
+        matrix = without_repeats(matrix)
     index_type = np.int32 if matrix.indptr.dtype == matrix.indices.dtype == np.int32 else np.int64
     return SimpleNamespace(
         format=matrix.format,
@@ -58,6 +73,18 @@ def borrowable(matrix: Any) -> Any:
         indices=np.require(matrix.indices, index_type, ["C", "A"]),
         data=np.ascontiguousarray(borrowable_array(matrix.data)),
     )
+
+
+def without_repeats(matrix: Any) -> Any:
+    """The library adds repeated entries up as numbers, which is wrong for booleans and for missing cells."""
+    matrix = matrix.copy()
+    matrix.sum_duplicates()
+    return matrix
+
+
+def with_single_gaps(matrix: Any) -> Any:
+    may_repeat_one = sp.issparse(matrix) and matrix.dtype.kind == "f" and np.isnan(matrix.data.min(initial=0))
+    return without_repeats(matrix) if may_repeat_one and not matrix.has_canonical_format else matrix
 
 
 def is_single(matrix: Any) -> bool:
@@ -81,6 +108,10 @@ def checked(estimator: Any, X: Any, *, reset: bool, least_rows: int = 1, least_c
     """scikit-learn's checks and feature names, without its copy or its search for NaN, which the fit makes anyway."""
     if isinstance(X, np.ma.MaskedArray):
         X = np.ma.filled(X.astype(np.result_type(X.dtype, np.float32)), np.nan) if np.ma.is_masked(X) else X.data
+    is_usual = type(X) in (np.ndarray, sp.csr_array, sp.csr_matrix) and X.ndim == 2 and X.dtype.char in "fd"
+    if is_usual and not reset and X.shape[0] > 0 and "feature_names_in_" not in vars(estimator):
+        if X.shape[1] == getattr(estimator, "n_features_in_", None):
+            return X
     is_matrix = type(X) in (np.ndarray, np.memmap) and X.ndim == 2
     if is_matrix and len(X) >= least_rows and X.shape[1] >= least_columns:
         if X.dtype.kind in "biuf" or is_bfloat16(X.dtype):
@@ -112,10 +143,10 @@ def checked_weights(sample_weight: Any, rows: int) -> Array | None:
     return weights
 
 
-def counted_rows(rows: int, weights: Array | None) -> int:
-    """Weights count rows, so that 2 is the same as a repeated row."""
+def counted_rows(rows: int, weights: Array | None, relative: bool) -> int:
+    """The most components that the rows allow. A weight of 2 may be a repeated row, and a small one is still a row."""
     if weights is None:
         return rows
     if not weights.any():
         raise ValueError("sample_weight must contain at least one weight that is not zero")
-    return max(1, round(weights.sum()))
+    return int(np.count_nonzero(weights) if relative else min(np.ceil(weights).sum(), 2**62))

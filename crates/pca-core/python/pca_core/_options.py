@@ -1,53 +1,69 @@
-"""From scikit-learn's parameters to the library's options."""
+"""From an estimator's parameters to the library's options, and back."""
 
-from dataclasses import dataclass
-from functools import cache
+import json
 from numbers import Integral
 from typing import Any
 
-import joblib
 import numpy as np
-from threadpoolctl import ThreadpoolController
+from sklearn.utils.validation import check_array
 
-USUAL_TOLERANCE = 1e-4
+from pca_core import _native
+
+Options = dict[str, Any]
+
+DEFAULTS: Options = json.loads(_native.DEFAULT_OPTIONS)
+# The options that other parameters set. Every other is a parameter of its own name.
+DERIVED = {"rank", "fraction", "binomial_scale", "tolerance", "seed"}
 # Up to so many multiplications in a Gram matrix, all digits cost less than a millisecond.
 SMALL_PROBLEM = 2e7
 # The longest short side for the method "exact".
 LARGEST_GRAM_SIDE = 16_384
 
 
-@dataclass
-class Options:
-    rank: int = 1
-    fraction: float | None = None
-    single: bool = False
-    center: bool = True
-    scale: bool = False
-    binomial_scale: bool = False
-    whiten: bool = False
-    missing: str = "error"
-    method: str = "auto"
-    tolerance: float = USUAL_TOLERANCE
-    max_passes: int | None = None
-    seed: int = 0
-    memory: int | None = None
+def options_of(estimator: Any, columns: int) -> Options:
+    """All but the number of components and what `choose_solver` sets."""
+    given = {name: getattr(estimator, name, None) for name in DEFAULTS.keys() - DERIVED}
+    given |= {"memory": bytes_of(estimator.memory), "column_weights": _column_weights(estimator, columns)}
+    given |= {"seed": seed_of(estimator.random_state), "tolerance": estimator.tol or None}
+    return {name: value for name, value in given.items() if value is not None}
 
-    def choose_solver(self, solver: str, tol: float, shape: tuple[int, int]) -> None:
-        """For one of scikit-learn's names, where a `tol` of 0 leaves the tolerance to the solver."""
-        short = min(shape)
-        if solver == "arpack":
-            self.method = "lanczos"
-        elif solver in ("full", "covariance_eigh") and short <= LARGEST_GRAM_SIDE:
-            self.method = "exact"
-        is_small = short * shape[0] * shape[1] <= SMALL_PROBLEM
-        if tol > 0:
-            self.tolerance = tol
-        elif is_small or solver not in ("auto", "randomized"):
-            self.tolerance = tight_tolerance(self.single)
+
+def parameters_of(options: Options, rank: int) -> dict[str, Any]:
+    """The parameters of a fit that had these options, and found so many components."""
+    parameters = {name: options[name] for name in options.keys() - DERIVED}
+    weights, fraction, tolerance = options["column_weights"], options["fraction"], options["tolerance"]
+    return parameters | {
+        "n_components": rank if fraction in (None, 1) else fraction,
+        "column_weights": None if weights is None else np.array(weights),
+        "method": None if options["method"] == DEFAULTS["method"] else options["method"],
+        "random_state": options["seed"] or None,
+        "tol": 0.0 if tolerance == DEFAULTS["tolerance"] else tolerance or float(np.finfo(float).tiny),
+    }
+
+
+def as_json(options: Options) -> str:
+    return json.dumps(options, default=lambda value: value.tolist())
+
+
+def choose_solver(options: Options, solver: str, shape: tuple[int, int], single: bool) -> None:
+    """By one of scikit-learn's names, where the method and the tolerance are left open."""
+    short = min(shape)
+    if solver == "arpack":
+        options.setdefault("method", "lanczos")
+    elif solver in ("full", "covariance_eigh") and short <= LARGEST_GRAM_SIDE:
+        options.setdefault("method", "exact")
+    wants_all_digits = short * shape[0] * shape[1] <= SMALL_PROBLEM or solver not in ("auto", "randomized")
+    # The tolerance also ends the iteration on missing cells, in which each digit is dear.
+    if wants_all_digits and options.get("missing") != "iterate":
+        options.setdefault("tolerance", tight_tolerance(single))
 
 
 def tight_tolerance(single: bool) -> float:
     return 1e-6 if single else 1e-12
+
+
+def bytes_of(memory: int | str | None) -> int | None:
+    return _native.parse_size(memory) if isinstance(memory, str) else memory
 
 
 def seed_of(random_state: Any) -> int:
@@ -60,16 +76,19 @@ def seed_of(random_state: Any) -> int:
     return int(random_state.randint(2**31 - 1))
 
 
-@cache
-def _blas_libraries() -> list[Any]:
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
-
-
-def threads_for(n_jobs: int | None) -> int:
-    """By default as many as NumPy's BLAS has now, so that threadpoolctl's and joblib's limits hold for us too."""
-    if n_jobs is None:
-        counts = [library.num_threads for library in _blas_libraries()]
-        return min(filter(None, counts), default=0) or int(joblib.cpu_count())
-    if n_jobs == 0:
-        raise ValueError("n_jobs == 0 has no meaning")
-    return n_jobs if n_jobs > 0 else max(1, int(joblib.cpu_count()) + 1 + n_jobs)
+def _column_weights(estimator: Any, columns: int) -> Any:
+    """With zeros outside a mask that is an array."""
+    weights = None
+    for name in ("column_weights", "mask"):
+        given = getattr(estimator, name)
+        if given is None or isinstance(given, str):
+            continue
+        factors = check_array(given, ensure_2d=False, dtype=np.float64, input_name=name)
+        if factors.shape != (columns,):
+            raise ValueError(f"{name} has the shape {factors.shape}, but there are {columns} columns")
+        if name == "mask" and not np.isin(factors, (0, 1)).all():
+            raise ValueError("mask must hold True and False, or 1 and 0")
+        if name == "mask" and not factors.any():
+            raise ValueError("mask marks no column")
+        weights = factors if weights is None else weights * factors
+    return weights

@@ -8,55 +8,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import decomposition
-from sklearn.utils._param_validation import StrOptions
 
 from pca_core import _native
-from pca_core._fitted import CONSTRAINTS, Fitted, ScaledCovariance, attributes_of
-from pca_core._input import Array, MatrixLike, Path, checked_weights, counted_rows, is_single, warn_of
+from pca_core._files import Path
+from pca_core._fitted import Fitted, attributes_of, used_columns
+from pca_core._input import Array, MatrixLike, checked_weights, counted_rows, warn_of
+from pca_core._likelihood import ScaledCovariance, log_likelihoods
 from pca_core._minka import most_likely_rank
-from pca_core._options import Options, seed_of, threads_for
+from pca_core._options import Options, choose_solver, options_of
+from pca_core._parameters import described
+from pca_core._threads import threads_for
 
 PER_COMPONENT = "components_ singular_values_ explained_variance_ explained_variance_ratio_ residuals_ error_bounds_"
 
 
+@described
 class PCA(Fitted, ScaledCovariance, decomposition.PCA):  # type: ignore[misc]
     """Principal component analysis with scikit-learn's interface, and an error bound for each value.
 
-    `X` may be an array of any real type, a sparse matrix, a data frame or the path of a file. Parameters
-    and attributes that are not listed here are those of `sklearn.decomposition.PCA`.
-
-    Parameters
-    ----------
-    tol : float, default=0.0
-        The relative residual to reach. 0 means 1e-4 for the solvers "auto" and "randomized", and close to
-        machine precision for the others and for small matrices.
-    scale : bool, default=False
-        Whether to divide each column by its standard deviation.
-    missing : {"error", "drop-rows", "drop-columns", "mean", "iterate"}, default="error"
-        What to do about NaN. A dropped row's scores are NaN.
-    memory : int, default=None
-        A budget in bytes for the matrix, or a file's buffers, and the solver's vectors.
-    n_jobs : int, default=None
-        The number of threads: by default as many as NumPy's BLAS has, and with -1 one per core.
-
-    Attributes
-    ----------
-    scale_ : ndarray of shape (n_features,) or None
-        What each column is divided by.
-    residuals_ : ndarray of shape (n_components,)
-        The norm of `X.T @ u - s * v` for each component of the standardized matrix.
-    error_bounds_ : ndarray of shape (n_components,)
-        How far each singular value may be from the true one.
-    report_ : Bunch
-        The method, whether it converged, its passes and stages, the warnings and the number of missing cells.
+    `X` may be an array of any real type, a sparse matrix, a data frame, the path of a file, or what `read` returns.
     """
 
-    _parameter_constraints: dict[str, Any] = {
-        **decomposition.PCA._parameter_constraints,
-        **CONSTRAINTS,
-        "scale": ["boolean"],
-        "missing": [StrOptions({"error", "drop-rows", "drop-columns", "mean", "iterate"})],
-    }
     mean_: Array
     n_components_: int
     n_samples_: int
@@ -75,25 +47,26 @@ class PCA(Fitted, ScaledCovariance, decomposition.PCA):  # type: ignore[misc]
         random_state: int | np.random.RandomState | None = None,
         scale: bool = False,
         missing: str = "error",
-        memory: int | None = None,
+        center: bool = True,
+        normalize_rows: float | None = None,
+        log1p: bool = False,
+        mask: ArrayLike | str | None = None,
+        column_weights: ArrayLike | None = None,
+        relative_weights: bool = False,
+        precision: str | None = None,
+        method: str | None = None,
+        iterations: int | None = None,
+        oversample: int | None = None,
+        variates: str | None = None,
+        max_passes: int | None = None,
+        verbose: bool = False,
+        memory: int | str | None = None,
         n_jobs: int | None = None,
     ) -> None:
-        self.n_components = n_components
-        self.copy = copy
-        self.whiten = whiten
-        self.svd_solver = svd_solver
-        self.tol = tol
-        self.iterated_power = iterated_power
-        self.n_oversamples = n_oversamples
-        self.power_iteration_normalizer = power_iteration_normalizer
-        self.random_state = random_state
-        self.scale = scale
-        self.missing = missing
-        self.memory = memory
-        self.n_jobs = n_jobs
+        self._keep(locals())
 
     def fit(self, X: MatrixLike, y: object = None, sample_weight: ArrayLike | None = None) -> PCA:
-        """Find the components. Weights count rows: 2 is the same as a repeated row."""
+        """Find the components. Unless they are relative, weights count rows: 2 is a repeated row."""
         self._fit_rows(X, sample_weight, with_scores=False)
         return self
 
@@ -111,65 +84,61 @@ class PCA(Fitted, ScaledCovariance, decomposition.PCA):  # type: ignore[misc]
         return self._reconstruction(X)
 
     def score_samples(self, X: MatrixLike) -> Array:
-        """The log-likelihood of each row under probabilistic PCA."""
-        if not self._model_in_use().is_plain:
-            raise ValueError("a model that normalizes rows or weights columns has no likelihood")
-        likelihoods: Array = super().score_samples(X)
-        return likelihoods
+        """The log-likelihood of each row's cells under probabilistic PCA. A row that is dropped has NaN."""
+        return log_likelihoods(self, X)
+
+    def score(self, X: MatrixLike, y: object = None) -> float:
+        """The mean log-likelihood of the rows that are not dropped."""
+        return float(np.nanmean(self.score_samples(X)))
 
     @classmethod
     def load(cls, folder: Path) -> PCA:
-        """Open a model of real data that `save`, `pca fit --out` or Rust wrote."""
+        """Open a model of real data that `save`, `pca fit --out` or Rust wrote, with its parameters."""
         model = _native.Model.load(folder, threads_for(None))
-        fields = model.fields()
-        this = cls(len(model.components), whiten=model.whiten, scale=fields["scale"] is not None, missing=model.missing)
-        this._set_columns(len(model.mean), fields["names"], fields["alleles"])
-        this.__dict__.update(attributes_of(model), _model=model)
+        this: PCA = cls._like(model, model.options(), model.shape[0])
+        this._set_model(model, attributes_of(model))
         return this
 
     def _fit_rows(self, X: MatrixLike, sample_weight: ArrayLike | None, with_scores: bool) -> Array:
         self._validate_params()
-        matrix = self._read(X, self.missing, least_rows=2)
+        with self._unchanged_on_failure():
+            scores = self._find_model(X, sample_weight, with_scores)
+        warn_of(self.report_.warnings)
+        return scores
+
+    def _find_model(self, X: MatrixLike, sample_weight: ArrayLike | None, with_scores: bool) -> Array:
+        matrix, single = self._read_first(X, least_rows=2)
         weights = checked_weights(sample_weight, matrix.shape[0])
-        rows, columns = counted_rows(matrix.shape[0], weights), matrix.shape[1]
-        options = self._options(matrix)
+        options = options_of(self, matrix.shape[1]) | self._size(matrix.shape)
+        choose_solver(options, self.svd_solver, matrix.shape, single)
+        rows, columns = counted_rows(matrix.shape[0], weights, self.relative_weights), used_columns(matrix, options)
         least_rank = 0
         if self.n_components is None or self.n_components == "mle":
             if self.n_components == "mle" and rows < columns:
                 raise ValueError("n_components='mle' is only supported if n_samples >= n_features")
             least_rank = min(rows, columns)
-            options.rank = min(least_rank, matrix.shape[0])
+            options["rank"] = min(least_rank, matrix.shape[0])
 
-        model, scores = self._solve(matrix, options, weights, least_rank, with_scores)
+        job = {"single": single, "least_rank": least_rank, "with_scores": with_scores}
+        model, scores = self._solve(matrix, weights, options, **job)
+        if model.column_weights is not None:
+            columns = int(np.count_nonzero(model.column_weights))
         if self.n_components == "mle":
-            model = model.truncate(most_likely_rank(model.fields()["explained_variance"], rows))
-        self.__dict__.update(attributes_of(model), _model=model)
+            fields = model.fields()
+            counted = round(fields["degrees_of_freedom"]) + 1
+            model = model.truncate(most_likely_rank(fields["explained_variance"][:columns], counted))
+        self._set_model(model, attributes_of(model))
         if self.n_components == 0:
-            self._keep_no_components(min(rows, columns))
-        warn_of(self.report_.warnings)
+            self._keep_no_components(min(self.n_samples_, columns))
         return scores
 
-    def _options(self, matrix: Any) -> Options:
-        options = Options(
-            single=is_single(matrix),
-            scale=bool(self.scale),
-            binomial_scale=self._alleles is not None and not self.scale,
-            whiten=bool(self.whiten),
-            missing=self.missing,
-            seed=seed_of(self.random_state),
-            memory=self.memory,
-        )
+    def _size(self, shape: tuple[int, int]) -> Options:
         size: Any = self.n_components
-        if isinstance(size, Integral):
-            if int(size) > min(matrix.shape):
-                raise ValueError(
-                    f"n_components={size} must be between 0 and min(n_samples, n_features)={min(matrix.shape)}"
-                )
-            options.rank = max(1, int(size))
-        elif size not in (None, "mle"):
-            options.fraction = float(size)
-        options.choose_solver(self.svd_solver, self.tol, matrix.shape)
-        return options
+        if not isinstance(size, Integral):
+            return {} if size in (None, "mle") else {"fraction": float(size)}
+        if int(size) > min(shape):
+            raise ValueError(f"n_components={size} must be between 0 and min(n_samples, n_features)={min(shape)}")
+        return {"rank": max(1, int(size))}
 
     def _keep_no_components(self, short_side: int) -> None:
         """The native model has one, which only serves for the means."""

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import ArpackNoConvergence, aslinearoperator
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, aslinearoperator
 from sklearn.utils import Bunch
 
 from pca_core import _native
 from pca_core._input import Array, borrowable, borrowable_array, is_bfloat16, warn_of
-from pca_core._options import Options, seed_of, threads_for, tight_tolerance
+from pca_core._options import as_json, seed_of, tight_tolerance
+from pca_core._threads import threads_for
 
 # One of ARPACK's iterations takes about so many products.
 PASSES_PER_ITERATION = 20
@@ -45,18 +46,21 @@ def svds(
     _check(matrix, k, tol, str(which).upper(), maxiter, return_singular_vectors, str(solver).lower())
     dtype = _arithmetic_type(matrix.dtype)
     single = dtype in (np.float32, np.complex64)
-    settings = Options(
-        rank=int(k),
-        single=single,
-        tolerance=float(tol) or tight_tolerance(single),
-        max_passes=None if maxiter is None else PASSES_PER_ITERATION * int(maxiter),
-        seed=seed_of(random_state if rng is None else rng),
-    )
+    settings = {
+        "rank": int(k),
+        "tolerance": float(tol) or tight_tolerance(single),
+        "max_passes": None if maxiter is None else PASSES_PER_ITERATION * int(maxiter),
+        "seed": seed_of(random_state if rng is None else rng),
+    }
     if is_stored:
         subject = borrowable(matrix)
     else:
-        subject = (tuple(matrix.shape), _product(matrix.matmat, dtype), _product(matrix.rmatmat, dtype))
-    u, values, v, report, shortfall = _native.svd(subject, settings, dtype.kind == "c", threads_for(n_jobs))
+        blocks = (matrix.matmat, matrix.rmatmat)
+        products = blocks if _takes_blocks(matrix) else (_one_by_one(matrix.matvec), _one_by_one(matrix.rmatvec))
+        subject = (tuple(matrix.shape), *(_product(multiply, dtype) for multiply in products))
+    u, values, v, report, shortfall = _native.svd(
+        subject, as_json(settings), single, dtype.kind == "c", threads_for(n_jobs)
+    )
     s = values[::-1].astype(u.real.dtype)
     report["residuals"] = report["residuals"][::-1]
     report["error_bounds"] = report["error_bounds"][::-1] + np.abs(s - values[::-1])
@@ -76,6 +80,8 @@ def svds(
 def _stored(A: Any) -> Any:
     if sp.issparse(A):
         return A if A.format in ("csr", "csc") else A.tocsr()
+    if np.ma.is_masked(A):
+        raise ValueError("`A` has masked entries, which have no value: fill them, or use TruncatedSVD with `missing`.")
     return np.atleast_2d(np.asarray(A))
 
 
@@ -103,6 +109,21 @@ def _arithmetic_type(stored: np.dtype[Any]) -> np.dtype[Any]:
     if stored.kind == "c":
         return np.dtype(np.complex64 if stored.itemsize == 8 else np.complex128)
     return np.dtype(np.float32 if stored.kind == "f" and stored.itemsize == 4 else np.float64)
+
+
+def _takes_blocks(operator: Any) -> bool:
+    """Whether its maker gave it a product with blocks. SciPy's hands out n x 1 columns, but ARPACK flat ones."""
+    if not type(operator).__module__.startswith("scipy."):
+        return type(operator)._matmat is not LinearOperator._matmat
+    if type(operator).__name__ == "_CustomLinearOperator":
+        return getattr(operator, "_CustomLinearOperator__matmat_impl", None) is not None
+    return all(_takes_blocks(part) for part in getattr(operator, "args", ()) if isinstance(part, LinearOperator))
+
+
+def _one_by_one(multiply: Callable[[Array], Any]) -> Callable[[Array], Array]:
+    return lambda block: np.column_stack(
+        [np.array(multiply(vector)).ravel() for vector in np.array(block.T, order="C")]
+    )
 
 
 def _product(multiply: Callable[[Array], Any], dtype: np.dtype[Any]) -> Callable[[Array], Array]:

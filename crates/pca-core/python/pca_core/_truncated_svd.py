@@ -2,30 +2,40 @@
 
 from __future__ import annotations
 
+import json
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import decomposition
+from sklearn.utils._param_validation import Interval, RealNotInt
 
 from pca_core import _native
-from pca_core._fitted import CONSTRAINTS, Fitted, attributes_of
-from pca_core._input import Array, MatrixLike, borrowable, checked_weights, counted_rows, is_single, warn_of
-from pca_core._options import Options, seed_of, threads_for
+from pca_core._files import Path
+from pca_core._fitted import Fitted, attributes_of
+from pca_core._input import Array, MatrixLike, checked_weights, counted_rows, warn_of
+from pca_core._options import choose_solver, options_of
+from pca_core._parameters import described
+from pca_core._threads import threads_for
+
+OF_THE_MODEL = "components_ singular_values_ scale_ residuals_ error_bounds_ report_".split()
 
 
+@described
 class TruncatedSVD(Fitted, decomposition.TruncatedSVD):  # type: ignore[misc]
     """Truncated SVD with scikit-learn's interface, and an error bound for each value.
 
-    Whatever `n_iter` is, it runs until it meets the tolerance. `tol`, `memory`, `n_jobs`, `residuals_`,
-    `error_bounds_` and `report_` are as in `PCA`, and all else as in `sklearn.decomposition.TruncatedSVD`.
+    It takes the same input as `PCA`. Whatever `n_iter` is, it runs until it meets the tolerance.
     """
 
-    _parameter_constraints: dict[str, Any] = {**decomposition.TruncatedSVD._parameter_constraints, **CONSTRAINTS}
+    _parameter_constraints: dict[str, Any] = decomposition.TruncatedSVD._parameter_constraints | {
+        "n_components": [Interval(Integral, 1, None, closed="left"), Interval(RealNotInt, 0, 1, closed="neither")],
+    }
 
     def __init__(
         self,
-        n_components: int = 2,
+        n_components: int | float = 2,
         *,
         algorithm: str = "randomized",
         n_iter: int = 5,
@@ -33,21 +43,28 @@ class TruncatedSVD(Fitted, decomposition.TruncatedSVD):  # type: ignore[misc]
         power_iteration_normalizer: str = "auto",
         random_state: int | np.random.RandomState | None = None,
         tol: float = 0.0,
-        memory: int | None = None,
+        scale: bool = False,
+        whiten: bool = False,
+        missing: str = "error",
+        normalize_rows: float | None = None,
+        log1p: bool = False,
+        mask: ArrayLike | str | None = None,
+        column_weights: ArrayLike | None = None,
+        relative_weights: bool = False,
+        precision: str | None = None,
+        method: str | None = None,
+        iterations: int | None = None,
+        oversample: int | None = None,
+        variates: str | None = None,
+        max_passes: int | None = None,
+        verbose: bool = False,
+        memory: int | str | None = None,
         n_jobs: int | None = None,
     ) -> None:
-        self.n_components = n_components
-        self.algorithm = algorithm
-        self.n_iter = n_iter
-        self.n_oversamples = n_oversamples
-        self.power_iteration_normalizer = power_iteration_normalizer
-        self.random_state = random_state
-        self.tol = tol
-        self.memory = memory
-        self.n_jobs = n_jobs
+        self._keep(locals())
 
     def fit(self, X: MatrixLike, y: object = None, sample_weight: ArrayLike | None = None) -> TruncatedSVD:
-        """Find the components. Weights count rows: 2 is the same as a repeated row."""
+        """Find the components. Unless they are relative, weights count rows: 2 is a repeated row."""
         self._fit_rows(X, sample_weight)
         return self
 
@@ -63,36 +80,56 @@ class TruncatedSVD(Fitted, decomposition.TruncatedSVD):  # type: ignore[misc]
         """The rows that these scores stand for."""
         return self._reconstruction(X)
 
+    @classmethod
+    def load(cls, folder: Path) -> TruncatedSVD:
+        """Open a model of real data that `save`, `pca fit --no-center --out` or Rust wrote.
+
+        Its explained variances are NaN for a fit on MPI ranks, in one pass, or before format version 3.
+        """
+        model = _native.Model.load(folder, threads_for(None))
+        if json.loads(model.options())["center"]:
+            raise ValueError(f"the model in {folder} is centred: open it with PCA.load")
+        this: TruncatedSVD = cls._like(model, model.options(), model.shape[0])
+        this._describe(model)
+        return this
+
     def _fit_rows(self, X: MatrixLike, sample_weight: ArrayLike | None) -> Array:
         self._validate_params()
-        matrix = self._read(X, "error", least_columns=2)
-        if self.n_components > matrix.shape[1]:
-            raise ValueError(f"n_components({self.n_components}) must be <= n_features({matrix.shape[1]}).")
-        weights = checked_weights(sample_weight, matrix.shape[0])
-        counted_rows(matrix.shape[0], weights)
-        options = Options(
-            rank=min(self.n_components, matrix.shape[0]),
-            single=is_single(matrix),
-            center=False,
-            seed=seed_of(self.random_state),
-            memory=self.memory,
-        )
-        options.choose_solver(self.algorithm, self.tol, matrix.shape)
-
-        self._model, scores = self._solve(matrix, options, weights, 0, with_scores=True)
-        attributes = attributes_of(self._model)
-        for name in ("components_", "singular_values_", "residuals_", "error_bounds_", "report_"):
-            setattr(self, name, attributes[name])
-
-        rows = len(scores) if weights is None else float(weights.sum())
-
-        # As in scikit-learn, these variances are about the means, and divide by the number of rows.
-        def variances(of: Any) -> Array:
-            deviations = _native.column_deviations(borrowable(of), weights, options.single, threads_for(self.n_jobs))
-            return np.asarray(np.square(deviations) * (rows - 1 if rows > 1 else 1) / rows)
-
-        explained, total = variances(scores), variances(matrix).sum()
-        self.explained_variance_ = explained.astype(scores.dtype)
-        self.explained_variance_ratio_ = (explained / (total or 1)).astype(scores.dtype)
+        with self._unchanged_on_failure():
+            scores = self._find_model(X, sample_weight)
         warn_of(self.report_.warnings)
         return scores
+
+    def _find_model(self, X: MatrixLike, sample_weight: ArrayLike | None) -> Array:
+        matrix, single = self._read_first(X, least_columns=2)
+        (rows, columns), size = matrix.shape, self.n_components
+        if size > columns:
+            raise ValueError(f"n_components({size}) must be <= n_features({columns}).")
+        weights = checked_weights(sample_weight, rows)
+        counted_rows(rows, weights, self.relative_weights)
+        options = options_of(self, columns) | {"center": False}
+        options |= {"rank": min(size, rows)} if isinstance(size, Integral) else {"fraction": size}
+        choose_solver(options, self.algorithm, matrix.shape, single)
+        model, scores = self._solve(matrix, weights, options, single=single, least_rank=0, with_scores=True)
+        self._describe(model)
+        return scores
+
+    def _edited_variances(self, model: _native.Model | None) -> list[float] | None:
+        """The model's variances are about zero, and so follow the singular values."""
+        values = np.asarray(getattr(self, "singular_values_", []))[: len(self.components_)]
+        if model is None or not len(values) or model.has_singular_values(values):
+            return None
+        return list((np.square(values, dtype=float) / model.fields()["degrees_of_freedom"]).tolist())
+
+    def _describe(self, model: _native.Model) -> None:
+        attributes = attributes_of(model)
+        self._set_model(model, {name: attributes[name] for name in OF_THE_MODEL})
+        # As in scikit-learn, these variances are about the means, and divide by the number of rows.
+        explained, total = model.fields()["about_means"] or (np.full(model.shape[0], np.nan), np.nan)
+        self.explained_variance_ = explained.astype(self.components_.dtype)
+        self.explained_variance_ratio_ = (explained / (total or 1)).astype(self.components_.dtype)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing != "error"
+        return tags

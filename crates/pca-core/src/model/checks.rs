@@ -1,9 +1,13 @@
 //! What every model must satisfy.
 
+use ndarray::Array2;
 use pca_ops::Scalar;
-use pca_ops::internal::Element;
+use pca_ops::internal::{Element, inner_products};
 
 use super::fitted::PcaModel;
+
+/// How far from orthonormal the components may be. It allows for a table printed with three decimals.
+pub const SLACK: f64 = 1e-2;
 
 impl<T: Scalar> PcaModel<T> {
     /// A model whose parts came from outside, or what is wrong with them.
@@ -76,5 +80,13 @@ impl<T: Scalar> PcaModel<T> {
             ),
         ];
         checks.into_iter().find(|(holds, _)| !holds).map_or(Ok(self), |(_, fault)| Err(fault))
+    }
+
+    pub(super) fn check_orthonormal(&self) -> Result<(), &'static str> {
+        let overlaps =
+            inner_products(self.components.t(), self.components.t()).map_err(|_| "they do not fit in memory")?;
+        let departures = overlaps - Array2::<T>::eye(self.rank());
+        let is_orthonormal = departures.iter().all(|departure| departure.magnitude() <= SLACK);
+        if is_orthonormal { Ok(()) } else { Err("the rows of the components are not orthonormal") }
     }
 }

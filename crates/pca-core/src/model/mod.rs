@@ -24,7 +24,7 @@ pub use fitted::PcaModel;
 pub use fitting::Pca;
 pub use incremental::IncrementalPca;
 pub use missing::Missing;
-pub use options::Options;
+pub use options::{Options, parse_size};
 pub use storing::folder::Staging;
 pub use storing::store::{saved_files, saved_scalar_type};
 pub use using::ModelParts;

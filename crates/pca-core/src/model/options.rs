@@ -179,6 +179,20 @@ impl Options {
     }
 }
 
+/// The bytes in a size such as `512M`, `2G` or `1.5 GiB`. Each unit is 1,024 of the last.
+///
+/// # Errors
+/// [`Error::Parameter`] for any other text.
+pub fn parse_size(text: &str) -> Result<usize> {
+    let upper = text.trim().to_uppercase();
+    let rest = upper.strip_suffix("IB").or_else(|| upper.strip_suffix('B')).unwrap_or(&upper);
+    let unit = "KMGT".chars().zip(1..).find_map(|(letter, power)| Some((rest.strip_suffix(letter)?, power)));
+    let (number, power) = unit.unwrap_or((rest, 0));
+    let bytes = number.trim().parse::<f64>().map(|number| number * 1024_f64.powi(power));
+    let bytes = bytes.ok().filter(|bytes| (1.0..1e18).contains(bytes));
+    bytes.map(|bytes| bytes as usize).ok_or_else(|| Error::Parameter("write a size like 512M or 2G".into()))
+}
+
 mod method_by_name {
     use serde::de::Error;
     use serde::{Deserialize, Deserializer, Serializer};
@@ -213,5 +227,18 @@ mod variates_by_name {
                 .ok_or_else(|| D::Error::custom(format!("there are no variates {name:?}")))
         };
         Option::<String>::deserialize(deserializer)?.map(of_name).transpose()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn sizes_are_read_in_powers_of_1024() {
+        let size = |text| super::parse_size(text).ok();
+        assert_eq!(
+            ["512M", "2g", "1.5GiB", "64kb", "100"].map(size),
+            [512 << 20, 2 << 30, 3 << 29, 64 << 10, 100].map(Some)
+        );
+        assert_eq!(["", "M", "-1G", "0", "nan", "1e30T", "2X"].map(size), [None; 7]);
     }
 }

@@ -25,7 +25,6 @@ pub fn with_parameters(message: &str) -> String {
 }
 
 /// All that a message can advise, for the test that each is a parameter.
-#[pyfunction]
 pub fn all_advice() -> Vec<String> {
     Advice::all().map(parameter).collect()
 }

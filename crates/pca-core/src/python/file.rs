@@ -1,4 +1,4 @@
-//! A matrix that is streamed from a file.
+//! A matrix that is streamed from files.
 
 use std::any::Any;
 use std::path::PathBuf;
@@ -7,7 +7,7 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 
 use super::errors::with_parameters;
-use super::threads;
+use super::threads::{self, Bar};
 use crate::io::{Data, Reader};
 use crate::{Error, Operator, Scalar};
 
@@ -21,6 +21,36 @@ pub struct Reading {
     matching: Vec<String>,
     alleles: Option<String>,
     memory: Option<usize>,
+    array: Option<String>,
+    mask: Option<String>,
+    transpose: bool,
+    separator: Option<char>,
+    decimal: Option<char>,
+    header: Option<bool>,
+    skip: usize,
+    max_rows: Option<usize>,
+    na: Vec<String>,
+    encoding: Option<String>,
+    columns: Vec<String>,
+    drop: Vec<String>,
+    labels: Vec<String>,
+}
+
+impl Reading {
+    fn reader(self) -> Reader {
+        let mut reader = Reader::new().stream(true).allow_missing(self.allow_missing).matching(self.matching);
+        reader = reader.transpose(self.transpose).skip(self.skip).missing_markers(self.na);
+        reader = reader.columns(self.columns).drop(self.drop).labels(self.labels);
+        reader = self.alleles.into_iter().fold(reader, Reader::matching_alleles);
+        reader = self.memory.into_iter().fold(reader, Reader::memory);
+        reader = self.array.into_iter().fold(reader, Reader::array);
+        reader = self.mask.into_iter().fold(reader, Reader::mask);
+        reader = self.separator.into_iter().fold(reader, Reader::separator);
+        reader = self.decimal.into_iter().fold(reader, Reader::decimal);
+        reader = self.header.into_iter().fold(reader, Reader::header);
+        reader = self.max_rows.into_iter().fold(reader, Reader::max_rows);
+        self.encoding.into_iter().fold(reader, Reader::encoding)
+    }
 }
 
 #[pyclass(frozen, module = "pca_core._native")]
@@ -36,21 +66,27 @@ pub struct File {
     alleles: Option<String>,
     #[pyo3(get)]
     warnings: Vec<String>,
+    #[pyo3(get)]
+    notes: Vec<String>,
+    #[pyo3(get)]
+    mask: Option<Vec<bool>>,
 }
 
 #[pymethods]
 impl File {
     #[new]
-    fn open(py: Python<'_>, path: PathBuf, reading: Reading, threads: usize) -> PyResult<Self> {
-        let reader = Reader::new().stream(true).allow_missing(reading.allow_missing).matching(reading.matching);
-        let reader = reading.alleles.into_iter().fold(reader, Reader::matching_alleles);
-        let reader = reading.memory.into_iter().fold(reader, Reader::memory);
-        threads::run(py, threads, |_| {
-            let source = reader.open(&path)?;
+    fn open(py: Python<'_>, paths: Vec<PathBuf>, reading: Reading, bar: Bar, threads: usize) -> PyResult<Self> {
+        let (single, reader) = (reading.single, reading.reader());
+        threads::run(py, threads, |caller| {
+            let draw = caller.drawing(bar);
+            let listener = move |read: u64, total: Option<u64>| {
+                draw(&|| format!("read {} MB", read >> 20), read, total.unwrap_or(0))
+            };
+            let source = reader.progress(listener).open_all(&paths)?;
             if source.scalar_type().is_complex() {
                 return Err(Error::Data("Complex data not supported".into()));
             }
-            match reading.single.unwrap_or(source.scalar_type().is_single()) {
+            match single.unwrap_or(source.scalar_type().is_single()) {
                 true => source.read::<f32>().map(Self::of),
                 false => source.read::<f64>().map(Self::of),
             }
@@ -66,6 +102,8 @@ impl File {
             names: data.column_names().map(<[_]>::to_vec),
             alleles: data.alleles().map(String::from),
             warnings: data.warnings().iter().map(|warning| with_parameters(warning)).collect(),
+            notes: data.notes().iter().map(|note| with_parameters(note)).collect(),
+            mask: data.mask().map(<[_]>::to_vec),
             data: Box::new(data),
         }
     }

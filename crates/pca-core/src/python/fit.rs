@@ -6,36 +6,40 @@ use numpy::{Element, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use super::matrix::Matrix;
-use super::model::{Model, filled_up, with_all_rows};
-use super::options::{Options, with_shortfall};
-use crate::{Operator, Pca, PcaModel, Result, Scalar};
+use super::model::{Model, filled_up, named, with_all_rows};
+use super::options::{from_json, with_shortfall};
+use super::threads::Bar;
+use crate::{Missing, Operator, Pca, PcaModel, Result, Scalar};
 
 /// A model, its scores if they were asked for, and the reason if it has not converged.
 type Fitted<M, S> = (M, Option<S>, Option<String>);
 
-struct Job {
-    pca: Pca,
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Job {
+    options: String,
+    single: bool,
     /// Null components fill the model up to this.
     least_rank: usize,
     with_scores: bool,
-    /// Rows of weight zero, and dropped or filled ones, can have a part along the null components.
-    is_plain: bool,
+    names: Option<Vec<String>>,
+    alleles: Option<String>,
 }
 
 #[pyfunction]
 pub fn fit<'py>(
     py: Python<'py>,
     matrix: Matrix<'py>,
-    options: Options,
     weights: Option<PyReadonlyArray1<'py, f64>>,
-    least_rank: usize,
-    with_scores: bool,
+    job: Job,
+    bar: Bar,
     threads: usize,
 ) -> PyResult<Fitted<Model, Bound<'py, PyAny>>> {
-    let is_plain = weights.is_none() && options.missing == "error";
-    let pca = weights.iter().fold(options.pca()?, |pca, weights| pca.weights(weights.as_array().iter().copied()));
-    let job = Job { pca, least_rank, with_scores, is_plain };
-    if options.single { job.run::<f32>(py, &matrix, threads) } else { job.run::<f64>(py, &matrix, threads) }
+    let weights = weights.as_ref().map(|weights| weights.as_slice()).transpose()?;
+    match job.single {
+        true => job.run::<f32>(py, &matrix, weights, bar, threads),
+        false => job.run::<f64>(py, &matrix, weights, bar, threads),
+    }
 }
 
 impl Job {
@@ -43,25 +47,47 @@ impl Job {
         self,
         py: Python<'py>,
         matrix: &Matrix<'py>,
+        weights: Option<&[f64]>,
+        bar: Bar,
         threads: usize,
     ) -> PyResult<Fitted<Model, Bound<'py, PyAny>>>
     where
         Model: From<PcaModel<T>>,
     {
+        let options = matrix.suit::<T>(from_json(&self.options)?)?;
+        let pca = match weights.map(<[f64]>::to_vec) {
+            Some(weights) if options.relative_weights => Pca::from(options).relative_weights(weights),
+            Some(weights) => Pca::from(options).weights(weights),
+            None => Pca::from(options),
+        };
         let (model, scores, shortfall) = matrix.run::<T, _>(py, threads, |rows, caller| {
-            Self { pca: self.pca.progress(caller.watcher()), ..self }.fit(rows)
+            self.fit(&pca.progress(caller.watcher(bar)), rows, weights.is_some())
         })?;
         Ok((model.into(), scores.map(|scores| scores.into_pyarray(py).into_any()), shortfall))
     }
 
-    fn fit<T: Scalar + From<f32>>(&self, rows: &dyn Operator<Scalar = T>) -> Result<Fitted<PcaModel<T>, Array2<T>>> {
-        if self.with_scores && self.is_plain {
-            let ((model, scores), shortfall) = with_shortfall(self.pca.fit_transform(rows))?;
-            return Ok((filled_up(model, self.least_rank)?, Some(scores), shortfall));
+    fn fit<T: Scalar + From<f32>>(
+        self,
+        pca: &Pca,
+        rows: &dyn Operator<Scalar = T>,
+        is_weighted: bool,
+    ) -> Result<Fitted<PcaModel<T>, Array2<T>>> {
+        let finished = |model| named(filled_up(model, self.least_rank)?, self.names, self.alleles);
+        if !self.with_scores {
+            let (model, shortfall) = with_shortfall(pca.fit(rows))?;
+            return Ok((finished(model)?, None, shortfall));
         }
-        let (model, shortfall) = with_shortfall(self.pca.fit(rows))?;
-        let model = filled_up(model, self.least_rank)?;
-        let scores = self.with_scores.then(|| with_all_rows(&model, rows, model.transform(rows)?)).transpose()?;
-        Ok((model, scores, shortfall))
+        let ((model, mut scores), shortfall) = with_shortfall(pca.fit_transform(rows))?;
+        let model = finished(model)?;
+        // Rows of weight zero, and dropped or filled ones, can have a part along the null components.
+        let last = model.rank() - 1;
+        let may_have_null =
+            last >= scores.ncols() || model.singular_values()[last] <= model.report().error_bounds()[last];
+        if model.missing() == Missing::Iterate || (may_have_null && (is_weighted || model.missing() != Missing::Error))
+        {
+            scores = model.transform(rows)?;
+        }
+        let scores = with_all_rows(&model, rows, scores)?;
+        Ok((model, Some(scores), shortfall))
     }
 }

@@ -5,30 +5,31 @@ use std::path::PathBuf;
 use numpy::PyReadonlyArray1;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
+use pyo3::types::{PyBytes, PyType};
 
 use super::errors::raised;
 use super::matrix::Matrix;
-use super::model::{Model, Pickled, Precision, either, filled_up};
-use super::options::Options;
+use super::model::{Model, Precision, either, filled_up};
+use super::options::{from_json, to_json};
 use super::threads;
-use crate::{IncrementalPca, Scalar, ScalarType, saved_scalar_type};
+use crate::{Error, IncrementalPca, Scalar, ScalarType, saved_scalar_type};
 
 #[pyclass(module = "pca_core._native")]
 pub struct Incremental(Precision<IncrementalPca<f32>, IncrementalPca<f64>>);
 
-fn begin<T: Scalar>(options: &Options, names: Option<Vec<String>>) -> PyResult<IncrementalPca<T>> {
-    let fit = IncrementalPca::new(options.pca()?);
+fn begin<T: Scalar>(first: &Matrix<'_>, options: &str, names: Option<Vec<String>>) -> PyResult<IncrementalPca<T>> {
+    let fit = IncrementalPca::new(first.suit::<T>(from_json(options)?)?.into());
     fit.and_then(|fit| names.into_iter().try_fold(fit, IncrementalPca::with_column_names)).map_err(raised)
 }
 
 #[pymethods]
 impl Incremental {
+    /// For a `first` batch that is still to be added.
     #[staticmethod]
-    fn begin(options: Options, names: Option<Vec<String>>) -> PyResult<Self> {
-        Ok(Self(match options.single {
-            true => Precision::Single(begin(&options, names)?),
-            false => Precision::Double(begin(&options, names)?),
+    fn begin(first: Matrix<'_>, options: &str, single: bool, names: Option<Vec<String>>) -> PyResult<Self> {
+        Ok(Self(match single {
+            true => Precision::Single(begin(&first, options, names)?),
+            false => Precision::Double(begin(&first, options, names)?),
         }))
     }
 
@@ -41,7 +42,7 @@ impl Incremental {
         })
     }
 
-    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Pickled<'py>> {
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyType>, (bool, Bound<'py, PyBytes>))> {
         let bytes = threads::run(py, 1, |_| either!(&self.0, fit => fit.to_bytes()))?;
         Ok((py.get_type::<Self>(), (self.single(), PyBytes::new(py, &bytes))))
     }
@@ -54,8 +55,28 @@ impl Incremental {
         })
     }
 
-    fn save(&self, py: Python<'_>, folder: PathBuf, threads: usize) -> PyResult<()> {
-        threads::run(py, threads, |_| either!(&self.0, fit => fit.save(&folder)))
+    /// With this `model`, which may have been edited.
+    fn save(&self, py: Python<'_>, folder: PathBuf, model: &Model, threads: usize) -> PyResult<()> {
+        threads::run(py, threads, |_| match (&self.0, &model.fitted) {
+            (Precision::Single(fit), Precision::Single(model)) => fit.clone().with_model(model.clone())?.save(&folder),
+            (Precision::Double(fit), Precision::Double(model)) => fit.clone().with_model(model.clone())?.save(&folder),
+            _ => Err(Error::Data("the model and its sums differ in their precision".into())),
+        })
+    }
+
+    fn copy(&self) -> Self {
+        Self(match &self.0 {
+            Precision::Single(fit) => Precision::Single(fit.clone()),
+            Precision::Double(fit) => Precision::Double(fit.clone()),
+        })
+    }
+
+    fn options(&self) -> String {
+        either!(&self.0, fit => to_json(fit.options()))
+    }
+
+    fn column_variances(&self, py: Python<'_>, threads: usize) -> PyResult<Vec<f64>> {
+        threads::run(py, threads, |_| either!(&self.0, fit => Ok(fit.column_variances()?.to_vec())))
     }
 
     #[getter]
@@ -76,9 +97,8 @@ impl Incremental {
         threads: usize,
     ) -> PyResult<()> {
         let weights = weights.as_ref().map(|weights| weights.as_slice()).transpose()?;
-        either!(&mut self.0, fit => matrix.run(py, threads, |rows, _| match weights {
-            Some(weights) => fit.add_weighted(rows, weights),
-            None => fit.add(rows),
+        either!(&mut self.0, fit => matrix.run(py, threads, |rows, caller| {
+            fit.add_if_confirmed(rows, weights, &|| caller.check_signals())
         }))
     }
 
@@ -90,13 +110,8 @@ impl Incremental {
         }
     }
 
-    /// The model, filled up to `least_rank` components, and the deviations of the columns.
-    fn model(&self, py: Python<'_>, least_rank: usize, threads: usize) -> PyResult<(Model, Vec<f64>)> {
-        threads::run(py, threads, |_| {
-            either!(&self.0, fit => {
-                let model = filled_up(fit.model()?, least_rank)?;
-                Ok((model.into(), fit.statistics()?.standard_deviation()))
-            })
-        })
+    /// The model, filled up to `least_rank` components.
+    fn model(&self, py: Python<'_>, least_rank: usize, threads: usize) -> PyResult<Model> {
+        threads::run(py, threads, |_| either!(&self.0, fit => Ok(filled_up(fit.model()?, least_rank)?.into())))
     }
 }

@@ -11,7 +11,7 @@ use sprs::{CompressedStorage, CsMatViewI, SpIndex};
 use super::errors::raised;
 use super::file::File;
 use super::threads::{self, Caller};
-use crate::{Block, ColumnStatistics, Operator, Result, Rows, Scalar, Stored};
+use crate::{Block, Operator, Options, Result, Rows, Scalar, Stored};
 
 type Array<'py> = Bound<'py, PyUntypedArray>;
 
@@ -58,6 +58,12 @@ macro_rules! with_stored {
 type Visit<'a> = &'a mut dyn FnMut(Block<'_>);
 
 impl Matrix<'_> {
+    /// With what a file says of its columns.
+    pub fn suit<T: Scalar>(&self, options: Options) -> PyResult<Options> {
+        let Self::File(file) = self else { return Ok(options) };
+        Ok(options.suited_to(file.get().data::<T>()?))
+    }
+
     /// Gives `work` this matrix with arithmetic in `T`, on so many threads and without the GIL.
     pub fn run<T: Scalar, R: Send>(
         &self,
@@ -65,14 +71,31 @@ impl Matrix<'_> {
         threads: usize,
         work: impl FnOnce(&dyn Operator<Scalar = T>, &Caller) -> Result<R> + Send,
     ) -> PyResult<R> {
+        self.lend(|rows| threads::run(py, threads, |caller| work(rows, caller)))
+    }
+
+    /// The same for a product with `rank` vectors, which may be small.
+    pub fn run_query<T: Scalar, R: Send>(
+        &self,
+        py: Python<'_>,
+        threads: usize,
+        rank: usize,
+        work: impl FnOnce(&dyn Operator<Scalar = T>) -> Result<R> + Send,
+    ) -> PyResult<R> {
+        let entries = match self {
+            Self::Dense(array) => array.len(),
+            Self::Sparse(matrix) => matrix.data.len().saturating_add(matrix.shape.0).max(matrix.shape.1),
+            Self::File(_) => usize::MAX,
+        };
+        self.lend(|rows| threads::run_query(py, threads, entries.saturating_mul(rank), || work(rows)))
+    }
+
+    fn lend<T: Scalar, R>(&self, work: impl FnOnce(&(dyn Operator<Scalar = T> + Sync)) -> PyResult<R>) -> PyResult<R> {
         if let Self::File(file) = self {
-            let data = file.get().data::<T>()?;
-            return threads::run(py, threads, |caller| work(data, caller));
+            return work(file.get().data::<T>()?);
         }
         let (mut work, mut outcome) = (Some(work), None);
-        let visit: Visit<'_> = &mut |block| {
-            outcome = work.take().map(|work| threads::run(py, threads, |caller| work(&Rows::new(block), caller)));
-        };
+        let visit: Visit<'_> = &mut |block| outcome = work.take().map(|work| work(&Rows::new(block)));
         match self {
             Self::Dense(array) => with_stored!(array, borrow_dense(array, visit))?,
             Self::Sparse(matrix) => with_stored!(matrix.data, borrow_sparse(matrix, visit))?,
@@ -127,21 +150,4 @@ fn checked_entries<I: SpIndex>(starts: &[I], indices: &[I], lines: usize, length
     let widen = |(least, greatest): (I, I), &index: &I| (least.min(index), greatest.max(index));
     let (least, greatest) = indices.get(..entries)?.iter().fold((I::zero(), I::zero()), widen);
     (least.is_zero() && (entries == 0 || greatest.index() < length)).then_some(entries)
-}
-
-/// The standard deviation of each column.
-#[pyfunction]
-pub fn column_deviations(
-    py: Python<'_>,
-    matrix: Matrix<'_>,
-    weights: Option<Vec<f64>>,
-    single: bool,
-    threads: usize,
-) -> PyResult<Vec<f64>> {
-    let weights = weights.as_deref();
-    let statistics = match single {
-        true => matrix.run::<f32, _>(py, threads, |rows, _| ColumnStatistics::measure(rows, weights)),
-        false => matrix.run::<f64, _>(py, threads, |rows, _| ColumnStatistics::measure(rows, weights)),
-    };
-    Ok(statistics?.standard_deviation())
 }

@@ -1,6 +1,7 @@
-//! `pca_core._native`, on which the Python package is built. It imports only what this crate exports,
-//! and holds no mathematics.
+//! `pca_core._native`, on which the Python package is built. It holds no mathematics. Beyond what this crate
+//! exports it uses only what Ctrl-C, small queries and pickles need.
 
+mod edits;
 mod errors;
 mod file;
 mod fit;
@@ -8,6 +9,7 @@ mod incremental;
 mod matrix;
 mod model;
 mod options;
+mod pools;
 mod svd;
 mod threads;
 
@@ -20,11 +22,14 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
         crate::blas::hold_to_one_thread();
     }
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+    module.add("METHODS", crate::Method::NAMES)?;
+    module.add("DEFAULT_OPTIONS", options::to_json(&crate::Options::default()))?;
+    module.add("ADVICE", errors::all_advice())?;
     module.add_class::<file::File>()?;
     module.add_class::<incremental::Incremental>()?;
     module.add_class::<model::Model>()?;
-    module.add_function(wrap_pyfunction!(errors::all_advice, module)?)?;
     module.add_function(wrap_pyfunction!(fit::fit, module)?)?;
-    module.add_function(wrap_pyfunction!(svd::svd, module)?)?;
-    module.add_function(wrap_pyfunction!(matrix::column_deviations, module)?)
+    module.add_function(wrap_pyfunction!(options::parse_size, module)?)?;
+    module.add_function(wrap_pyfunction!(pools::use_cores, module)?)?;
+    module.add_function(wrap_pyfunction!(svd::svd, module)?)
 }

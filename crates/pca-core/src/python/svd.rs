@@ -11,7 +11,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 
 use super::matrix::Matrix;
-use super::options::{Options, report_fields, with_shortfall};
+use super::options::{from_json, report_fields, with_shortfall};
 use super::threads::{self, Caller};
 use crate::{Error, Operator, Result, Scalar, TruncatedSvd};
 
@@ -71,14 +71,15 @@ impl<T: Scalar + Element> Operator for Callbacks<'_, T> {
 pub fn svd<'py>(
     py: Python<'py>,
     subject: Subject<'py>,
-    options: Options,
+    options: &str,
+    single: bool,
     complex: bool,
     threads: usize,
 ) -> PyResult<Bound<'py, PyTuple>> {
-    let solver =
-        TruncatedSvd::new(options.rank).method(options.method()?).tolerance(options.tolerance).seed(options.seed);
+    let options = from_json(options)?;
+    let solver = TruncatedSvd::new(options.rank).tolerance(options.tolerance).seed(options.seed);
     let solver = options.max_passes.into_iter().fold(solver, TruncatedSvd::max_passes);
-    match (complex, options.single) {
+    match (complex, single) {
         (false, true) => solve::<f32>(py, subject, solver, threads),
         (false, false) => solve::<f64>(py, subject, solver, threads),
         (true, true) => solve::<Complex32>(py, subject, solver, threads),
@@ -93,7 +94,7 @@ fn solve<'py, T: Scalar + Element>(
     threads: usize,
 ) -> PyResult<Bound<'py, PyTuple>> {
     let fit = |matrix: &dyn Operator<Scalar = T>, caller: &Caller| {
-        with_shortfall(solver.progress(caller.watcher()).fit(matrix))
+        with_shortfall(solver.progress(caller.watcher(None)).fit(matrix))
     };
     let (svd, shortfall) = match subject {
         Subject::Stored(matrix) => matrix.run(py, threads, fit)?,
@@ -106,7 +107,7 @@ fn solve<'py, T: Scalar + Element>(
             })?
         }
     };
-    let report = report_fields(py, svd.report())?;
+    let report = report_fields(py, svd.report(), svd.report().warnings().iter().map(ToString::to_string).collect())?;
     let (u, values, v) = svd.into_parts();
     (u.into_pyarray(py), values.into_pyarray(py), v.into_pyarray(py), report, shortfall).into_pyobject(py)
 }

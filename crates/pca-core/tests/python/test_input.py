@@ -109,3 +109,15 @@ def test_integers_that_lose_digits_in_a_mixed_frame_are_warned_of():
     frame = pd.DataFrame({"time": 1_700_000_000_000_000_000 + COUNTS[:, 99], "size": COUNTS[:, 98] / 2})
     with pytest.warns(PCAWarning, match="column 'time' has integers beyond"):
         IncrementalPCA(2).fit(frame)
+
+
+def test_any_byte_but_zero_is_true():
+    bits = COUNTS > 3
+    assert_fits((bits * np.uint8(255)).view(bool), bits.astype(float), borrowed=False)
+
+
+def test_a_cell_that_is_stored_twice_is_one_gap_or_one_truth():
+    model = PCA(2, missing="mean").fit(COUNTS)
+    for values in ([np.nan, np.nan, 1.0], [True, True, True]):
+        twice = sp.csr_array((values, [5, 5, 9], [0, 3]), (1, 100))
+        assert_allclose(model.transform(twice), model.transform(twice.toarray()))

@@ -58,3 +58,17 @@ def test_errors_are_of_scipys_kinds(table):
     errors, bounds = diagonal[-2:] - np.sqrt(caught.value.eigenvalues), caught.value.report.error_bounds
     assert (errors <= bounds).all()
     assert (bounds < 0.1).all()
+
+
+def test_an_operator_may_take_only_flat_vectors(table):
+    mean = table.mean(axis=0)
+    products = (lambda x: table @ x - mean @ x, lambda y: table.T @ y - mean * y.sum())
+    centred = sp.linalg.LinearOperator(table.shape, *products, dtype=float)
+    known = np.linalg.svd(table - mean, compute_uv=False)[1::-1]
+    for operator, factor in ((centred, 1), (2 * centred.H, 2)):
+        assert_allclose(svds(operator, 2)[1], factor * known)
+
+
+def test_what_lies_under_a_mask_is_not_read(table):
+    with pytest.raises(ValueError, match="masked"):
+        svds(np.ma.masked_greater(table, 10), 2)

@@ -1,5 +1,6 @@
 """Living in a Python process: threads, signals and forks."""
 
+import copy
 import multiprocessing
 import os
 import signal
@@ -13,7 +14,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_array_equal
-from pca_core import PCA, svds
+from pca_core import PCA, IncrementalPCA, svds
 
 ROWS = np.random.default_rng(0).standard_normal((9000, 60))
 
@@ -22,8 +23,8 @@ def values(_=None):
     return PCA(3, n_jobs=2).fit(ROWS).singular_values_
 
 
-def python(code):
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+def python(code, **variables):
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"} | variables
     return subprocess.check_output([sys.executable, "-c", code], env=environment, text=True, timeout=120).split()
 
 
@@ -66,3 +67,68 @@ pca_core.PCA(n_jobs=3).fit(numpy.eye(9))
 print(ours() <= 4, blas() == before, "/libopenblas" in pathlib.Path("/proc/self/maps").read_text())
 """)
     assert printed == ["1", "True", "True", "True", "False"]
+
+
+def test_an_operator_may_call_us():
+    printed = python("""
+import numpy as np, pca_core, scipy.sparse.linalg
+model = pca_core.TruncatedSVD(5, n_jobs=1).fit(np.random.default_rng(0).random((60, 24)))
+products = (lambda x: model.transform(x[None]), lambda y: model.inverse_transform(y[None]))
+print(*pca_core.svds(scipy.sparse.linalg.LinearOperator((5, 24), *products, dtype=float), 2, n_jobs=1)[1].round(9))
+""")
+    assert printed == ["1.0", "1.0"]
+
+
+def test_callers_do_not_wait_for_each_other():
+    """Neither's first product returns until the other's has begun."""
+    both = threading.Barrier(2, timeout=60)
+
+    def fit(_):
+        waits = iter([both.wait])
+
+        def multiply(x):
+            next(waits, int)()
+            return ROWS @ x
+
+        operator = sp.linalg.LinearOperator(ROWS.shape, multiply, lambda y: ROWS.T @ y, dtype=float)
+        return svds(operator, 1, n_jobs=1)[1]
+
+    with ThreadPoolExecutor(2) as threads:
+        assert_array_equal(*threads.map(fit, range(2)))
+
+
+def test_bound_openmp_threads_do_not_pin_ours():
+    code = """
+import os, pathlib, numpy, sklearn.decomposition, pca_core
+pca_core.PCA(n_jobs=2).fit(numpy.eye(9))
+names = pathlib.Path("/proc/self/task").glob("*/comm")
+ours = [name.parent.name for name in names if name.read_text().startswith("pca-")]
+print(*(len(os.sched_getaffinity(int(task))) for task in ours))
+"""
+    assert python(code, OMP_PROC_BIND="true") == [str(len(os.sched_getaffinity(0)))] * 2
+
+
+def test_first_batches_from_several_threads_all_count():
+    model = IncrementalPCA(3)
+    with ThreadPoolExecutor(4) as threads:
+        list(threads.map(model.partial_fit, [ROWS] * 4))
+    assert model.n_samples_seen_ == 4 * len(ROWS)
+
+
+def test_ctrl_c_takes_the_batch_out_again(ctrl_c_raises):
+    """The batch would take hours."""
+    model = IncrementalPCA(3).fit(ROWS)
+    before = model.singular_values_
+    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        model.partial_fit(np.broadcast_to(ROWS[0], (10**10, 60)))
+    assert model.n_samples_seen_ == len(ROWS)
+    np.testing.assert_allclose(model.partial_fit(ROWS).singular_values_, np.sqrt(2) * before)
+
+
+def test_copies_can_be_taken_while_rows_are_added():
+    model = IncrementalPCA(3).partial_fit(ROWS)
+    with ThreadPoolExecutor(2) as threads:
+        calls = [threads.submit(*call) for call in [(model.partial_fit, ROWS), (copy.deepcopy, model)] * 10]
+    assert all(call.result().n_samples_seen_ % len(ROWS) == 0 for call in calls)
+    assert model.n_samples_seen_ == 11 * len(ROWS)

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::builder::PossibleValuesParser;
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use pca_core::io::Reader;
-use pca_core::{Method, Options};
+use pca_core::{Method, Options, parse_size};
 
 /// The method that is not one of [`Method`]'s, as it has its own type.
 pub const INCREMENTAL: &str = "incremental";
@@ -243,7 +243,7 @@ pub struct Input {
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
     pub threads: Option<u16>,
     /// A memory budget such as 512M or 2G; a larger matrix is streamed
-    #[arg(long, value_name = "SIZE", value_parser = size)]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     pub memory: Option<usize>,
     /// The character between cells, or tab or space
     #[arg(long, value_name = "CHAR", value_parser = separator, help_heading = "Text tables")]
@@ -324,27 +324,4 @@ fn pair(text: &str) -> Result<[usize; 2], &'static str> {
     let number = |word: &str| word.trim().trim_start_matches("PC").parse::<usize>().ok()?.checked_sub(1);
     let pair = text.split_once(',').and_then(|(first, second)| Some([number(first)?, number(second)?]));
     pair.filter(|[first, second]| first != second).ok_or("give two different components, like 1,3")
-}
-
-fn size(text: &str) -> Result<usize, &'static str> {
-    let upper = text.trim().to_uppercase();
-    let rest = upper.strip_suffix("IB").or_else(|| upper.strip_suffix('B')).unwrap_or(&upper);
-    let unit = "KMGT".chars().zip(1..).find_map(|(letter, power)| Some((rest.strip_suffix(letter)?, power)));
-    let (number, power) = unit.unwrap_or((rest, 0));
-    let bytes = number.trim().parse::<f64>().map(|number| number * 1024_f64.powi(power));
-    bytes
-        .ok()
-        .filter(|bytes| (1.0..1e18).contains(bytes))
-        .map(|bytes| bytes as usize)
-        .ok_or("write a size like 512M or 2G")
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn sizes_are_read_in_powers_of_1024() {
-        let sizes = ["512M", "2g", "1.5GiB", "64kb", "100"].map(super::size);
-        assert_eq!(sizes, [512 << 20, 2 << 30, 3 << 29, 64 << 10, 100].map(Ok));
-        assert!(["", "M", "-1G", "0", "nan", "1e30T", "2X"].map(super::size).iter().all(Result::is_err));
-    }
 }

@@ -13,16 +13,19 @@ mod solution;
 mod state;
 mod summary;
 
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use ndarray::Array1;
-use pca_ops::internal::{check_weights, for_each_block_of_rows, layout_in, prepare_blas};
+use pca_ops::internal::{Write, check_weights, for_each_block_of_rows, interrupt, layout_in, prepare_blas};
 use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
 
 use super::{Options, Pca, PcaModel};
 use crate::solvers::compiled::compiled;
 use pending::{Batch, LARGEST_WEIGHT, Pending};
 use summary::Summary;
+
+type Confirm<'a> = &'a dyn Fn() -> Result<()>;
 
 /// A PCA to which rows are added a batch at a time, in memory that does not grow with their number.
 ///
@@ -135,7 +138,7 @@ impl<T: Scalar> IncrementalPca<T> {
     /// a sketch beyond the machine's memory, and [`Error::Parameter`] for scaling or a variance fraction where
     /// only a sketch fits.
     pub fn add(&mut self, batch: &(impl Operator<Scalar = T> + ?Sized)) -> Result<()> {
-        self.add_any(&batch, None)
+        self.add_if_confirmed(&batch, None, &|| Ok(()))
     }
 
     /// The same with one weight per row, from 0 to 1e60.
@@ -143,7 +146,7 @@ impl<T: Scalar> IncrementalPca<T> {
     /// # Errors
     /// Those of [`add`](Self::add), and [`Error::Parameter`] for a bad weight.
     pub fn add_weighted(&mut self, batch: &(impl Operator<Scalar = T> + ?Sized), weights: &[f64]) -> Result<()> {
-        self.add_any(&batch, Some(weights))
+        self.add_if_confirmed(&batch, Some(weights), &|| Ok(()))
     }
 
     /// Adds the rows of `other`. If either is a sketch, so is the sum. If only one has column names, the sum
@@ -245,12 +248,23 @@ impl<T: Scalar> IncrementalPca<T> {
         Ok(Some(self.derived.summary.get_or_init(|| whole.into()).clone()))
     }
 
-    fn add_any(&mut self, rows: &dyn Operator<Scalar = T>, weights: Option<&[f64]>) -> Result<()> {
-        type Add<T> = fn(&mut IncrementalPca<T>, &dyn Operator<Scalar = T>, Option<&[f64]>) -> Result<()>;
-        compiled!(IncrementalPca::add_compiled, Add)(self, rows, weights)
+    /// Once all rows are in, an error of `confirm` still takes them out again.
+    pub(crate) fn add_if_confirmed(
+        &mut self,
+        rows: &dyn Operator<Scalar = T>,
+        weights: Option<&[f64]>,
+        confirm: Confirm<'_>,
+    ) -> Result<()> {
+        type Add<T> = fn(&mut IncrementalPca<T>, &dyn Operator<Scalar = T>, Option<&[f64]>, Confirm<'_>) -> Result<()>;
+        compiled!(IncrementalPca::add_compiled, Add)(self, rows, weights, confirm)
     }
 
-    fn add_compiled(&mut self, rows: &dyn Operator<Scalar = T>, weights: Option<&[f64]>) -> Result<()> {
+    fn add_compiled(
+        &mut self,
+        rows: &dyn Operator<Scalar = T>,
+        weights: Option<&[f64]>,
+        confirm: Confirm<'_>,
+    ) -> Result<()> {
         let options = &*self.options;
         let columns = rows.shape().1;
         self.check_batch(rows.shape(), weights)?;
@@ -266,7 +280,7 @@ impl<T: Scalar> IncrementalPca<T> {
         let pending = &mut self.pending;
         let mut earlier_rows = None;
         let mark = pending.mark();
-        let outcome = for_each_block_of_rows(rows, options.normalization(), &mut |block, write| {
+        let mut add_block = |block: Range<usize>, write: Write<'_, T::Double>| {
             let mut done = 0;
             while done < block.len() {
                 let count = (block.len() - done).min(capacity - pending.tally.rows);
@@ -279,7 +293,9 @@ impl<T: Scalar> IncrementalPca<T> {
                 }
             }
             Ok(())
-        });
+        };
+        let outcome = interrupt::catching(|| for_each_block_of_rows(rows, options.normalization(), &mut add_block));
+        let outcome = outcome.and_then(|rounding| confirm().map(|()| rounding));
         match (&outcome, earlier_rows) {
             (Ok(rounding), _) => {
                 // The last of the rows are either pending, or have just been summarized.

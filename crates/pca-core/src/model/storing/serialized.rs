@@ -101,6 +101,43 @@ impl<'de, T: Scalar> Deserialize<'de> for PcaModel<T> {
     }
 }
 
+/// A model without its components, for a pickle that holds those as an array anyway.
+#[cfg(feature = "python")]
+#[derive(Serialize, Deserialize)]
+struct Shell {
+    record: Record,
+    fingerprint: u64,
+}
+
+/// A hash of the magnitudes, which a flipped sign leaves as it is.
+#[cfg(feature = "python")]
+fn fingerprint<T: Scalar>(components: &Array2<T>) -> u64 {
+    const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
+    components.iter().fold(0, |hash: u64, entry| (hash.rotate_left(29) ^ entry.magnitude().to_bits()).wrapping_mul(ODD))
+}
+
+#[cfg(feature = "python")]
+impl<T: Scalar> PcaModel<T> {
+    pub(crate) fn to_shell(&self) -> Vec<u8> {
+        let shell = Shell { record: Record::of(self, Vec::new()), fingerprint: fingerprint(&self.components) };
+        serde_json::to_vec(&shell).expect("numbers and names are valid JSON")
+    }
+
+    /// The `components` may have been edited meanwhile.
+    pub(crate) fn from_shell(json: &[u8], components: Array2<T>) -> pca_ops::Result<Self> {
+        let refusal =
+            |cause: &dyn std::fmt::Display| pca_ops::Error::Data(format!("these parts make no model: {cause}"));
+        let shell: Shell = serde_json::from_slice(json).map_err(|cause| refusal(&cause))?;
+        let is_edited = fingerprint(&components) != shell.fingerprint;
+        let mut model = shell.record.into_model(|_, _| Some(components)).map_err(|cause| refusal(&cause))?;
+        if is_edited {
+            model.check_orthonormal().map_err(|cause| refusal(&cause))?;
+            model.description.forget_what_was_measured();
+        }
+        Ok(model)
+    }
+}
+
 /// Reads a record. A format that has no names for its fields, such as bincode, cannot tell that some
 /// are absent, so there the version decides which are read.
 struct AnyVersion;

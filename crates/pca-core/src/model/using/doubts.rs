@@ -20,7 +20,7 @@ impl<T: Scalar> PcaModel<T> {
         if !all.iter().any(|doubt| doubt.starts_with(&format!("{name} "))) {
             all.push(format!(
                 "{name} holds {:.1}% of the variance by itself: if the columns have different units, pass Pca::scale; \
-                 if it is no measurement, pass it to Reader::labels",
+                 if it is no measurement, leave it out or pass it to Reader::labels",
                 100.0 * share
             ));
         }

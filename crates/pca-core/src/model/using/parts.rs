@@ -1,16 +1,14 @@
 //! A model that was trained elsewhere, or changed by hand.
 
 use ndarray::{Array1, Array2, ArrayView1};
-use pca_ops::internal::{inner_products, norm};
+use pca_ops::internal::norm;
 use pca_ops::{Error, Result, Scalar};
 
 use crate::accuracy::Report;
+use crate::model::checks::SLACK;
 use crate::model::description::Description;
 use crate::model::fitted::PcaModel;
 use crate::model::options::Options;
-
-/// How far from orthonormal the components may be. It allows for a table printed with three decimals.
-const SLACK: f64 = 1e-2;
 
 /// What [`PcaModel::from_parts`] makes a model of.
 ///
@@ -160,13 +158,5 @@ impl<T: Scalar> PcaModel<T> {
             description.forget_what_was_measured();
         }
         Ok(model)
-    }
-
-    pub(in crate::model) fn check_orthonormal(&self) -> Result<(), &'static str> {
-        let overlaps =
-            inner_products(self.components.t(), self.components.t()).map_err(|_| "they do not fit in memory")?;
-        let departures = overlaps - Array2::<T>::eye(self.rank());
-        let is_orthonormal = departures.iter().all(|departure| departure.magnitude() <= SLACK);
-        if is_orthonormal { Ok(()) } else { Err("the rows of the components are not orthonormal") }
     }
 }
