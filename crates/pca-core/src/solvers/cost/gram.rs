@@ -27,6 +27,8 @@ pub struct GramSide {
     pub passes: usize,
     /// The terms of each entry's sum.
     terms: usize,
+    /// The order of its eigenproblem, which leaves out the columns of zeros.
+    order: usize,
 }
 
 impl GramSide {
@@ -55,7 +57,12 @@ impl GramSide {
         };
         check(facts.rank().unwrap_or(1)).or_else(|refusal| check(greatest_rank).and(Err(refusal)))?;
         let forming = if workload.is_dense() { 1 } else { length.div_ceil(IDENTITY_BLOCK) };
-        Ok(Self { length, transposed, passes: forming + usize::from(transposed), terms })
+        Ok(Self { length, transposed, passes: forming + usize::from(transposed), terms, order: length })
+    }
+
+    /// With the knowledge that only so many `columns` are not zero.
+    pub fn with_nonzero(self, columns: usize) -> Self {
+        Self { order: if self.transposed { self.order } else { columns.clamp(1, self.length) }, ..self }
     }
 
     /// The relative noise of quantizing, which averages out over the other side.
@@ -77,10 +84,10 @@ impl GramSide {
             Arithmetic::Double(Some(Integers::Tiny)) => TINY_INTEGERS * length + INTEGER_ENTRY,
             _ => unit(single, complex) * (length + GRAM_ENTRY) + 2.0 * PANEL_ENTRY,
         };
-        let direct = direct_eigenpairs(self.length, facts.rank().unwrap_or(self.length), single, complex);
-        let iterated =
-            |rank| iterated_eigenpairs(self.length, rank, facts.settings.tolerance / 10.0, complex, spectrum);
-        let eigenpairs = facts.rank().map_or(direct, |rank| direct.min(iterated(rank)));
+        let direct = direct_eigenpairs(self.order, facts.rank().unwrap_or(self.order), single, complex);
+        let iterated = |rank| iterated_eigenpairs(self.order, rank, facts.settings.tolerance / 10.0, complex, spectrum);
+        let eigenpairs =
+            facts.rank().filter(|&rank| rank < self.order).map_or(direct, |rank| direct.min(iterated(rank)));
         costs.gram_matrix(length, per_entry) + eigenpairs + self.finishing(facts, &costs, arithmetic, rank as f64)
     }
 

@@ -171,7 +171,7 @@ impl<T: Scalar> Fit<'_, '_, T> {
     /// Runs a stage, and measures what it has found.
     fn attempt(&mut self, attempt: &mut Attempt<T>, random: &mut Random) -> Result<Next> {
         let (problem, facts, rival) = (self.problem, &self.problem.facts, attempt.rival.as_ref());
-        let work = |rank, spectrum: Eigenvalues<'_>| rival.map_or(0.0, |gram| gram.work_on(facts, rank, spectrum));
+        let work = |rank, spectrum: Eigenvalues<'_>| rival.map_or(0.0, |gram| gram.work_on(problem, rank, spectrum));
         let on_a_copy: Work<'_> = &|rank, spectrum| ShortLanczos::work_on(problem, rank, spectrum);
         let direct = rival.map(|gram| Rival { work: &work, passes: gram.passes() });
         let rivals = Rivals { direct, copy: attempt.may_copy.then_some(on_a_copy) };

@@ -50,8 +50,10 @@ impl Gram {
     }
 
     /// Its work for `rank` components of this spectrum.
-    pub fn work_on(&self, facts: &Facts<'_>, rank: usize, spectrum: Eigenvalues<'_>) -> f64 {
-        self.side.work(facts, self.arithmetic, rank, spectrum)
+    pub fn work_on<T: Scalar>(&self, problem: &Problem<'_, T>, rank: usize, spectrum: Eigenvalues<'_>) -> f64 {
+        let nonzero = problem.columns.as_ref().map(|columns| columns.norms.iter().filter(|&&norm| norm > 0.0).count());
+        let side = nonzero.map_or(self.side, |columns| self.side.with_nonzero(columns));
+        side.work(&problem.facts, self.arithmetic, rank, spectrum)
     }
 
     /// Until its vectors are measured.
@@ -112,7 +114,7 @@ impl<T: Scalar> Stage<T> for Gram {
     }
 
     fn work(&self, facts: &Facts<'_>, rank: usize) -> f64 {
-        self.work_on(facts, rank, &slowly_falling)
+        self.side.work(facts, self.arithmetic, rank, &slowly_falling)
     }
 
     fn measure_columns(
