@@ -192,3 +192,14 @@ fn an_earlier_model_tells_the_options_that_it_kept() {
     assert_eq!((options.rank, options.normalize_rows, options.log1p, options.scale), (2, Some(10.0), true, true));
     assert_eq!(options.column_weights.unwrap(), [1.0, 4.0, 1.0, 0.0]);
 }
+
+/// It was fitted with `-k 1 --no-center --missing drop-columns --seed 3` and the column weights 4, 1, 2 to the rows
+/// (1, 0, NA), (3, 0, NA) and (0, 2, NA).
+#[test]
+fn a_version_3_model_keeps_what_that_adds() {
+    let model = PcaModel::<f64>::load(fixture("model-v3")).unwrap();
+    assert_eq!((model.options().seed, model.options().column_weights.as_deref()), (3, Some(&[4.0, 1.0, 2.0][..])));
+    // The scores are 2, 6 and 0, and the other value is 2.
+    assert_close(&[model.variances_about_means().unwrap().0[0], model.noise_variance()], &[56.0 / 9.0, 2.0], 1e-12);
+    assert!(model.inverse_transform(array![[1.0]].view()).unwrap()[[0, 2]].is_nan());
+}
