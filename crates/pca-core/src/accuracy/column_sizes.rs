@@ -62,7 +62,7 @@ impl ColumnSizes {
     /// The norms, the greatest first.
     pub fn falling(&self) -> Vec<f64> {
         let mut norms = self.norms.clone();
-        norms.sort_by(|a, b| b.total_cmp(a));
+        norms.sort_unstable_by(|a, b| b.total_cmp(a));
         norms
     }
 

@@ -90,7 +90,8 @@ fn arrows(points: &[Point], components: &Components<'_>) -> Vec<(usize, [f64; 2]
     };
     let length = |[x, y]: [f64; 2]| x.hypot(y);
     let mut by_length: Vec<usize> = (0..components.columns()).filter(|&column| length(tip(column)) > 0.0).collect();
-    by_length.sort_by(|&i, &j| length(tip(j)).total_cmp(&length(tip(i))));
+    // The bits of lengths are in their order.
+    by_length.sort_by_cached_key(|&column| std::cmp::Reverse(length(tip(column)).to_bits()));
     // Of many columns, one whose arrow would lie on another's gives way, as neighbours in a spectrum would.
     let least_distance = if by_length.len() > MOST_ARROWS { APART * length(tip(by_length[0])) } else { 0.0 };
     let mut columns: Vec<usize> = Vec::new();
