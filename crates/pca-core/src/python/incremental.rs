@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use numpy::PyReadonlyArray1;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyType};
+use pyo3::types::{PyBytes, PyTuple};
 
 use super::errors::raised;
 use super::matrix::Matrix;
@@ -42,9 +42,9 @@ impl Incremental {
         })
     }
 
-    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyType>, (bool, Bound<'py, PyBytes>))> {
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
         let bytes = threads::run(py, 1, |_| either!(&self.0, fit => fit.to_bytes()))?;
-        Ok((py.get_type::<Self>(), (self.single(), PyBytes::new(py, &bytes))))
+        (py.get_type::<Self>(), (self.single(), PyBytes::new(py, &bytes))).into_pyobject(py)
     }
 
     #[staticmethod]

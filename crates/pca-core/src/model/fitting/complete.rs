@@ -30,7 +30,7 @@ impl Pca {
         filled: Option<&ColumnStatistics>,
         with_scores: bool,
     ) -> Result<Fitted<T>> {
-        let column_weights = self.options.column_weights.as_ref().map(|weights| weights.as_slice());
+        let column_weights = self.options.column_weights.as_deref();
         let row_weights = self.row_weights();
         let counts = row_weights.as_ref().map(|weights| weights.counts(&descriptor)).transpose()?;
         let weights = counts.as_ref().map(|(counts, _)| &**counts);

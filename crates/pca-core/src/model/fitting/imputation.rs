@@ -151,7 +151,7 @@ impl<D: Scalar> State<D> {
         let statistics = ColumnStatistics::measure(&completed, weights)?;
         passes.count_one()?;
         let rows = statistics.rows();
-        let column_weights = pca.options.column_weights.as_ref().map(|weights| weights.as_slice());
+        let column_weights = pca.options.column_weights.as_deref();
         let degrees_of_freedom = statistics.degrees_of_freedom();
         let standardization = Standardization {
             center: pca.options.center,
