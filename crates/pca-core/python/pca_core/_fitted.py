@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -21,6 +22,8 @@ from pca_core._parameters import defaults
 from pca_core._progress import progress_bar
 from pca_core._threads import threads_for
 
+# A note that only lists the columns. The command prints it, but a clean file is no cause for a warning.
+ALL_IS_USED = re.compile(r"columns used: [^;]*|using \d+ numeric columns")
 # The parameters that tell what a model does to the data.
 OF_THE_PREPARATION = ("normalize_rows", "log1p", "center", "column_weights")
 
@@ -155,7 +158,7 @@ class Fitted:
         }
         with progress_bar(bool(getattr(self, "verbose", False))) as bar:
             file = _native.File(files.paths, reading, bar, threads_for(self.n_jobs))
-        warn_of(file.notes, PCANote)
+        warn_of((note for note in file.notes if not ALL_IS_USED.fullmatch(note)), PCANote)
         warn_of(file.warnings)
         return file
 

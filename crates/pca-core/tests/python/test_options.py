@@ -128,6 +128,12 @@ def test_notes_and_a_dominant_column_are_told(tmp_path, table):
     assert caught[0].filename == __file__
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_clean_file_gives_no_warning(tmp_path, table):
+    pd.DataFrame(table).add_prefix("x").to_csv(tmp_path / "a.csv", index=False)
+    assert PCA(2).fit(tmp_path / "a.csv").n_features_in_ == 12
+
+
 def test_outliers_and_the_completed_matrix_are_the_command_s(tmp_path, command, table):
     table[5, 2] = np.nan
     np.save(path := tmp_path / "a.npy", table)
