@@ -17,7 +17,7 @@ import time
 from pathlib import Path
 
 import everyday
-import numpy as np
+import verdict
 
 # name: (a matrix of everyday.py or a workload's file, flags)
 JOBS = {
@@ -70,8 +70,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", default=list(JOBS))
     parser.add_argument("--pca", required=True)
     parser.add_argument("--threads", type=int, default=32)
-    parser.add_argument("--floor", type=float, default=0)
-    parser.add_argument("--mean", type=float, default=0)
+    verdict.add_targets(parser)
     args = parser.parse_intermixed_args()
     (home := args.folder / "everyday").mkdir(exist_ok=True)
     print("job,cpu_seconds,speed_up")
@@ -81,9 +80,7 @@ def main() -> None:
         path = everyday.load(home, name)[0] if name in everyday.MATRICES else args.folder / name
         seconds, found[job] = speed_up([args.pca, "fit", str(path), *flags], args.threads)
         print(f"{job},{seconds:.2f},{found[job]:.1f}", flush=True)
-    least, mean = min(found, key=found.__getitem__), np.exp(np.log(list(found.values())).mean())
-    print(f"on {args.threads} threads: least {found[least]:.1f} ({least}), geometric mean {mean:.1f}")
-    raise SystemExit(bool(found[least] < args.floor or mean < args.mean))
+    verdict.conclude(found, args, prefix=f"on {args.threads} threads: ", digits=1)
 
 
 if __name__ == "__main__":

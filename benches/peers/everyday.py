@@ -23,6 +23,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
+import verdict
 import workloads
 from sklearn.decomposition import PCA
 from threadpoolctl import threadpool_limits
@@ -171,8 +172,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", default=list(JOBS))
     parser.add_argument("--pca", required=True)
     parser.add_argument("--threads", type=int, default=1)
-    parser.add_argument("--floor", type=float, default=0)
-    parser.add_argument("--mean", type=float, default=0)
+    verdict.add_targets(parser)
     args = parser.parse_intermixed_args()
     jobs = JOBS | MORE_JOBS
     names = list(MORE_JOBS) if args.names == ["more"] else args.names
@@ -200,9 +200,7 @@ def main() -> None:
         stages = " ".join(stage["name"] for stage in report["stages"])
         figures = f"{theirs:.3f},{seconds:.3f},{ratios[name]:.2f},{stages},{report['passes']},{error:.0e}"
         print(f"{name},{solver},{figures},{report['peak'] / path.stat().st_size:.2f}", flush=True)
-    least, mean = min(ratios, key=ratios.__getitem__), np.exp(np.log(list(ratios.values())).mean())
-    print(f"least {ratios[least]:.2f} ({least}), geometric mean {mean:.2f}")
-    raise SystemExit(bool(ratios[least] < args.floor or mean < args.mean))
+    verdict.conclude(ratios, args)
 
 
 if __name__ == "__main__":

@@ -21,6 +21,7 @@ import pca_core
 import scipy.sparse as sp
 import scipy.sparse.linalg
 import sklearn.decomposition
+import verdict
 from threadpoolctl import threadpool_limits
 from workloads import Array, Matrix
 
@@ -101,8 +102,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("names", nargs="*", default=list(JOBS))
     parser.add_argument("--threads", type=int, default=1)
-    parser.add_argument("--floor", type=float, default=0)
-    parser.add_argument("--mean", type=float, default=0)
+    verdict.add_targets(parser)
     args = parser.parse_intermixed_args()
     warnings.simplefilter("error", sklearn.exceptions.ConvergenceWarning)
     print("job,peer_seconds,seconds,ratio,peer_lost,lost")
@@ -126,9 +126,7 @@ def main() -> None:
         assert lost <= max(peer_lost, 1e-4), f"{job}: we capture {lost:.1e} less than the peer"
         ratios[job] = theirs / ours
         print(f"{job},{theirs:.3f},{ours:.3f},{ratios[job]:.2f},{peer_lost:.0e},{lost:.0e}", flush=True)
-    least, mean = min(ratios, key=ratios.__getitem__), np.exp(np.log(list(ratios.values())).mean())
-    print(f"least {ratios[least]:.2f} ({least}), geometric mean {mean:.2f}")
-    raise SystemExit(bool(ratios[least] < args.floor or mean < args.mean))
+    verdict.conclude(ratios, args)
 
 
 if __name__ == "__main__":
