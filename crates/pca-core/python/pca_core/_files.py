@@ -22,6 +22,10 @@ class Files:
     flags: dict[str, Any]
 
 
+def is_file(X: object) -> bool:
+    return isinstance(X, str | os.PathLike | Files)
+
+
 def read(
     paths: Path | Iterable[Path],
     *,

@@ -1,7 +1,6 @@
 """What the three estimators share: reading their input, their attributes, and using a model."""
 
 import json
-import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +14,7 @@ from sklearn.utils.validation import check_array, check_is_fitted
 
 from pca_core import _native
 from pca_core._edits import as_shell, model_in_use, own_model
-from pca_core._files import Files, Path, read
+from pca_core._files import Files, Path, is_file, read
 from pca_core._input import Array, MatrixLike, PCANote, borrowable, checked, is_single, warn_of, with_single_gaps
 from pca_core._options import Options, as_json, bytes_of, parameters_of
 from pca_core._parameters import defaults
@@ -128,7 +127,7 @@ class Fitted:
         """The rows of a new fit, and whether it is in single precision."""
         single = None if self.precision is None else self.precision == "single"
         mask = {"mask": self.mask} if isinstance(self.mask, str) else {}
-        if isinstance(X, str | os.PathLike | Files):
+        if is_file(X):
             matrix = self._open(X, single=single, allow_missing=self.missing != "error", **mask)
             self._set_columns(matrix.shape[1], matrix.names, matrix.alleles)
         elif mask:
@@ -141,7 +140,7 @@ class Fitted:
 
     def _read_more(self, X: Any, single: bool, allow_missing: bool) -> Any:
         """More rows, of the columns that were fitted."""
-        if isinstance(X, str | os.PathLike | Files):
+        if is_file(X):
             columns = {"matching": self._names() or [], "alleles": getattr(self, "_alleles", None), "mask": None}
             return self._open(X, single=single, allow_missing=allow_missing, **columns)
         matrix = checked(self, X, reset=False)

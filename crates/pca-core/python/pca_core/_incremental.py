@@ -20,7 +20,7 @@ from sklearn.utils.validation import check_is_fitted
 from pca_core import _native
 from pca_core._files import Path
 from pca_core._fitted import Fitted, attributes_of, used_columns
-from pca_core._input import Array, MatrixLike, borrowable, checked_weights, counted_rows, warn_of
+from pca_core._input import Array, MatrixLike, borrowable, check_some_weight, checked_weights, counted_rows, warn_of
 from pca_core._likelihood import ScaledCovariance
 from pca_core._options import as_json, options_of
 from pca_core._parameters import described
@@ -178,7 +178,7 @@ class IncrementalPCA(Fitted, ScaledCovariance, decomposition.IncrementalPCA):  #
         if size is None:
             rank = min(counted_rows(matrix.shape[0], weights, self.relative_weights), used_columns(matrix, options))
         elif isinstance(size, Integral):
-            counted_rows(matrix.shape[0], weights, self.relative_weights)
+            check_some_weight(weights)
             rank = int(size)
         if rank > matrix.shape[1]:
             raise ValueError(f"n_components={rank} invalid for n_features={matrix.shape[1]}")

@@ -143,10 +143,14 @@ def checked_weights(sample_weight: Any, rows: int) -> Array | None:
     return weights
 
 
+def check_some_weight(weights: Array | None) -> None:
+    if weights is not None and not weights.any():
+        raise ValueError("sample_weight must contain at least one weight that is not zero")
+
+
 def counted_rows(rows: int, weights: Array | None, relative: bool) -> int:
     """The most components that the rows allow. A weight of 2 may be a repeated row, and a small one is still a row."""
     if weights is None:
         return rows
-    if not weights.any():
-        raise ValueError("sample_weight must contain at least one weight that is not zero")
+    check_some_weight(weights)
     return int(np.count_nonzero(weights) if relative else min(np.ceil(weights).sum(), 2**62))

@@ -1,13 +1,12 @@
 """scikit-learn's probabilistic PCA, for columns that were scaled or left out, and for rows with gaps."""
 
-import os
 from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pca_core._edits import own_model
-from pca_core._files import Files
+from pca_core._files import is_file
 from pca_core._input import Array
 
 
@@ -48,7 +47,7 @@ def log_likelihoods(estimator: Any, X: Any) -> Array:
     model, weights = own_model(estimator), _column_weights(estimator)
     if model is not None and model.normalizes:
         raise ValueError("a model with normalize_rows or log1p has no likelihood")
-    if isinstance(X, str | os.PathLike | Files):
+    if is_file(X):
         raise TypeError("the likelihood is of rows in memory, and not of a file")
     finite = "allow-nan" if model is not None and model.allows_missing else True
     X = np.ma.filled(X.astype(float), np.nan) if np.ma.is_masked(X) else X

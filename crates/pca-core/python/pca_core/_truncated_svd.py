@@ -14,7 +14,7 @@ from sklearn.utils._param_validation import Interval, RealNotInt
 from pca_core import _native
 from pca_core._files import Path
 from pca_core._fitted import Fitted, attributes_of
-from pca_core._input import Array, MatrixLike, checked_weights, counted_rows, warn_of
+from pca_core._input import Array, MatrixLike, check_some_weight, checked_weights, warn_of
 from pca_core._options import choose_solver, options_of
 from pca_core._parameters import described
 from pca_core._threads import threads_for
@@ -106,7 +106,7 @@ class TruncatedSVD(Fitted, decomposition.TruncatedSVD):  # type: ignore[misc]
         if size > columns:
             raise ValueError(f"n_components({size}) must be <= n_features({columns}).")
         weights = checked_weights(sample_weight, rows)
-        counted_rows(rows, weights, self.relative_weights)
+        check_some_weight(weights)
         options = options_of(self, columns) | {"center": False}
         options |= {"rank": min(size, rows)} if isinstance(size, Integral) else {"fraction": size}
         choose_solver(options, self.algorithm, matrix.shape, single)
