@@ -168,26 +168,15 @@ impl Fields {
         let binomial_scale = options.binomial_scale && scale;
         let scale = if binomial_scale { options.scale } else { scale };
         let options = Options { center, scale, binomial_scale, whiten, missing, normalize_rows, log1p, ..options };
-        let Self {
-            degrees_of_freedom,
-            norm,
-            round_off,
-            singular_values,
-            column_names,
-            report,
-            noise_level,
-            alleles,
-            ..
-        } = self;
         let description = Description {
-            degrees_of_freedom,
-            norm,
-            round_off,
-            singular_values,
-            column_names,
-            report,
-            noise_level,
-            alleles,
+            degrees_of_freedom: self.degrees_of_freedom,
+            norm: self.norm,
+            round_off: self.round_off,
+            singular_values: self.singular_values,
+            column_names: self.column_names,
+            report: self.report,
+            noise_level: self.noise_level,
+            alleles: self.alleles,
             unexplained_norm,
             empty_columns,
             about_means,

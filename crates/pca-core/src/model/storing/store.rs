@@ -206,10 +206,7 @@ impl<T: Scalar> PcaModel<T> {
     /// [`Error::Io`], and [`Error::Format`] for an unknown version, a damaged file or another scalar
     /// type than `T` (see [`saved_scalar_type`]).
     pub fn load(folder: impl AsRef<Path>) -> Result<Self> {
-        Self::load_from(&Folder::to_read(folder.as_ref()))
-    }
-
-    pub(in crate::model) fn load_from(folder: &Folder) -> Result<Self> {
+        let folder = &Folder::to_read(folder.as_ref());
         let (manifest, path) = (Manifest::read(folder)?, folder.path());
         let damaged = |fault: &str| Error::format(path, format!("the model is damaged: {fault}"));
         check_scalar::<T>(&manifest.scalar).map_err(|cause| Error::format(path, cause))?;
