@@ -3,6 +3,10 @@
 
 #[cfg(any(feature = "hdf5", feature = "safetensors"))]
 mod arrays;
+#[cfg(any(feature = "h5ad", feature = "tenx"))]
+mod cells;
+#[cfg(feature = "hdf5")]
+mod codecs;
 #[cfg(any(feature = "hdf5", feature = "parquet"))]
 mod guard;
 #[cfg(feature = "hdf5")]

@@ -1,6 +1,7 @@
 //! Classic NetCDF: CDF-1, CDF-2 and CDF-5. NetCDF-4 is HDF5.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use netcdf_reader::classic::data::compute_record_stride;
 use netcdf_reader::classic::header::{ClassicHeader, parse_header};
@@ -42,7 +43,7 @@ pub fn open(_: &Path, disk: Option<Disk>, request: Request) -> Result<Box<dyn Op
     let file = Classic { disk, request: request.clone(), variables, arrays, record_stride };
     // A file that is cut in another variable is not to be trusted either.
     file.arrays.iter().filter(|array| array.dtype.is_some()).try_for_each(|array| file.cells(array).map(drop))?;
-    Ok(Box::new(Chosen::new(file, request)?))
+    Ok(Box::new(Chosen::new(Arc::new(file), request)?))
 }
 
 /// The header does not give its length, so longer and longer starts are tried. Also returns whether

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::path::Path;
+use std::sync::Arc;
 
 use safetensors::Dtype as TensorType;
 use safetensors::tensor::Metadata;
@@ -53,7 +54,7 @@ pub fn open(_: &Path, disk: Option<Disk>, request: Request) -> Result<Box<dyn Op
         arrays.push(Array { name, shape, dtype: dtype(tensor.dtype), ..Array::default() });
     }
     arrays.sort_by(|a, b| a.name.cmp(&b.name));
-    Ok(Box::new(Chosen::new(Tensors { disk, request: request.clone(), arrays, offsets }, request)?))
+    Ok(Box::new(Chosen::new(Arc::new(Tensors { disk, request: request.clone(), arrays, offsets }), request)?))
 }
 
 fn dtype(stored: TensorType) -> Option<Dtype> {

@@ -7,7 +7,7 @@ use crate::io::formats::opened::Request;
 use crate::io::text::quoted;
 
 /// Each number with the fewest digits that tell it apart in its own type, and nothing for a missing one.
-pub fn number_texts(catalog: &impl Catalog, array: &Array) -> Result<Vec<String>> {
+pub fn number_texts(catalog: &dyn Catalog, array: &Array) -> Result<Vec<String>> {
     let cells = catalog.cells(array)?;
     let packing = Packing::of(array);
     let mut texts = Vec::new();

@@ -18,7 +18,7 @@ use crate::traits::Layout;
 const TILE_BYTES: Range<usize> = 1 << 18..1 << 24;
 
 /// An array of numbers with at least one axis, as a matrix without names.
-pub fn read_dense(catalog: &impl Catalog, array: &Array, request: &Request, scalar: ScalarType) -> Result<Contents> {
+pub fn read_dense(catalog: &dyn Catalog, array: &Array, request: &Request, scalar: ScalarType) -> Result<Contents> {
     let plan = &request.plan;
     let packing = Packing::of(array);
     let shape = array.matrix_shape();

@@ -3,19 +3,23 @@
 
 mod annotations;
 mod catalog;
+mod chunked;
 mod dense;
 mod packing;
 mod strided;
 mod tiles;
+mod tree;
 
 pub use annotations::{flags, number_texts};
 pub use catalog::{Array, Attribute, Catalog, Cells, Take};
+pub use chunked::{ChunkStore, Chunked};
 pub use dense::read_dense;
 pub use strided::Strided;
-pub use tiles::Tiles;
+pub use tree::Tree;
 
 use std::collections::HashSet;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::opened::{Opened, Request};
 use crate::base::{Result, ScalarType};
@@ -25,8 +29,8 @@ use crate::io::loaded::Plan;
 use crate::io::text::quoted;
 
 /// The array of a file that is to be its matrix.
-pub struct Chosen<C> {
-    catalog: C,
+pub struct Chosen {
+    catalog: Arc<dyn Catalog>,
     array: Array,
     request: Request,
 }
@@ -51,9 +55,9 @@ pub fn candidates(arrays: Vec<Array>) -> Vec<Array> {
     data
 }
 
-impl<C: Catalog> Chosen<C> {
+impl Chosen {
     /// The array that is asked for, or else the only candidate.
-    pub fn new(catalog: C, request: Request) -> Result<Self> {
+    pub fn new(catalog: Arc<dyn Catalog>, request: Request) -> Result<Self> {
         let named = request.array.as_ref().map(|name| catalog.array(name)).transpose()?.flatten();
         if let Some(array) = named.filter(|array| array.dtype.is_some() && !array.shape.is_empty()) {
             return Ok(Self { catalog, array, request });
@@ -123,7 +127,7 @@ impl<C: Catalog> Chosen<C> {
     }
 }
 
-impl<C: Catalog> Opened for Chosen<C> {
+impl Opened for Chosen {
     fn scalar_type(&self) -> ScalarType {
         packing::scalar_type(&self.array)
     }
@@ -131,7 +135,7 @@ impl<C: Catalog> Opened for Chosen<C> {
     fn read(mut self: Box<Self>, scalar: ScalarType, plan: Plan) -> Result<Contents> {
         self.request.plan = plan;
         let Self { catalog, array, request } = &*self;
-        let mut contents = read_dense(catalog, array, request, scalar)?;
+        let mut contents = read_dense(&**catalog, array, request, scalar)?;
         let (first, rest) = (0..1, 1..array.shape.len());
         let (row_axes, column_axes) = if request.plan.transpose { (rest, first) } else { (first, rest) };
         let (rows, columns) = request.plan.oriented(array.matrix_shape());

@@ -4,7 +4,6 @@
 //! listed once here, and each thread reads and decodes its own chunks.
 
 use std::collections::HashMap;
-use std::ops::Range;
 use std::sync::Arc;
 
 use hdf5_reader::btree_v1::{BTreeV1Key, collect_btree_v1_leaves_storage};
@@ -18,18 +17,15 @@ use hdf5_reader::{Dataset, Hdf5File, extensible_array, fixed_array};
 
 use super::filters::REGISTRY;
 use super::library::Library;
-use crate::base::{Result, memory};
+use crate::base::Result;
 use crate::io::disk::Disk;
-use crate::io::formats::arrays::{Array, Cells, Take, Tiles};
+use crate::io::formats::arrays::{Array, ChunkStore, Chunked, Take};
 
-pub struct Chunks {
+struct Chunks {
     library: Arc<Library>,
     shape: Vec<usize>,
-    /// The sides of a chunk. Those at the edges are stored whole too.
-    sides: Vec<usize>,
+    value_bytes: usize,
     chunk_bytes: usize,
-    /// The bytes of a value in a chunk that was never written.
-    fill: Vec<u8>,
     /// By the place of their first value in the flattened array.
     stored: HashMap<usize, Stored>,
     filters: Vec<FilterDescription>,
@@ -103,73 +99,72 @@ impl Index<'_> {
     }
 }
 
-impl Chunks {
-    /// For a small dataset that is not in chunks, with all its `bytes`.
-    pub fn of_bytes(library: Arc<Library>, array: &Array, bytes: Vec<u8>, value_bytes: usize) -> Self {
-        let shape = array.shape.clone();
-        let sides = array.shape.clone();
-        let chunk_bytes = array.len() * value_bytes;
-        let stored = HashMap::from([(0, Stored::InHeader(bytes))]);
-        Self { library, shape, sides, chunk_bytes, fill: vec![0; value_bytes], stored, filters: Vec::new() }
-    }
+/// For a small dataset that is not in chunks, with all its `bytes`.
+pub fn of_bytes(library: Arc<Library>, array: &Array, bytes: Vec<u8>, value_bytes: usize) -> Chunked {
+    let shape = array.shape.clone();
+    let chunk_bytes = array.len() * value_bytes;
+    let stored = HashMap::from([(0, Stored::InHeader(bytes))]);
+    let store = Chunks { library, shape: shape.clone(), value_bytes, chunk_bytes, stored, filters: Vec::new() };
+    Chunked { store: Box::new(store), sides: shape.clone(), shape, fill: vec![0; value_bytes] }
+}
 
-    pub fn new(
-        library: Arc<Library>,
-        dataset: &Dataset,
-        array: &Array,
-        index: Index<'_>,
-        filters: Vec<FilterDescription>,
-    ) -> Result<Self> {
-        let shape = array.shape.clone();
-        let given = dataset.chunks().unwrap_or_default();
-        let value_bytes = library.call(|_| dataset.raw_element_size())?;
-        let sides = Array::checked_shape(given.iter().map(|&side| side.into()));
-        let sides = sides.filter(|sides| sides.len() == shape.len() && !sides.contains(&0));
-        let sides = sides.ok_or_else(|| library.damaged("a dataset's chunks do not fit its shape"))?;
-        let chunk_bytes = sides.iter().product::<usize>() * value_bytes;
-        library.check_claim(&array.name, chunk_bytes)?;
-        let mut stored = HashMap::new();
-        for entry in library.call(|file| index.list(file, dataset, &given))? {
-            let corner: Vec<usize> = entry.offsets.iter().take(shape.len()).map(|&offset| offset as usize).collect();
-            let is_on_the_grid =
-                corner.len() == shape.len() && corner.iter().zip(&sides).all(|(start, side)| start % side == 0);
-            // A dataset that has shrunk may keep chunks beyond its end.
-            let is_beyond = corner.iter().zip(&shape).any(|(start, side)| start >= side);
-            let length = if entry.size == 0 { chunk_bytes } else { entry.size as usize };
-            let own = Stored::InFile { address: entry.address, length, skipped_filters: entry.filter_mask };
-            if !is_on_the_grid || (!is_beyond && stored.insert(flattened(&corner, &shape), own).is_some()) {
-                return Err(library.damaged("a chunk is out of its place"));
-            }
+pub fn of_index(
+    library: Arc<Library>,
+    dataset: &Dataset,
+    array: &Array,
+    index: Index<'_>,
+    filters: Vec<FilterDescription>,
+) -> Result<Chunked> {
+    let shape = array.shape.clone();
+    let given = dataset.chunks().unwrap_or_default();
+    let value_bytes = library.call(|_| dataset.raw_element_size())?;
+    let sides = Array::checked_shape(given.iter().map(|&side| side.into()));
+    let sides = sides.filter(|sides| sides.len() == shape.len() && !sides.contains(&0));
+    let sides = sides.ok_or_else(|| library.damaged("a dataset's chunks do not fit its shape"))?;
+    let chunk_bytes = sides.iter().product::<usize>() * value_bytes;
+    library.check_claim(&array.name, chunk_bytes)?;
+    let mut stored = HashMap::new();
+    for entry in library.call(|file| index.list(file, dataset, &given))? {
+        let corner: Vec<usize> = entry.offsets.iter().take(shape.len()).map(|&offset| offset as usize).collect();
+        let is_on_the_grid =
+            corner.len() == shape.len() && corner.iter().zip(&sides).all(|(start, side)| start % side == 0);
+        // A dataset that has shrunk may keep chunks beyond its end.
+        let is_beyond = corner.iter().zip(&shape).any(|(start, side)| start >= side);
+        let length = if entry.size == 0 { chunk_bytes } else { entry.size as usize };
+        let own = Stored::InFile { address: entry.address, length, skipped_filters: entry.filter_mask };
+        if !is_on_the_grid || (!is_beyond && stored.insert(flattened(&corner, &shape), own).is_some()) {
+            return Err(library.damaged("a chunk is out of its place"));
         }
-        let fill = dataset.fill_value().and_then(|fill| fill.value.clone()).filter(|fill| fill.len() == value_bytes);
-        Ok(Self { library, shape, sides, chunk_bytes, fill: fill.unwrap_or(vec![0; value_bytes]), stored, filters })
     }
+    let fill = dataset.fill_value().and_then(|fill| fill.value.clone()).filter(|fill| fill.len() == value_bytes);
+    let store = Chunks { library, shape: shape.clone(), value_bytes, chunk_bytes, stored, filters };
+    Ok(Chunked { store: Box::new(store), shape, sides, fill: fill.unwrap_or(vec![0; value_bytes]) })
+}
 
-    /// Where in the file the chunk that starts at this `corner` lies, if it does so whole and without filters.
-    fn place_of_plain(&self, corner: &[usize]) -> Option<u64> {
+impl ChunkStore for Chunks {
+    fn place(&self, corner: &[usize]) -> Option<(&Disk, u64)> {
         let &Stored::InFile { address, length, .. } = self.stored.get(&flattened(corner, &self.shape))? else {
             return None;
         };
         let place = address.checked_add(self.library.base())?;
         let is_whole = length == self.chunk_bytes && place.checked_add(length as u64)? <= self.library.disk.len();
-        (is_whole && self.filters.is_empty()).then_some(place)
+        (is_whole && self.filters.is_empty()).then_some((&self.library.disk, place))
     }
 
-    /// Gives `take` all values of the chunk that starts at this `corner`.
-    fn decode(&self, corner: &[usize], take: Take<'_>) -> Result<()> {
+    fn decode(&self, corner: &[usize], take: Take<'_>) -> Result<bool> {
         let mut checked = |bytes: &[u8]| match bytes.len() == self.chunk_bytes {
-            true => take(bytes),
+            true => take(bytes).map(|()| true),
             false => Err(self.library.damaged(format!("a chunk has {} bytes, not {}", bytes.len(), self.chunk_bytes))),
         };
         match self.stored.get(&flattened(corner, &self.shape)) {
-            None => checked(&self.fill.repeat(self.chunk_bytes / self.fill.len())),
+            None => Ok(false),
             Some(Stored::InHeader(bytes)) => checked(bytes),
             Some(&Stored::InFile { address, length, skipped_filters }) => {
                 let stored = self.library.call(|file| file.storage().read_range(address, length))?;
                 if self.filters.is_empty() {
                     return checked(&stored);
                 }
-                let size = self.fill.len();
+                let size = self.value_bytes;
                 let limit = Some(self.chunk_bytes + 1);
                 let undo = |_: &Hdf5File| {
                     apply_pipeline_with_limit(&stored, &self.filters, skipped_filters, size, Some(&REGISTRY), limit)
@@ -182,64 +177,4 @@ impl Chunks {
 
 fn flattened(point: &[usize], shape: &[usize]) -> usize {
     point.iter().zip(shape).fold(0, |before, (place, side)| before * side + place)
-}
-
-/// The bytes from each value to the next along each axis of an array of this shape.
-fn steps(shape: &[usize], value_bytes: usize) -> Vec<usize> {
-    (0..shape.len()).map(|axis| shape[axis + 1..].iter().product::<usize>() * value_bytes).collect()
-}
-
-/// Copies a box that starts each of two arrays. For each axis there is its side, and its steps in the two.
-fn copy_box(from: &[u8], to: &mut [u8], axes: &[[usize; 3]], run_bytes: usize) {
-    match *axes {
-        [] => to[..run_bytes].copy_from_slice(&from[..run_bytes]),
-        [[side, from_step, to_step]] => {
-            for (from, to) in from.chunks(from_step).zip(to.chunks_mut(to_step)).take(side) {
-                to[..run_bytes].copy_from_slice(&from[..run_bytes]);
-            }
-        }
-        [[side, from_step, to_step], ..] => {
-            (0..side).for_each(|at| copy_box(&from[at * from_step..], &mut to[at * to_step..], &axes[1..], run_bytes));
-        }
-    }
-}
-
-impl Cells for Chunks {
-    fn chunk(&self) -> Vec<usize> {
-        self.sides.clone()
-    }
-
-    fn place(&self) -> Option<(&Disk, u64)> {
-        None
-    }
-
-    fn read(&self, wanted: &[Range<usize>], take: Take<'_>) -> Result<()> {
-        let size = self.fill.len();
-        let own_shape: Vec<usize> = wanted.iter().map(Range::len).collect();
-        let chunk_steps = steps(&self.sides, size);
-        let own_steps = steps(&own_shape, size);
-        let mut out = memory::zeros::<u8>(own_shape.iter().product::<usize>() * size)?;
-        let parts = Tiles::new(wanted.to_vec(), &self.shape, &self.sides, 1);
-        for part in (0..parts.count()).map(|number| parts.get(number)) {
-            let axes = 0..part.len();
-            let corner: Vec<usize> =
-                axes.clone().map(|axis| part[axis].start / self.sides[axis] * self.sides[axis]).collect();
-            let from: usize = axes.clone().map(|axis| (part[axis].start - corner[axis]) * chunk_steps[axis]).sum();
-            let to: usize = axes.clone().map(|axis| (part[axis].start - wanted[axis].start) * own_steps[axis]).sum();
-            let mut outer: Vec<_> = axes.map(|axis| [part[axis].len(), chunk_steps[axis], own_steps[axis]]).collect();
-            // The last axes are one run, as far as both arrays have no gaps in them.
-            let mut run_bytes = size;
-            while let Some([side, ..]) = outer.pop_if(|[_, from, to]| *from == run_bytes && *to == run_bytes) {
-                run_bytes *= side;
-            }
-            match self.place_of_plain(&corner).filter(|_| outer.is_empty()) {
-                Some(place) => self.library.disk.read(place + from as u64, &mut out[to..][..run_bytes]).map(drop)?,
-                None => self.decode(&corner, &mut |bytes| {
-                    copy_box(&bytes[from..], &mut out[to..], &outer, run_bytes);
-                    Ok(())
-                })?,
-            }
-        }
-        take(&out)
-    }
 }

@@ -11,19 +11,18 @@ use hdf5_reader::messages::HdfMessage;
 use hdf5_reader::messages::layout::DataLayout;
 use hdf5_reader::{Dataset, Hdf5File};
 
-use super::chunks::{Chunks, Index};
+use super::chunks::{self, Index};
 use super::library::{Library, SMALL};
 use super::types;
 use crate::base::{Error, Result};
 use crate::io::disk::Disk;
-use crate::io::formats::arrays::{Array, Attribute, Catalog, Cells, Strided, number_texts};
+use crate::io::formats::arrays::{Array, Attribute, Catalog, Cells, Strided, Tree, number_texts};
 use crate::io::text::quoted;
 use crate::npy::Kind;
 
 /// The deepest group in which arrays are looked for.
 const DEEPEST: usize = 32;
 
-#[derive(Clone)]
 pub struct File(Arc<Library>);
 
 impl File {
@@ -32,29 +31,12 @@ impl File {
     }
 
     /// An error about one of its objects.
-    pub fn fault(&self, object: &str, cause: impl std::fmt::Display) -> Error {
+    fn fault(&self, object: &str, cause: impl std::fmt::Display) -> Error {
         self.0.fault(object, cause)
     }
 
     pub fn dataset(&self, path: &str) -> Result<Option<Dataset>> {
         if self.0.find(|file| file.group(path))?.is_some() { Ok(None) } else { self.0.find(|file| file.dataset(path)) }
-    }
-
-    /// A group as an array without axes, for its attributes.
-    pub fn group(&self, path: &str) -> Result<Option<Array>> {
-        let attributes = self.0.find(|file| file.group(path)?.attributes().map(attributes_of))?;
-        Ok(attributes.map(|attributes| Array { name: path.into(), attributes, ..Array::default() }))
-    }
-
-    /// The names of the groups and of the datasets in a group, if there is one.
-    pub fn members(&self, path: &str) -> Result<(Vec<String>, Vec<String>)> {
-        Ok(self.0.find(|file| file.group(path)?.member_names())?.unwrap_or_default())
-    }
-
-    /// An array that must be there.
-    pub fn needed(&self, path: &str) -> Result<Array> {
-        self.array(path)?
-            .ok_or_else(|| self.fault(path, "there is no such dataset (links to other files are not followed)"))
     }
 
     /// The dataset of an array and the messages of its header, if the file itself can hold its values.
@@ -69,7 +51,7 @@ impl File {
     }
 
     /// Each value of an array as text, or with `field` that of each record. `None` if there is no such field.
-    pub fn field_texts(&self, array: &Array, field: Option<&str>) -> Result<Option<Vec<String>>> {
+    fn stored_texts(&self, array: &Array, field: Option<&str>) -> Result<Option<Vec<String>>> {
         let (dataset, _) = self.checked(array)?;
         let (datatype, offset) = match field {
             None => (dataset.dtype(), 0),
@@ -171,7 +153,7 @@ impl Catalog for File {
         match layout {
             Some(DataLayout::Chunked { address, chunk_indexing, .. }) => {
                 let index = Index { address, kind: chunk_indexing.as_ref() };
-                Ok(Box::new(Chunks::new(library.clone(), &dataset, array, index, filters)?))
+                Ok(Box::new(chunks::of_index(library.clone(), &dataset, array, index, filters)?))
             }
             Some(DataLayout::Contiguous { address, .. }) if !Cursor::is_undefined_offset(address, width) => {
                 let cut = || library.damaged(format!("it ends before {} does", quoted(&array.name)));
@@ -180,7 +162,7 @@ impl Catalog for File {
                 ))
             }
             _ if array.len() * size > SMALL => Err(self.fault(&array.name, "its values were never written")),
-            _ => Ok(Box::new(Chunks::of_bytes(
+            _ => Ok(Box::new(chunks::of_bytes(
                 library.clone(),
                 array,
                 library.call(|_| dataset.read_raw_bytes())?,
@@ -194,7 +176,32 @@ impl Catalog for File {
         if is_netcdf && array.dtype.is_some() {
             number_texts(self, array)
         } else {
-            self.field_texts(array, None).map(Option::unwrap_or_default)
+            self.stored_texts(array, None).map(Option::unwrap_or_default)
         }
+    }
+}
+
+impl Tree for File {
+    fn name(&self) -> &Path {
+        &self.0.name
+    }
+
+    fn group(&self, path: &str) -> Result<Option<Array>> {
+        let attributes = self.0.find(|file| file.group(path)?.attributes().map(attributes_of))?;
+        Ok(attributes.map(|attributes| Array { name: path.into(), attributes, ..Array::default() }))
+    }
+
+    fn members(&self, path: &str) -> Result<(Vec<String>, Vec<String>)> {
+        Ok(self.0.find(|file| file.group(path)?.member_names())?.unwrap_or_default())
+    }
+
+    fn fields(&self, path: &str) -> Result<Option<Vec<String>>> {
+        let dataset = self.dataset(path)?;
+        let fields = dataset.as_ref().and_then(|dataset| types::fields(dataset.dtype()));
+        Ok(fields.map(|fields| fields.iter().map(|field| field.name.clone()).collect()))
+    }
+
+    fn field_texts(&self, array: &Array, field: &str) -> Result<Option<Vec<String>>> {
+        self.stored_texts(array, Some(field))
     }
 }

@@ -21,7 +21,7 @@ pub const SMALL: usize = 64 << 20;
 pub struct Library {
     file: Hdf5File,
     pub disk: Disk,
-    name: PathBuf,
+    pub name: PathBuf,
 }
 
 impl Storage for Disk {

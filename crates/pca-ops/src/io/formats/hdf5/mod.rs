@@ -1,35 +1,28 @@
 //! HDF5, and the formats that are built on it: NetCDF-4, AnnData's h5ad, and the `.h5` of 10x Genomics.
 //! It imports `arrays`, and is the only folder that calls the hdf5-reader crate.
 
-#[cfg(feature = "h5ad")]
-mod anndata;
 mod chunks;
-#[cfg(any(feature = "h5ad", feature = "tenx"))]
-mod compressed;
 mod file;
 mod filters;
-#[cfg(feature = "h5ad")]
-mod frame;
 mod library;
 #[cfg(feature = "tenx")]
 mod tenx;
 mod types;
-#[cfg(any(feature = "h5ad", feature = "tenx"))]
-mod vector;
 
 use std::path::Path;
+use std::sync::Arc;
 
-use super::arrays::Chosen;
+use super::arrays::{Chosen, Tree};
 use super::opened::{Choice, Opened, Request};
 use crate::base::Result;
 use crate::io::disk::Disk;
 use file::File;
 
 pub fn open(_: &Path, disk: Option<Disk>, request: Request) -> Result<Box<dyn Opened>> {
-    let file = File::open(disk.expect("only a folder has no bytes"), &request.name)?;
-    if is_anndata(&file)? {
+    let file = Arc::new(File::open(disk.expect("only a folder has no bytes"), &request.name)?);
+    if <dyn Tree>::is_anndata(&*file)? {
         #[cfg(feature = "h5ad")]
-        return anndata::open(file, request);
+        return super::cells::anndata::open(file, request);
         #[cfg(not(feature = "h5ad"))]
         return Err(super::opened::left_out(&request.name, "an h5ad file", "h5ad"));
     }
@@ -42,17 +35,6 @@ pub fn open(_: &Path, disk: Option<Disk>, request: Request) -> Result<Box<dyn Op
     }
     request.allow("an HDF5 or NetCDF file", &[Choice::Array, Choice::Mask, Choice::Labels])?;
     Ok(Box::new(Chosen::new(file, request)?))
-}
-
-/// The oldest files do not say that they are.
-fn is_anndata(file: &File) -> Result<bool> {
-    let is_a_frame = |name: &str| {
-        let is_a_record = file.dataset(name)?.is_some_and(|dataset| types::fields(dataset.dtype()).is_some());
-        Ok::<_, crate::base::Error>(
-            is_a_record || file.group(name)?.is_some_and(|group| !group.text("_index").is_empty()),
-        )
-    };
-    Ok(is_a_frame("obs")? && is_a_frame("var")?)
 }
 
 /// `matrix`, or in old files a group for each genome.

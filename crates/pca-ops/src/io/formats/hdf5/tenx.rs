@@ -1,23 +1,24 @@
 //! The `.h5` file that Cell Ranger writes: features × cells, compressed by cells.
 
-use super::compressed::Compressed;
-use super::file::File;
+use std::sync::Arc;
+
 use crate::base::{Result, ScalarType};
 use crate::io::contents::Contents;
-use crate::io::formats::arrays::Catalog;
+use crate::io::formats::arrays::Tree;
+use crate::io::formats::cells::Compressed;
 use crate::io::formats::opened::{Opened, Request};
 use crate::io::formats::tenx_features::{Names, check};
 use crate::io::loaded::Plan;
 
 struct Tenx {
-    file: File,
+    file: Arc<dyn Tree>,
     /// Cells × features.
     matrix: Compressed,
     request: Request,
 }
 
 /// `groups` are those that hold a matrix.
-pub fn open(file: File, groups: &[String], request: Request) -> Result<Box<dyn Opened>> {
+pub fn open(file: Arc<dyn Tree>, groups: &[String], request: Request) -> Result<Box<dyn Opened>> {
     check(&request)?;
     let matrix_in = |group: &String| {
         let sides = file.texts(&file.needed(&format!("{group}/shape"))?)?;

@@ -6,14 +6,12 @@
 //! | 0.7 | a group with a dataset for each column | `__categories/NAME` in that group |
 //! | from 0.8 | the same | the column, which is then a group, as one that may lack values is too |
 
-use super::file::File;
-use super::types::fields;
 use crate::base::Result;
-use crate::io::formats::arrays::Catalog;
+use crate::io::formats::arrays::Tree;
 use crate::io::text::quoted;
 
 pub struct Frame<'a> {
-    file: &'a File,
+    file: &'a dyn Tree,
     path: String,
     /// The name of the column that names the rows, and those of the others.
     index: String,
@@ -24,13 +22,11 @@ pub struct Frame<'a> {
 
 impl<'a> Frame<'a> {
     /// For an axis that has so many `rows`.
-    pub fn open(file: &'a File, path: &str, rows: usize) -> Result<Self> {
-        let records = file.dataset(path)?;
-        let (index, mut columns) = match records.as_ref().and_then(|dataset| fields(dataset.dtype())) {
-            Some(fields) => {
-                let names: Vec<String> = fields.iter().map(|field| field.name.clone()).collect();
-                (names.first().cloned().unwrap_or_default(), names)
-            }
+    pub fn open(file: &'a dyn Tree, path: &str, rows: usize) -> Result<Self> {
+        let fields = file.fields(path)?;
+        let is_records = fields.is_some();
+        let (index, mut columns) = match fields {
+            Some(names) => (names.first().cloned().unwrap_or_default(), names),
             None => {
                 let group = file.group(path)?.ok_or_else(|| file.fault(path, "there is no such table"))?;
                 let (groups, datasets) = file.members(path)?;
@@ -38,7 +34,7 @@ impl<'a> Frame<'a> {
             }
         };
         columns.retain(|name| *name != index && name != "__categories");
-        Ok(Self { file, path: path.into(), index, columns, is_records: records.is_some(), rows })
+        Ok(Self { file, path: path.into(), index, columns, is_records, rows })
     }
 
     /// Nothing for an index that has no name of its own.
@@ -64,7 +60,7 @@ impl<'a> Frame<'a> {
         let file = self.file;
         let path = format!("{}/{name}", self.path);
         let (values, categories) = match self.is_records {
-            true => (file.field_texts(&file.needed(&self.path)?, Some(name))?, format!("uns/{name}_categories")),
+            true => (file.field_texts(&file.needed(&self.path)?, name)?, format!("uns/{name}_categories")),
             false => (Some(self.element(&path, true)?), format!("{}/__categories/{name}", self.path)),
         };
         let values = values.filter(|values| values.len() == self.rows);

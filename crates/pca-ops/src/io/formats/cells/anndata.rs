@@ -1,11 +1,12 @@
 //! AnnData's h5ad: matrices of cells × genes, with the tables `obs` and `var`.
 
+use std::sync::Arc;
+
 use super::compressed::Compressed;
-use super::file::File;
 use super::frame::Frame;
 use crate::base::{Result, ScalarType};
 use crate::io::contents::Contents;
-use crate::io::formats::arrays::{Array, Catalog, flags, read_dense};
+use crate::io::formats::arrays::{Array, Tree, flags, read_dense};
 use crate::io::formats::opened::{Choice, Opened, Request};
 use crate::io::labels::Labels;
 use crate::io::loaded::Plan;
@@ -16,13 +17,13 @@ enum Matrix {
 }
 
 struct AnnData {
-    file: File,
+    file: Arc<dyn Tree>,
     matrix: Matrix,
     request: Request,
 }
 
 impl Matrix {
-    fn find(file: &File, name: &str) -> Result<Option<Self>> {
+    fn find(file: &Arc<dyn Tree>, name: &str) -> Result<Option<Self>> {
         let Some(group) = file.group(name)? else {
             return Ok(file
                 .array(name)?
@@ -64,7 +65,7 @@ impl Matrix {
     }
 }
 
-pub fn open(file: File, request: Request) -> Result<Box<dyn Opened>> {
+pub fn open(file: Arc<dyn Tree>, request: Request) -> Result<Box<dyn Opened>> {
     request.allow("an h5ad file", &[Choice::Array, Choice::Mask, Choice::Labels])?;
     let name = request.array.as_deref().unwrap_or("X").trim_matches('/');
     for path in
@@ -100,8 +101,8 @@ impl Opened for AnnData {
         request.check_shape(matrix.shape())?;
         let (mut paths, (rows, columns)) = (matrix.frames(), request.plan.oriented(matrix.shape()));
         paths.rotate_left(usize::from(request.plan.transpose));
-        let samples = paths[0].map(|path| Frame::open(file, path, rows)).transpose()?;
-        let features = paths[1].map(|path| Frame::open(file, path, columns)).transpose()?;
+        let samples = paths[0].map(|path| Frame::open(&**file, path, rows)).transpose()?;
+        let features = paths[1].map(|path| Frame::open(&**file, path, columns)).transpose()?;
         let no_table = |side: &str| file.fault(matrix.name(), format!("no table describes its {side}"));
 
         // A wrong name is found before the matrix has been read.
@@ -116,7 +117,7 @@ impl Opened for AnnData {
         };
         let column_names = features.as_ref().map(Frame::index).transpose()?;
         let mut contents = match matrix {
-            Matrix::Dense(array) => read_dense(file, array, request, scalar)?,
+            Matrix::Dense(array) => read_dense(&**file, array, request, scalar)?,
             Matrix::Sparse(matrix) => Contents::unnamed(matrix.read(file, request, scalar)?),
         };
         if matrix.name() == "X" && file.group("uns/log1p")?.is_some() {

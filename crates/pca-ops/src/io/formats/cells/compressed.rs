@@ -1,12 +1,13 @@
 //! A sparse matrix as a group of three datasets: `indptr`, `indices` and `data`.
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use super::file::File;
 use super::vector::Vector;
 use crate::base::stored::{Word, with_stored};
 use crate::base::{Result, ScalarType, split};
 use crate::blocks::sparse::OwnedLines;
+use crate::io::formats::arrays::Tree;
 use crate::io::formats::opened::Request;
 use crate::io::input::Meter;
 use crate::io::loaded::{CompactRows, Entries, Loaded, Places, Plan, SparseFile, SparseSink, in_windows};
@@ -56,7 +57,7 @@ impl Arrays {
 
 impl Compressed {
     /// Of a group that has this `shape`.
-    pub fn open(file: &File, name: &str, shape: &[f64], by_rows: bool) -> Result<Self> {
+    pub fn open(file: &Arc<dyn Tree>, name: &str, shape: &[f64], by_rows: bool) -> Result<Self> {
         let is_a_side = |side: &f64| (0.0..=u32::MAX.into()).contains(side) && side.fract() == 0.0;
         let Some(&[rows, columns]) = Some(shape).filter(|shape| shape.iter().all(is_a_side)) else {
             return Err(file.fault(name, "its shape must be two whole numbers below 2³²"));
@@ -66,7 +67,7 @@ impl Compressed {
         Ok(Self { name: name.into(), shape: (rows as usize, columns as usize), by_rows, dtype })
     }
 
-    pub fn read(&self, file: &File, request: &Request, scalar: ScalarType) -> Result<Loaded> {
+    pub fn read(&self, file: &Arc<dyn Tree>, request: &Request, scalar: ScalarType) -> Result<Loaded> {
         request.check_shape(self.shape)?;
         let plan = &request.plan;
         let kept = self.dtype.kept_for(scalar);

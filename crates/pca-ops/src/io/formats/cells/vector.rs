@@ -2,14 +2,13 @@
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use bytemuck::{Pod, pod_read_unaligned};
 
-use super::file::File;
 use crate::base::stored::Word;
 use crate::base::{Result, memory};
-use crate::io::formats::arrays::{Array, Catalog, Cells};
+use crate::io::formats::arrays::{Array, Cells, Tree};
 use crate::io::loaded::Plan;
 use crate::kernels::vectorized;
 use crate::npy::{Dtype, Kind};
@@ -21,7 +20,7 @@ pub struct Vector {
     pub array: Array,
     pub dtype: Dtype,
     cells: Box<dyn Cells>,
-    pub file: File,
+    pub file: Arc<dyn Tree>,
     plan: Plan,
 }
 
@@ -29,7 +28,7 @@ pub struct Vector {
 type Convert<'a, P> = &'a (dyn Fn(&[u8], &mut [P]) -> bool + Sync);
 
 impl Vector {
-    pub fn open(file: &File, path: String, plan: Plan) -> Result<Self> {
+    pub fn open(file: &Arc<dyn Tree>, path: String, plan: Plan) -> Result<Self> {
         let array = file.needed(&path)?;
         let dtype = array.dtype.filter(|_| array.shape.len() == 1);
         let dtype = dtype.ok_or_else(|| file.fault(&path, "it must be a vector of numbers"))?;
