@@ -13,13 +13,14 @@ use hdf5_reader::filters::apply_pipeline_with_limit;
 use hdf5_reader::io::Cursor;
 use hdf5_reader::messages::filter_pipeline::FilterDescription;
 use hdf5_reader::messages::layout::ChunkIndexing;
-use hdf5_reader::{Dataset, Hdf5File, extensible_array, fixed_array};
+use hdf5_reader::{Dataset, FilterRegistry, Hdf5File, extensible_array, fixed_array};
 
-use super::filters::REGISTRY;
+use super::filters::registry;
 use super::library::Library;
 use crate::base::Result;
 use crate::io::disk::Disk;
 use crate::io::formats::arrays::{Array, ChunkStore, Chunked, Take};
+use crate::io::formats::codecs::with_overhead;
 
 struct Chunks {
     library: Arc<Library>,
@@ -29,6 +30,7 @@ struct Chunks {
     /// By the place of their first value in the flattened array.
     stored: HashMap<usize, Stored>,
     filters: Vec<FilterDescription>,
+    registry: FilterRegistry,
 }
 
 enum Stored {
@@ -104,7 +106,15 @@ pub fn of_bytes(library: Arc<Library>, array: &Array, bytes: Vec<u8>, value_byte
     let shape = array.shape.clone();
     let chunk_bytes = array.len() * value_bytes;
     let stored = HashMap::from([(0, Stored::InHeader(bytes))]);
-    let store = Chunks { library, shape: shape.clone(), value_bytes, chunk_bytes, stored, filters: Vec::new() };
+    let store = Chunks {
+        library,
+        shape: shape.clone(),
+        value_bytes,
+        chunk_bytes,
+        stored,
+        filters: Vec::new(),
+        registry: registry(0),
+    };
     Chunked { store: Box::new(store), sides: shape.clone(), shape, fill: vec![0; value_bytes] }
 }
 
@@ -137,7 +147,8 @@ pub fn of_index(
         }
     }
     let fill = dataset.fill_value().and_then(|fill| fill.value.clone()).filter(|fill| fill.len() == value_bytes);
-    let store = Chunks { library, shape: shape.clone(), value_bytes, chunk_bytes, stored, filters };
+    let registry = registry(with_overhead(chunk_bytes));
+    let store = Chunks { library, shape: shape.clone(), value_bytes, chunk_bytes, stored, filters, registry };
     Ok(Chunked { store: Box::new(store), shape, sides, fill: fill.unwrap_or(vec![0; value_bytes]) })
 }
 
@@ -167,7 +178,14 @@ impl ChunkStore for Chunks {
                 let size = self.value_bytes;
                 let limit = Some(self.chunk_bytes + 1);
                 let undo = |_: &Hdf5File| {
-                    apply_pipeline_with_limit(&stored, &self.filters, skipped_filters, size, Some(&REGISTRY), limit)
+                    apply_pipeline_with_limit(
+                        &stored,
+                        &self.filters,
+                        skipped_filters,
+                        size,
+                        Some(&self.registry),
+                        limit,
+                    )
                 };
                 checked(&self.library.call(undo)?)
             }

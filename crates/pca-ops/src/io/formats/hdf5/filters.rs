@@ -1,20 +1,26 @@
-//! The filters that h5py and anndata write, where hdf5-reader has none or a slow one.
-
-use std::sync::LazyLock;
+//! The filters of h5py, hdf5plugin and NetCDF, where hdf5-reader has none, or a slow or a wrong one.
 
 use hdf5_reader::FilterRegistry;
 use hdf5_reader::error::Error;
 use hdf5_reader::filters::FILTER_SHUFFLE;
 
-use crate::io::formats::codecs::{unpack_lzf, unshuffle};
+use crate::io::formats::codecs::{Unpacked, unpack_blosc, unpack_lz4_blocks, unpack_lzf, unpack_zstd, unshuffle};
 
-/// The number that h5py has registered.
+/// The numbers that are registered with the HDF Group.
 const LZF: u16 = 32_000;
+const BLOSC: u16 = 32_001;
+const LZ4: u16 = 32_004;
+const ZSTD: u16 = 32_015;
 
-pub static REGISTRY: LazyLock<FilterRegistry> = LazyLock::new(registry);
-
-pub fn registry() -> FilterRegistry {
+/// For chunks of at `most` so many bytes.
+pub fn registry(most: usize) -> FilterRegistry {
     let mut filters = FilterRegistry::new();
+    let mut add = |number: u16, unpack: fn(&[u8], usize) -> Unpacked| {
+        filters.register(number, Box::new(move |_, bytes, _| unpack(bytes, most).map_err(Error::DecompressionError)));
+    };
+    add(BLOSC, unpack_blosc);
+    add(LZ4, unpack_lz4_blocks);
+    add(ZSTD, unpack_zstd);
     filters.register(
         LZF,
         Box::new(|filter, bytes, _| {

@@ -69,7 +69,8 @@ fn most_bytes(disk: &Disk) -> usize {
 impl Library {
     pub fn open(disk: Disk, name: &Path) -> Result<Self> {
         // The library reads only names, and each of them once.
-        let options = OpenOptions::default().with_filter_registry(filters::registry()).with_chunk_cache_bytes(0);
+        let options =
+            OpenOptions::default().with_filter_registry(filters::registry(most_bytes(&disk))).with_chunk_cache_bytes(0);
         let options = options.with_max_chunk_bytes(most_bytes(&disk));
         let open = || Hdf5File::from_storage_with_options(Arc::new(disk.clone()), options);
         let file = guarded(name, || open().map_err(|fault| explained(name, fault)))?;

@@ -13,7 +13,7 @@ pub fn call<R>(name: &Path, work: impl FnOnce() -> Outcome<R>) -> Result<R> {
         work().map_err(|fault| match fault {
             ParquetError::General(cause) if cause.starts_with("Disabled feature") => Error::format(
                 name,
-                "it is compressed in a way that is not read: save it with snappy, zstd, gzip or lz4",
+                "it is compressed in a way that is not read: save it with snappy, zstd, gzip, lz4 or brotli",
             ),
             fault => damaged(name, fault),
         })
