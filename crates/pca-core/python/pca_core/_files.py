@@ -32,6 +32,8 @@ def read(
     array: str | None = None,
     mask: str | None = None,
     transpose: bool = False,
+    samples: str | int | None = None,
+    chr_set: int | None = None,
     separator: str | None = None,
     decimal: str | None = None,
     header: bool | None = None,
@@ -52,9 +54,13 @@ def read(
     array : str, default=None
         Which array of a file to use: a dataset, a layer, a variable or a tensor.
     mask : str, default=None
-        What marks the columns to fit: a column of `var` in h5ad, or an array in HDF5 or NetCDF.
+        What marks the columns to fit: a column of `var` in h5ad, or an array in HDF5, NetCDF or Zarr.
     transpose : bool, default=False
         Whether the file's columns are the samples.
+    samples : str or int, default=None
+        The axis of an array that holds the samples, by name or number. By default the first, or time.
+    chr_set : int, default=None
+        The pairs of autosomes in a PLINK file. The next four numbers are X, Y, XY and MT.
     separator : str, default=None
         The character between a table's cells, or "tab" or "space". By default it is guessed, as the next two are.
     decimal : {".", ","}, default=None
@@ -80,6 +86,9 @@ def read(
     del flags["paths"]
     flags |= {name: _words(flags[name]) for name in ("na", "columns", "drop", "labels")}
     flags["separator"] = SEPARATORS.get(separator or "", separator)
+    flags["samples"] = None if samples is None else str(samples)
+    if chr_set is not None and not (isinstance(chr_set, Integral) and 1 <= chr_set <= 95):
+        raise ValueError(f"chr_set must be a whole number from 1 to 95, not {chr_set!r}")
     for name in ("separator", "decimal"):
         if flags[name] is not None and len(flags[name]) != 1:
             raise ValueError(f"{name} must be one character, not {flags[name]!r}")

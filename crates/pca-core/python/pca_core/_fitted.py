@@ -22,7 +22,7 @@ from pca_core._progress import progress_bar
 from pca_core._threads import threads_for
 
 # A note that only lists the columns. The command prints it, but a clean file is no cause for a warning.
-ALL_IS_USED = re.compile(r"columns used: [^;]*|using \d+ numeric columns")
+ALL_IS_USED = re.compile(r"columns used: [^;]*|using \d+ numeric columns|using the array [^;]*")
 # The parameters that tell what a model does to the data.
 OF_THE_PREPARATION = ("normalize_rows", "log1p", "center", "column_weights")
 
@@ -138,11 +138,12 @@ class Fitted:
             matrix = matrix if self.missing == "error" else with_single_gaps(matrix)
         return matrix, is_single(matrix) if single is None else single
 
-    def _read_more(self, X: Any, single: bool, allow_missing: bool) -> Any:
-        """More rows, of the columns that were fitted."""
+    def _read_more(self, X: Any, single: bool, allow_missing: bool, model: _native.Model | None = None) -> Any:
+        """More rows, of the columns that were fitted. A file may lack those that a `model` does not need."""
         if is_file(X):
             columns = {"matching": self._names() or [], "alleles": getattr(self, "_alleles", None), "mask": None}
-            return self._open(X, single=single, allow_missing=allow_missing, **columns)
+            needed = [] if model is None else model.needed_columns
+            return self._open(X, single=single, allow_missing=allow_missing, needed=needed, **columns)
         matrix = checked(self, X, reset=False)
         return with_single_gaps(matrix) if allow_missing else matrix
 
@@ -151,6 +152,7 @@ class Fitted:
         reading: dict[str, Any] = {
             "matching": [],
             "alleles": None,
+            "needed": [],
             "memory": bytes_of(self.memory),
             **files.flags,
             **more,
@@ -175,7 +177,7 @@ class Fitted:
 
     def _model_and_rows(self, X: Any, *, with_variances: bool = False) -> tuple[_native.Model, Any]:
         model = self._model_in_use(None if with_variances else X, with_variances=with_variances)
-        return model, self._read_more(X, model.single, model.allows_missing)
+        return model, self._read_more(X, model.single, model.allows_missing, model)
 
     def _in_result_type(self, result: Array, given: Any, model: _native.Model) -> Array:
         is_model_single = model.single or getattr(self.components_, "dtype", None) == np.float32

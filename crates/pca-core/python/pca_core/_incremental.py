@@ -80,7 +80,7 @@ class IncrementalPCA(Fitted, ScaledCovariance, decomposition.IncrementalPCA):  #
         normalize_rows: float | None = None,
         log1p: bool = False,
         mask: ArrayLike | str | None = None,
-        column_weights: ArrayLike | None = None,
+        column_weights: ArrayLike | Path | None = None,
         relative_weights: bool = False,
         precision: str | None = None,
         tol: float = 0.0,
@@ -173,7 +173,7 @@ class IncrementalPCA(Fitted, ScaledCovariance, decomposition.IncrementalPCA):  #
         return LOCKS.setdefault(self, RLock())
 
     def _begin(self, matrix: Any, single: bool, weights: Array | None) -> None:
-        options, size = options_of(self, matrix.shape[1]), self.n_components
+        options, size = options_of(self, matrix), self.n_components
         rank = 0
         if size is None:
             rank = min(counted_rows(matrix.shape[0], weights, self.relative_weights), used_columns(matrix, options))

@@ -19,15 +19,18 @@ class File:
     names: list[str] | None
     alleles: str | None
     mask: list[bool] | None
+    grid: list[int] | None
     notes: list[str]
     warnings: list[str]
     def __init__(self, paths: Sequence[_Path], reading: dict[str, Any], bar: _Bar, threads: int) -> None: ...
+    def column_weights(self, path: _Path, threads: int) -> list[float]: ...
 
 class Model:
     single: bool
     shape: tuple[int, int]
     whiten: bool
     allows_missing: bool
+    needed_columns: list[bool]
     drops_rows: bool
     normalizes: bool
     components: _Array

@@ -1,6 +1,7 @@
 """From an estimator's parameters to the library's options, and back."""
 
 import json
+import os
 from numbers import Integral
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from sklearn.utils.validation import check_array
 
 from pca_core import _native
+from pca_core._threads import threads_for
 
 Options = dict[str, Any]
 
@@ -20,10 +22,10 @@ SMALL_PROBLEM = 2e7
 LARGEST_GRAM_SIDE = 16_384
 
 
-def options_of(estimator: Any, columns: int) -> Options:
+def options_of(estimator: Any, matrix: Any) -> Options:
     """All but the number of components and what `choose_solver` sets."""
     given = {name: getattr(estimator, name, None) for name in DEFAULTS.keys() - DERIVED}
-    given |= {"memory": bytes_of(estimator.memory), "column_weights": _column_weights(estimator, columns)}
+    given |= {"memory": bytes_of(estimator.memory), "column_weights": _column_weights(estimator, matrix)}
     given |= {"seed": seed_of(estimator.random_state), "tolerance": estimator.tol or None}
     return {name: value for name, value in given.items() if value is not None}
 
@@ -76,16 +78,30 @@ def seed_of(random_state: Any) -> int:
     return int(random_state.randint(2**31 - 1))
 
 
-def _column_weights(estimator: Any, columns: int) -> Any:
+def _for_each_column(given: Any, name: str, matrix: Any) -> Any:
+    """An array as a vector. It may have the shape of a file's grid."""
+    grid = tuple(matrix.grid or ()) if isinstance(matrix, _native.File) else ()
+    if len(getattr(given, "dims", ())) > 1:
+        raise ValueError(f"{name} has named dimensions, which are matched only in a file: save it, or give its values")
+    factors = check_array(given, ensure_2d=False, allow_nd=True, dtype=np.float64, input_name=name)
+    if factors.shape not in ((matrix.shape[1],), grid):
+        in_grid = f", in a grid of {grid}" if grid else ""
+        raise ValueError(f"{name} has the shape {factors.shape}, but there are {matrix.shape[1]} columns{in_grid}")
+    return factors.ravel()
+
+
+def _column_weights(estimator: Any, matrix: Any) -> Any:
     """With zeros outside a mask that is an array."""
     weights = None
     for name in ("column_weights", "mask"):
         given = getattr(estimator, name)
+        if name == "column_weights" and isinstance(given, str | os.PathLike):
+            if not isinstance(matrix, _native.File):
+                raise ValueError("column_weights can be a path only when the data is a file: give an array")
+            given = matrix.column_weights(given, threads_for(estimator.n_jobs))
         if given is None or isinstance(given, str):
             continue
-        factors = check_array(given, ensure_2d=False, dtype=np.float64, input_name=name)
-        if factors.shape != (columns,):
-            raise ValueError(f"{name} has the shape {factors.shape}, but there are {columns} columns")
+        factors = _for_each_column(given, name, matrix)
         if name == "mask" and not np.isin(factors, (0, 1)).all():
             raise ValueError("mask must hold True and False, or 1 and 0")
         if name == "mask" and not factors.any():

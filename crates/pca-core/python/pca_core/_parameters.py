@@ -1,6 +1,7 @@
 """The parameters that the estimators add to scikit-learn's: what each may be, and what it means."""
 
 import inspect
+import os
 import textwrap
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -19,7 +20,7 @@ CONSTRAINTS: dict[str, Any] = {
     "center": ["boolean"],
     "scale": ["boolean"],
     "whiten": ["boolean"],
-    "column_weights": ["array-like", None],
+    "column_weights": ["array-like", str, os.PathLike, None],
     "relative_weights": ["boolean"],
     "missing": [StrOptions({"error", "drop-rows", "drop-columns", "mean", "iterate"})],
     "tol": [Interval(Real, 0, None, closed="left")],
@@ -53,8 +54,9 @@ MEANINGS = {
     "scale": ("bool", "Whether to divide each column by its standard deviation."),
     "whiten": ("bool", "Whether the scores get unit variance."),
     "column_weights": (
-        "array of shape (n_features,)",
-        "What each column's variance is multiplied by, such as its area.",
+        "array of shape (n_features,) or path",
+        "What each column's variance is multiplied by, such as its area. For a file: also an array in the shape of its"
+        " grid, or another file, which is matched by names and coordinates.",
     ),
     "relative_weights": (
         "bool",

@@ -51,7 +51,7 @@ class PCA(Fitted, ScaledCovariance, decomposition.PCA):  # type: ignore[misc]
         normalize_rows: float | None = None,
         log1p: bool = False,
         mask: ArrayLike | str | None = None,
-        column_weights: ArrayLike | None = None,
+        column_weights: ArrayLike | Path | None = None,
         relative_weights: bool = False,
         precision: str | None = None,
         method: str | None = None,
@@ -109,7 +109,7 @@ class PCA(Fitted, ScaledCovariance, decomposition.PCA):  # type: ignore[misc]
     def _find_model(self, X: MatrixLike, sample_weight: ArrayLike | None, with_scores: bool) -> Array:
         matrix, single = self._read_first(X, least_rows=2)
         weights = checked_weights(sample_weight, matrix.shape[0])
-        options = options_of(self, matrix.shape[1]) | self._size(matrix.shape)
+        options = options_of(self, matrix) | self._size(matrix.shape)
         choose_solver(options, self.svd_solver, matrix.shape, single)
         rows, columns = counted_rows(matrix.shape[0], weights, self.relative_weights), used_columns(matrix, options)
         least_rank = 0

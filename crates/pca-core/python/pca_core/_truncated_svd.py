@@ -49,7 +49,7 @@ class TruncatedSVD(Fitted, decomposition.TruncatedSVD):  # type: ignore[misc]
         normalize_rows: float | None = None,
         log1p: bool = False,
         mask: ArrayLike | str | None = None,
-        column_weights: ArrayLike | None = None,
+        column_weights: ArrayLike | Path | None = None,
         relative_weights: bool = False,
         precision: str | None = None,
         method: str | None = None,
@@ -107,7 +107,7 @@ class TruncatedSVD(Fitted, decomposition.TruncatedSVD):  # type: ignore[misc]
             raise ValueError(f"n_components({size}) must be <= n_features({columns}).")
         weights = checked_weights(sample_weight, rows)
         check_some_weight(weights)
-        options = options_of(self, columns) | {"center": False}
+        options = options_of(self, matrix) | {"center": False}
         options |= {"rank": min(size, rows)} if isinstance(size, Integral) else {"fraction": size}
         choose_solver(options, self.algorithm, matrix.shape, single)
         model, scores = self._solve(matrix, weights, options, single=single, least_rank=0, with_scores=True)

@@ -17,13 +17,16 @@ pub struct Reading {
     /// None leaves the precision to the file.
     single: Option<bool>,
     allow_missing: bool,
-    /// The names and the alleles of a model's columns.
+    /// The names and the alleles of a model's columns, and whether it needs each.
     matching: Vec<String>,
     alleles: Option<String>,
+    needed: Vec<bool>,
     memory: Option<usize>,
     array: Option<String>,
     mask: Option<String>,
     transpose: bool,
+    samples: Option<String>,
+    chr_set: Option<u8>,
     separator: Option<char>,
     decimal: Option<char>,
     header: Option<bool>,
@@ -42,6 +45,8 @@ impl Reading {
         reader = reader.transpose(self.transpose).skip(self.skip).missing_markers(self.na);
         reader = reader.columns(self.columns).drop(self.drop).labels(self.labels);
         reader = self.alleles.into_iter().fold(reader, Reader::matching_alleles);
+        reader = self.samples.into_iter().fold(reader.needing(self.needed), Reader::samples);
+        reader = self.chr_set.into_iter().fold(reader, Reader::chr_set);
         reader = self.memory.into_iter().fold(reader, Reader::memory);
         reader = self.array.into_iter().fold(reader, Reader::array);
         reader = self.mask.into_iter().fold(reader, Reader::mask);
@@ -70,6 +75,8 @@ pub struct File {
     notes: Vec<String>,
     #[pyo3(get)]
     mask: Option<Vec<bool>>,
+    #[pyo3(get)]
+    grid: Option<Vec<usize>>,
 }
 
 #[pymethods]
@@ -92,6 +99,14 @@ impl File {
             }
         })
     }
+
+    fn column_weights(&self, py: Python<'_>, path: PathBuf, threads: usize) -> PyResult<Vec<f64>> {
+        let (single, double) = (self.data::<f32>().ok(), self.data::<f64>().ok());
+        threads::run(py, threads, |_| match (single, double) {
+            (Some(data), _) => data.read_column_weights(&path),
+            (_, data) => data.expect("a file is read in one of the two precisions").read_column_weights(&path),
+        })
+    }
 }
 
 impl File {
@@ -104,6 +119,7 @@ impl File {
             warnings: data.warnings().iter().map(|warning| with_parameters(warning)).collect(),
             notes: data.notes().iter().map(|note| with_parameters(note)).collect(),
             mask: data.mask().map(<[_]>::to_vec),
+            grid: data.grid().map(<[_]>::to_vec),
             data: Box::new(data),
         }
     }

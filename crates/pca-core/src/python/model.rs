@@ -155,6 +155,11 @@ impl Model {
     }
 
     #[getter]
+    fn needed_columns(&self) -> Vec<bool> {
+        either!(&self.fitted, model => model.needed_columns())
+    }
+
+    #[getter]
     fn allows_missing(&self) -> bool {
         either!(&self.fitted, model => model.missing() != Missing::Error)
     }

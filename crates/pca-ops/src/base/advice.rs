@@ -51,6 +51,7 @@ const NAMES: &[(&str, Advice)] = &[
     ("Pca::scale", of_fit("scale", Some("true"))),
     ("Reader::allow_missing", of_fit("missing", None)),
     ("Reader::array", of_reader("array", None)),
+    ("Reader::chr_set", of_reader("chr_set", None)),
     ("Reader::columns", of_reader("columns", None)),
     ("Reader::decimal(',')", of_reader("decimal", Some(","))),
     ("Reader::decimal('.')", of_reader("decimal", Some("."))),
@@ -63,8 +64,10 @@ const NAMES: &[(&str, Advice)] = &[
     ("Reader::mask", of_reader("mask", None)),
     ("Reader::max_rows", of_reader("max_rows", None)),
     ("Reader::missing_markers", of_reader("na", None)),
+    ("Reader::samples", of_reader("samples", None)),
     ("Reader::separator", of_reader("separator", None)),
     ("Reader::skip", of_reader("skip", None)),
+    ("Reader::transpose", of_reader("transpose", Some("true"))),
 ];
 
 impl Advice {

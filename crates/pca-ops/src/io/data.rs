@@ -15,7 +15,7 @@ use crate::traits::{Operator, Storage};
 
 /// A file's matrix, with its names. It is an [`Operator`], whether dense or sparse, in memory or streamed.
 pub struct Data<T: Scalar> {
-    contents: Contents,
+    pub(super) contents: Contents,
     /// The entries as `T`, once they have been asked for, if they are kept in a narrower type.
     widened: OnceLock<Option<Array2<T>>>,
 }

@@ -16,7 +16,8 @@ use crate::npy;
 enum Format {
     Npy(Npy),
     Npz(Npz),
-    Market(Market),
+    /// With a warning if it is the matrix of a folder from 10x Genomics.
+    Market(Market, Option<String>),
     Table(Text),
     Optional(Box<dyn Opened>),
 }
@@ -46,10 +47,12 @@ impl File {
 
     fn tell(path: &Path, request: &Request) -> Result<Format> {
         let name = request.name.as_path();
-        if path.is_dir()
-            && let Some(format) = formats::Format::of(&Candidate { path, start: &[], disk: None })
-        {
+        if let Some(format) = formats::Format::of_folder(&Candidate { path, start: &[], disk: None }) {
             return format.open(path, || Ok(None), request.clone()).map(Format::Optional);
+        }
+        if path.is_dir() {
+            return Err(request
+                .fault("it is a directory, but no Zarr store, and has no Parquet files or matrix from 10x Genomics"));
         }
         let input = Input::open(path, name, request.listener.clone())?;
         if request.is_shared && is_a_pipe(path) {
@@ -69,10 +72,17 @@ impl File {
         if let Some(cause) = foreign_format(&input.start, path) {
             return Err(Error::format(name, cause));
         }
+        let input_start = input.start.clone();
         let mut text = Text::new(input, name, request.table.encoding.as_deref())?;
         if Market::claims(&mut text, path)? {
             request.allow("a Matrix Market file", &[])?;
-            return Market::open(text).map(Format::Market);
+            let is_by_genes = !request.plan.transpose && formats::is_tenx_matrix(path, &input_start);
+            let warning = is_by_genes.then(|| {
+                "it looks like a matrix from 10x Genomics, whose rows are genes, and those were taken as the samples: \
+                 for the cells, give its folder or use Reader::transpose"
+                    .into()
+            });
+            return Market::open(text).map(|file| Format::Market(file, warning));
         }
         request.allow("a text table", &[Choice::Labels, Choice::Columns, Choice::TextLayout])?;
         Ok(Format::Table(text))
@@ -82,7 +92,7 @@ impl File {
         match &self.format {
             Format::Npy(file) => file.scalar_type(),
             Format::Npz(file) => file.scalar_type(),
-            Format::Market(file) => file.scalar_type(),
+            Format::Market(file, _) => file.scalar_type(),
             Format::Table(_) => ScalarType::F64,
             Format::Optional(file) => file.scalar_type(),
         }
@@ -92,7 +102,7 @@ impl File {
     pub fn rounding<T: Scalar>(&self) -> Rounding {
         match &self.format {
             Format::Npy(file) => Rounding::of::<T>(file.digits()),
-            Format::Market(_) | Format::Table(_) => Rounding::of::<T>(Digits::DECIMAL),
+            Format::Market(..) | Format::Table(_) => Rounding::of::<T>(Digits::DECIMAL),
             _ if self.scalar_type().is_single() => Rounding::EXACT,
             // The values may be doubles or long integers.
             _ => Rounding::of::<T>(Digits::of_scalar(ScalarType::F64)).or(Rounding::of::<T>(Digits::of_integer(8))),
@@ -111,7 +121,13 @@ impl File {
             return Err(self.request.fault("it holds complex values, where real ones are needed"));
         }
         let rounding = self.rounding::<T>();
-        let contents = self.read_values::<T>(plan, emit)?;
+        let options = self.request.table.clone();
+        let mut contents = self.read_values::<T>(plan, emit)?;
+        // The columns of a model are not the user's to choose.
+        contents.remedy.take_if(|_| !options.matching.is_empty());
+        if !plan.once {
+            contents = contents.padded(&options, plan)?;
+        }
         let keeps_its_own_type = contents.loaded.layout().entry_bytes < size_of::<T>();
         Ok(Contents { rounding: if keeps_its_own_type { Rounding::EXACT } else { rounding }, ..contents })
     }
@@ -121,7 +137,10 @@ impl File {
         match self.format {
             Format::Npy(file) => file.read(T::TYPE, plan, listener).map(Contents::unnamed),
             Format::Npz(file) => file.read(T::TYPE, plan, listener).map(Contents::unnamed),
-            Format::Market(file) => file.read::<T>(plan, options.allow_missing).map(Contents::unnamed),
+            Format::Market(file, warning) => {
+                let loaded = file.read::<T>(plan, options.allow_missing)?;
+                Ok(Contents { warnings: Vec::from_iter(warning), ..Contents::unnamed(loaded) })
+            }
             Format::Table(text) => {
                 let again = || Text::new(Input::open(&self.path, &name, None)?, &name, options.encoding.as_deref());
                 table::read::<T>(text, &again, &options, plan, emit)

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::contents::Contents;
+use super::contents::{Contents, Variable};
 use super::labels::Labels;
 use super::loaded::no_rows;
 use super::names::match_names;
@@ -43,6 +43,7 @@ impl Joined {
         let columns = file.loaded.shape().1;
         let first = self.counted_by.get_or_insert_with(|| {
             (all.loaded, all.mask, all.grid) = (no_rows(columns), file.mask.clone(), file.grid.clone());
+            all.axes.clone_from(&file.axes);
             all.alleles.clone_from(&file.alleles);
             path.into()
         });
@@ -76,7 +77,10 @@ impl Joined {
         let room = MOST_NOTES.saturating_sub(all.notes.len());
         all.notes
             .extend(file.notes.into_iter().filter(|note| self.seen_notes.insert(note.clone())).take(room).map(about));
-        all.warnings.extend(file.warnings.into_iter().map(about));
+        let unlike = all.variable.as_ref().zip(file.variable.as_ref()).and_then(|(first, own)| unlike(first, own));
+        let is_new = |warning: &String| self.seen_notes.insert(warning.clone());
+        all.warnings.extend(file.warnings.into_iter().chain(unlike).filter(is_new).map(about));
+        all.variable = all.variable.take().or(file.variable);
         all.rounding = all.rounding.or(file.rounding);
         all.files.push((path.into(), rows));
         if !std::mem::replace(&mut self.has_labels, true) {
@@ -85,6 +89,23 @@ impl Joined {
         }
         append(&mut all.labels, &file.labels, rows)
     }
+}
+
+/// A warning if a file's `own` values are not of the kind of the `first` file's.
+fn unlike(first: &Variable, own: &Variable) -> Option<String> {
+    let have_other_units = first.units != own.units && !first.units.is_empty() && !own.units.is_empty();
+    let [what, theirs, ours] = if first.name != own.name {
+        ["variable is", &first.name, &own.name]
+    } else if have_other_units {
+        ["units are", &first.units, &own.units]
+    } else {
+        return None;
+    };
+    Some(format!(
+        "its {what} {}, but its rows go below those of {} as if they were alike",
+        quoted(ours),
+        quoted(theirs)
+    ))
 }
 
 /// The places of the `wanted` names, which must be all of a file's `names`.

@@ -1,5 +1,5 @@
 //! Matrices from files: `.npy`, `.npz`, Matrix Market and text tables, plain or gzipped.
-//! Cargo features add `hdf5`, `h5ad`, `tenx`, `netcdf`, `parquet`, `safetensors` and `plink`; `formats` is all of them.
+//! Cargo features add `hdf5`, `h5ad`, `tenx`, `netcdf`, `parquet`, `safetensors`, `plink` and `zarr`; `formats` is all of them.
 //!
 //! The format is told from the contents, never from the name. A matrix that would not fit the
 //! memory allowed is streamed from disk instead, and is the same [`Operator`](crate::Operator).
@@ -25,18 +25,22 @@ mod contents;
 mod data;
 mod decimal;
 mod disk;
+mod doubts;
 mod file;
 mod formats;
+mod grid;
 mod input;
 mod joined;
 mod labels;
 mod limits;
 mod loaded;
 mod names;
+mod options;
 mod reader;
 mod source;
 mod table;
 mod text;
+mod weights;
 
 pub use data::Data;
 pub use labels::Labels;

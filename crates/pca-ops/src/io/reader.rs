@@ -8,8 +8,8 @@ use super::formats::Request;
 use super::input::Listener;
 use super::limits::available_memory;
 use super::loaded::{Plan, Share};
+use super::options::TableOptions;
 use super::source::Source;
-use super::table::TableOptions;
 use crate::base::{Error, Result, Scalar};
 
 /// The largest buffer of a stream. Larger ones read no faster.
@@ -31,6 +31,8 @@ pub struct Reader {
     array: Option<String>,
     mask: Option<String>,
     alleles: Option<String>,
+    samples: Option<String>,
+    chr_set: Option<u8>,
     table: TableOptions,
 }
 
@@ -91,6 +93,20 @@ impl Reader {
     #[must_use]
     pub fn array(self, name: impl Into<String>) -> Self {
         Self { array: Some(name.into()), ..self }
+    }
+
+    /// The axis of an array that holds the samples: its name, or its number as NumPy has it, from 0 or back from −1.
+    /// By default it is the first, or time where the first is one of space.
+    #[must_use]
+    pub fn samples(self, axis: impl Into<String>) -> Self {
+        Self { samples: Some(axis.into()), ..self }
+    }
+
+    /// The pairs of autosomes in a PLINK file, from 1 to 95, as its `--chr-set` has them. The next four numbers stand for
+    /// X, Y, XY and MT.
+    #[must_use]
+    pub fn chr_set(self, autosomes: u8) -> Self {
+        Self { chr_set: Some(autosomes), ..self }
     }
 
     /// What gives [`Data::mask`]: a column of an h5ad file's `var`, or an array of HDF5 or NetCDF with a
@@ -195,6 +211,14 @@ impl Reader {
         self
     }
 
+    /// Whether the model needs each of the columns that [`matching`](Self::matching) names, as `PcaModel::needed_columns`
+    /// tells. A file that is [read](Self::read) may lack the others, which are then zeros.
+    #[must_use]
+    pub fn needing(mut self, is_needed: impl IntoIterator<Item = bool>) -> Self {
+        self.table.needed = is_needed.into_iter().collect();
+        self
+    }
+
     /// Reads a file as values of type `T`. The path `-` is standard input.
     ///
     /// # Errors
@@ -203,7 +227,8 @@ impl Reader {
         self.open(path)?.read()
     }
 
-    /// Reads just enough of a file, or of a folder from 10x Genomics, to tell its format and its type of values.
+    /// Reads just enough of a file to tell its format and its type of values. It may be a folder: of Zarr, of
+    /// Parquet files, or from 10x Genomics.
     ///
     /// # Errors
     /// [`Error::Io`], [`Error::Format`], and [`Error::Parameter`] for an option that the format does not have.
@@ -220,11 +245,32 @@ impl Reader {
         if let Some((part, parts)) = self.share.filter(|(part, parts)| part >= parts) {
             return Err(Error::Parameter(format!("there is no part {part} of {parts}: they are counted from 0")));
         }
-        let (Self { listener, array, mask, alleles, table, .. }, plan) = (self.clone(), self.plan());
-        let is_shared = !plan.share.is_whole();
-        let request = Request { name: PathBuf::new(), plan, is_shared, listener, array, mask, alleles, table };
+        if self.samples.is_some() && self.transpose {
+            return Err(Error::Parameter(
+                "Reader::samples and Reader::transpose both choose the samples: use one".into(),
+            ));
+        }
         let paths: Vec<_> = paths.into_iter().collect();
-        Source::open(&Vec::from_iter(paths.iter().map(AsRef::as_ref)), request)
+        Source::open(&Vec::from_iter(paths.iter().map(AsRef::as_ref)), self.request())
+    }
+
+    pub(super) fn request(&self) -> Request {
+        let (Self { listener, array, mask, alleles, samples, chr_set, table, .. }, plan) = (self.clone(), self.plan());
+        Request {
+            name: PathBuf::new(),
+            plan,
+            is_shared: !plan.share.is_whole(),
+            listener,
+            array,
+            mask,
+            alleles,
+            samples,
+            chr_set,
+            table,
+            names_above: Vec::new(),
+            keys: Vec::new(),
+            grid: None,
+        }
     }
 
     fn plan(&self) -> Plan {

@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 
 use super::contents::Contents;
 use super::data::Data;
+use super::doubts;
 use super::file::{File, is_a_pipe, name_of};
-use super::formats::Request;
+use super::formats::{Request, parts_of};
 use super::joined::Joined;
 use super::loaded::{Plan, Selection, Stacker, no_rows, select_columns};
 use crate::base::rounding::Rounding;
@@ -43,6 +44,7 @@ impl Part {
         if let (Some(names), Some(alleles)) = (&earlier.column_names, &earlier.alleles) {
             (self.request.table.matching, self.request.alleles) = (names.clone(), Some(alleles.clone()));
         }
+        self.request.names_above = earlier.column_names.clone().unwrap_or_default();
         self.opened.map_or_else(|| File::open(&self.path, self.request), Ok)
     }
 }
@@ -54,20 +56,21 @@ impl Source {
             return Err(Error::Parameter("there must be at least one file, and standard input at most once".into()));
         }
         let sizes: Vec<u64> = paths.iter().map(|path| path.metadata().map_or(0, |file| file.len()).max(1)).collect();
-        let mut parts = Vec::new();
-        let mut complex = false;
-        let mut single = true;
+        let mut requests = Vec::new();
         for (&path, share) in paths.iter().zip(request.plan.share.spread_over(&sizes)) {
             let request =
                 Request { name: name_of(path).into(), plan: Plan { share, ..request.plan }, ..request.clone() };
-            let file = File::open(path, request.clone())?;
+            requests.extend(parts_of(path, request)?);
+        }
+        let is_one_file = requests.len() == 1;
+        let mut parts = Vec::new();
+        let mut complex = false;
+        let mut single = true;
+        for (path, request) in requests {
+            let file = File::open(&path, request.clone())?;
             complex |= file.scalar_type().is_complex();
             single &= file.scalar_type().is_single();
-            parts.push(Part {
-                path: path.into(),
-                request,
-                opened: (paths.len() == 1 || is_a_pipe(path)).then_some(file),
-            });
+            parts.push(Part { opened: (is_one_file || is_a_pipe(&path)).then_some(file), path, request });
         }
         Ok(Self { parts, plan: request.plan, scalar: ScalarType::new(complex, single) })
     }
@@ -87,7 +90,9 @@ impl Source {
         let mut joined = Joined::new(self.parts.len());
         if self.parts.len() == 1 {
             let file = self.parts.remove(0).open(&joined.contents)?;
-            return file.read::<T>(self.plan, None).map(Data::new);
+            let mut contents = file.read::<T>(self.plan, None)?;
+            contents.warnings.extend(doubts::of_file(&contents)?);
+            return Ok(Data::new(contents));
         }
         let mut stacker = Stacker::new(self.plan);
         for part in self.parts {
@@ -96,6 +101,9 @@ impl Source {
             let plan = Plan { in_memory: stacker.room(), ..file.plan() };
             let mut contents = file.read::<T>(plan, None)?;
             refuse_kin(&name, &contents)?;
+            if joined.contents.files.is_empty() {
+                contents.warnings.extend(doubts::of_file(&contents)?);
+            }
             let places = joined.align(&name, &contents)?;
             let loaded = std::mem::replace(&mut contents.loaded, no_rows(0));
             joined.absorb(&name, contents, loaded.shape().0)?;
@@ -161,6 +169,9 @@ struct Scan<'a, T: Scalar> {
 
 impl<T: Scalar> Scan<'_, T> {
     fn take(&mut self, file: &Contents, block: Block<'_>) -> Result<()> {
+        if self.rows == 0 && self.joined.contents.files.is_empty() {
+            self.joined.contents.warnings.extend(doubts::of_first_rows(file, block)?);
+        }
         let (columns, selection) = match &mut self.columns {
             Some(known) => known,
             none => {
@@ -179,7 +190,7 @@ impl<T: Scalar> Scan<'_, T> {
         };
         outcome.map_err(|error| match error {
             Error::NotFinite { row, column } => {
-                let column = selection.as_ref().map_or(column, |selection| selection.places[column]);
+                let column = selection.as_ref().and_then(|selection| selection.places[column]).unwrap_or(column);
                 Error::format(self.name, Error::NotFinite { row: first + row, column })
             }
             Error::Data(cause) if first > 0 => {

@@ -43,9 +43,19 @@ impl Dtype {
         exists.then_some(Self { kind, size, swapped: size > 1 && big_endian != cfg!(target_endian = "big") })
     }
 
-    #[cfg(feature = "hdf5")]
+    #[cfg(any(feature = "hdf5", feature = "safetensors", feature = "zarr"))]
     pub fn is_big_endian(self) -> bool {
         self.swapped != cfg!(target_endian = "big")
+    }
+
+    /// The low bytes of an integer, in this type's order.
+    #[cfg(any(feature = "hdf5", feature = "safetensors", feature = "zarr"))]
+    pub fn encode_integer(self, integer: i128) -> Vec<u8> {
+        let mut bytes = integer.to_le_bytes()[..self.size].to_vec();
+        if self.is_big_endian() {
+            bytes.reverse();
+        }
+        bytes
     }
 
     pub fn is_native<S: Word>(self) -> bool {
@@ -53,7 +63,7 @@ impl Dtype {
     }
 
     /// A real value with the fewest digits that tell it apart in its own type. NaN has none.
-    #[cfg(any(feature = "hdf5", feature = "safetensors"))]
+    #[cfg(any(feature = "hdf5", feature = "safetensors", feature = "zarr"))]
     pub fn text(self, bytes: &[u8]) -> String {
         let mut number = [0.0];
         self.decode::<f64>(bytes, &mut number);

@@ -53,8 +53,8 @@ pub enum Command {
 #[derive(Args)]
 #[command(group(ArgGroup::new("size").args(["rank", "variance"])), allow_negative_numbers = true)]
 pub struct Fit {
-    /// A text table, .npy, .npz or Matrix Market; with their features also HDF5, h5ad, 10x, NetCDF, Parquet,
-    /// safetensors or PLINK .bed; - is standard input
+    /// A text table, .npy, .npz or Matrix Market; with their features also HDF5, h5ad, loom, 10x, NetCDF, Zarr,
+    /// Parquet, safetensors or PLINK .bed; - is standard input
     pub file: PathBuf,
     /// More files, in any format, whose rows go below
     #[arg(value_name = "MORE")]
@@ -71,7 +71,7 @@ pub struct Fit {
     /// Then take ln(1 + x) of each entry
     #[arg(long)]
     pub log1p: bool,
-    /// Then use only the columns that this marks: a column of var in h5ad, or an array in HDF5 or NetCDF
+    /// Then use only the columns that this marks: a column of var in h5ad, or an array in HDF5, NetCDF or Zarr
     #[arg(long, value_name = "NAME")]
     pub mask: Option<String>,
     /// Do not subtract the column means: a plain truncated SVD
@@ -239,6 +239,12 @@ pub struct Input {
     /// The file's columns are the samples
     #[arg(long)]
     pub transpose: bool,
+    /// The axis that holds the samples: its name, or its number from 0 or back from -1 [default: the first, or time]
+    #[arg(long, value_name = "AXIS", conflicts_with = "transpose", allow_negative_numbers = true)]
+    samples: Option<String>,
+    /// The pairs of autosomes in a PLINK file; the next four numbers are X, Y, XY and MT
+    #[arg(long, value_name = "N")]
+    chr_set: Option<u8>,
     /// The threads to use [default: one per core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
     pub threads: Option<u16>,
@@ -289,6 +295,8 @@ impl Input {
             .drop(names(&self.drop))
             .labels(names(&self.labels).chain(more.cloned()));
         reader = self.array.iter().fold(reader, Reader::array);
+        reader = self.samples.iter().fold(reader, Reader::samples);
+        reader = self.chr_set.into_iter().fold(reader, Reader::chr_set);
         reader = self.memory.into_iter().fold(reader, Reader::memory);
         reader = self.max_rows.into_iter().fold(reader, Reader::max_rows).missing_markers(&self.na);
         reader = self.separator.into_iter().fold(reader, Reader::separator);

@@ -71,7 +71,7 @@ fn fit<T: Scalar>(source: Source, job: Job<'_>) -> Result<Outcome> {
         options.note_default_rank(place.rows, &data);
     }
     let mut pca = processes.settle(options.builder(place.rows, &data, memory))?;
-    if let Some(weights) = processes.settle(row_weights(options, place, own_rows))? {
+    if let Some(weights) = processes.settle(row_weights(options, place, own_rows, data.files().len()))? {
         pca = if options.relative_weights { pca.relative_weights(weights) } else { pca.weights(weights) };
     }
     let color_by = options.color_column(&data)?;
@@ -115,12 +115,12 @@ fn fit<T: Scalar>(source: Source, job: Job<'_>) -> Result<Outcome> {
     Ok(outcome)
 }
 
-fn row_weights(options: &Fit, place: Place<'_>, own_rows: usize) -> Result<Option<Vec<f64>>> {
+fn row_weights(options: &Fit, place: Place<'_>, own_rows: usize, files: usize) -> Result<Option<Vec<f64>>> {
     let Some(path) = &options.weights else { return Ok(None) };
-    if options.more_files.is_empty() {
-        return weights::read(path, "row", Some(place.rows), place.processes).map(Some);
+    if files <= 1 {
+        return weights::read(path, Some(place.rows), place.processes).map(Some);
     }
     // Several files are shared by their bytes, which the weights' own shares would not match.
-    let all = weights::read(path, "row", Some(place.rows), Processes::default())?;
+    let all = weights::read(path, Some(place.rows), Processes::default())?;
     Ok(Some(all[place.first_row..][..own_rows].to_vec()))
 }

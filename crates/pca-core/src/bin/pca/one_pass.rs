@@ -34,7 +34,7 @@ impl<T: Scalar> Intake<T> {
         begin: impl Fn(&Data<T>) -> Result<IncrementalPca<T>> + Sync,
     ) -> Result<Self> {
         let started = Instant::now();
-        let all_weights = weights.map(|path| weights::read(path, "row", None, Processes::default())).transpose()?;
+        let all_weights = weights.map(|path| weights::read(path, None, Processes::default())).transpose()?;
         let mut begun = None;
         let mut rows = 0;
         let mut solve = 0.0;

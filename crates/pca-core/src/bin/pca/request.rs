@@ -6,7 +6,7 @@ use pca_core::io::{Data, Reader, Source};
 use pca_core::{Error, Method, Operator, Options, Pca, PcaModel, Processes, Result, Scalar, ScalarType};
 
 use crate::args::{Fit, INCREMENTAL, Missing, Precision};
-use crate::{terminal, weights};
+use crate::terminal;
 
 /// The most components that are found when nobody says how many.
 const USUAL_RANK: usize = 50;
@@ -78,7 +78,7 @@ impl Fit {
             return Err(Error::Parameter(format!("--plot asks for component {}, but there are {rank}", drawn + 1)));
         }
         let mut options = self.options()?;
-        let read = |path: &PathBuf| weights::read(path, "column", Some(data.shape().1), Processes::default());
+        let read = |path: &PathBuf| data.read_column_weights(path);
         options.column_weights = self.column_weights.as_ref().map(read).transpose()?;
         options.rank = if self.variance.is_some() { options.rank } else { rank };
         options.memory = memory;

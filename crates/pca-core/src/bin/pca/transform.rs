@@ -55,6 +55,7 @@ fn transform<T: Scalar>(options: &Transform, as_csv: bool) -> Result<()> {
 
     let (bar, listener) = Bar::reading(true);
     let reader = options.input.reader(None).matching(model.column_names().unwrap_or_default()).progress(listener);
+    let reader = reader.needing(model.needed_columns());
     let reader = model.alleles().into_iter().fold(reader, Reader::matching_alleles);
     let reader = reader.allow_missing(model.missing() != Missing::Error);
     let data = reader.read::<T>(&options.file)?;

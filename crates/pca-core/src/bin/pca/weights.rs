@@ -1,4 +1,4 @@
-//! Files of weights.
+//! A file of the rows' weights.
 
 use std::path::Path;
 
@@ -8,8 +8,8 @@ use pca_core::{Operator, Processes, Result};
 
 use crate::faults;
 
-/// This process's share of the weights, one for each `item`: a row or a column. Their `count` may not be known yet.
-pub fn read(path: &Path, item: &str, count: Option<usize>, processes: Processes<'_>) -> Result<Vec<f64>> {
+/// This process's share of the weights, one for each row. Their `count` may not be known yet.
+pub fn read(path: &Path, count: Option<usize>, processes: Processes<'_>) -> Result<Vec<f64>> {
     let file = Reader::new().share(processes.rank(), processes.count()).read::<f64>(path)?;
     let ((rows, columns), shares) = (file.shape(), processes.gather(file.shape().0)?);
     let total: usize = shares.iter().sum();
@@ -17,7 +17,7 @@ pub fn read(path: &Path, item: &str, count: Option<usize>, processes: Processes<
     let count = count.unwrap_or(if is_one_line { columns } else { total });
     if total * columns != count || !(columns == 1 || is_one_line) {
         let fault =
-            format!("it holds {total} × {columns} weights, but one column of {count} is needed, a weight per {item}");
+            format!("it holds {total} × {columns} weights, but one column of {count} is needed, a weight per row");
         return Err(faults::in_contents(path, fault));
     }
     let one = Array2::ones((1, 1));
@@ -31,7 +31,7 @@ pub fn read(path: &Path, item: &str, count: Option<usize>, processes: Processes<
     match (first + 1..).zip(&weights).find(|(_, weight)| !(0.0..f64::INFINITY).contains(*weight)) {
         Some((number, weight)) => Err(faults::in_contents(
             path,
-            format!("the weight of {item} {number} is {weight}: weights must be finite and not negative"),
+            format!("the weight of row {number} is {weight}: weights must be finite and not negative"),
         )),
         None => Ok(weights.into_iter().collect()),
     }

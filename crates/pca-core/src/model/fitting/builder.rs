@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use ndarray::ArrayView2;
+use pca_ops::internal::clear_round_off;
 use pca_ops::{ColumnStatistics, Scalar};
 
 use super::weights::Weights;
@@ -34,7 +35,8 @@ pub struct Pca {
 }
 
 impl From<Options> for Pca {
-    fn from(options: Options) -> Self {
+    fn from(mut options: Options) -> Self {
+        options.column_weights.iter_mut().for_each(|weights| clear_round_off(weights));
         Self { options, weights: None, statistics: None, steering: Steering::default() }
     }
 }
@@ -129,7 +131,7 @@ impl Pca {
     /// scaling. The components are those of the weighted columns, and a weight of zero gives zero loadings.
     #[must_use]
     pub fn column_weights(mut self, weights: impl IntoIterator<Item = f64>) -> Self {
-        self.options.column_weights = Some(weights.into_iter().collect());
+        clear_round_off(self.options.column_weights.insert(weights.into_iter().collect()));
         self
     }
 

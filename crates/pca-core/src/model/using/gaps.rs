@@ -48,6 +48,11 @@ impl<T: Scalar> PcaModel<T> {
         })
     }
 
+    /// Whether new rows must have each column. One without weight is needed only where it counts toward a row's total.
+    pub fn needed_columns(&self) -> Vec<bool> {
+        if self.row_total().is_some() { vec![true; self.mean.len()] } else { self.used_columns() }
+    }
+
     fn used_columns(&self) -> Vec<bool> {
         self.divisors().iter().map(|divisor| divisor.is_finite()).collect()
     }

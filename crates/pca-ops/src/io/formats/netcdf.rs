@@ -7,12 +7,14 @@ use netcdf_reader::classic::data::compute_record_stride;
 use netcdf_reader::classic::header::{ClassicHeader, parse_header};
 use netcdf_reader::{NcAttrValue, NcFormat, NcType, NcVariable};
 
-use super::arrays::{Array, Attribute, Catalog, Cells, Chosen, Strided, number_texts};
+use super::arrays::{
+    self, Array, Attribute, Catalog, Cells, NumberType, Strided, joined_letters, number_texts, read_whole,
+};
 use super::guard::{damaged, guarded};
 use super::opened::{Choice, Opened, Request};
 use crate::base::Result;
 use crate::io::disk::Disk;
-use crate::io::text::{decode, quoted};
+use crate::io::text::quoted;
 use crate::npy::{Dtype, Kind};
 
 const LONGEST_HEADER: u64 = 64 << 20;
@@ -28,7 +30,7 @@ struct Classic {
 }
 
 pub fn open(_: &Path, disk: Option<Disk>, request: Request) -> Result<Box<dyn Opened>> {
-    request.allow("a NetCDF file", &[Choice::Array, Choice::Mask, Choice::Labels])?;
+    request.allow("a NetCDF file", &[Choice::Array, Choice::Mask, Choice::Labels, Choice::Samples])?;
     let disk = disk.expect("only a folder has no bytes");
     let name = &request.name;
     let (ClassicHeader { variables, numrecs, .. }, is_unfinished) = guarded(name, || header(&disk, name))?;
@@ -43,7 +45,7 @@ pub fn open(_: &Path, disk: Option<Disk>, request: Request) -> Result<Box<dyn Op
     let file = Classic { disk, request: request.clone(), variables, arrays, record_stride };
     // A file that is cut in another variable is not to be trusted either.
     file.arrays.iter().filter(|array| array.dtype.is_some()).try_for_each(|array| file.cells(array).map(drop))?;
-    Ok(Box::new(Chosen::new(Arc::new(file), request)?))
+    arrays::open(Arc::new(file), request)
 }
 
 /// The header does not give its length, so longer and longer starts are tried. Also returns whether
@@ -84,13 +86,17 @@ fn describe(variable: &NcVariable, records: u64) -> Option<Array> {
         dtype: kind.and_then(|kind| Dtype::new(kind, variable.dtype.size().ok()?, true)),
         axes: variable.dimensions[..axes].iter().map(|axis| axis.name.clone()).collect(),
         attributes: attributes.collect(),
+        has_default_fill: true,
+        obstacle: None,
     })
 }
 
 fn attribute(value: &NcAttrValue) -> Option<Attribute> {
     match value {
         NcAttrValue::Chars(text) => Some(Attribute::Text(text.clone())),
-        _ => Some(Attribute::Numbers(value.as_f64_vec()?, matches!(value, NcAttrValue::Floats(_)))),
+        NcAttrValue::Floats(_) => Some(Attribute::Numbers(value.as_f64_vec()?, NumberType::Single)),
+        NcAttrValue::Doubles(_) => Some(Attribute::Numbers(value.as_f64_vec()?, NumberType::Double)),
+        _ => Some(Attribute::Numbers(value.as_f64_vec()?, NumberType::Integer)),
     }
 }
 
@@ -120,8 +126,8 @@ impl Catalog for Classic {
         let shape = [&array.shape[..], &[width]].concat();
         let letters = Array { shape, dtype: Some(Dtype::of::<u8>()), ..array.clone() };
         let mut texts = Vec::new();
-        self.cells(&letters)?.read(&Vec::from_iter(letters.shape.iter().map(|&side| 0..side)), &mut |bytes| {
-            texts.extend(bytes.chunks(width.max(1)).map(|text| decode(text).trim_end_matches(['\0', ' ']).to_string()));
+        read_whole(&*self.cells(&letters)?, &letters.shape, &mut |bytes| {
+            texts = joined_letters(bytes, width);
             Ok(())
         })?;
         texts.resize(array.len(), String::new());

@@ -4,10 +4,11 @@ use std::path::PathBuf;
 
 use crate::base::{Error, Result, ScalarType};
 use crate::io::contents::Contents;
+use crate::io::grid::{Axis, sides};
 use crate::io::input::Listener;
 use crate::io::limits::{check_room, check_sides};
 use crate::io::loaded::Plan;
-use crate::io::table::TableOptions;
+use crate::io::options::TableOptions;
 use crate::io::text::quoted;
 
 /// A file whose matrix has been chosen, and whose values are still to be read.
@@ -32,7 +33,15 @@ pub struct Request {
     pub mask: Option<String>,
     /// Those of a model, as [`Data::alleles`](crate::io::Data::alleles) gives them.
     pub alleles: Option<String>,
+    pub samples: Option<String>,
+    pub chr_set: Option<u8>,
     pub table: TableOptions,
+    /// The names of the columns in the files above this one.
+    pub names_above: Vec<String>,
+    /// For a part of a folder, the keys of its partition and their values.
+    pub keys: Vec<(String, String)>,
+    /// If the file has a value for each column of another, the axes of those.
+    pub grid: Option<Vec<Axis>>,
 }
 
 /// The options that only some formats have.
@@ -42,6 +51,8 @@ pub enum Choice {
     Mask,
     Labels,
     Columns,
+    Samples,
+    Chromosomes,
     /// Separators, headers, and the like.
     TextLayout,
 }
@@ -51,18 +62,29 @@ impl Request {
         Error::format(&self.name, cause)
     }
 
+    /// Those of a model's columns, or else of the files above.
+    pub fn earlier_names(&self) -> &[String] {
+        if self.table.matching.is_empty() { &self.names_above } else { &self.table.matching }
+    }
+
     /// Refuses any option but those `offered` by a file that is `what`.
     pub fn allow(&self, what: &str, offered: &[Choice]) -> Result<()> {
         let table = &self.table;
         let chooses_columns = !(table.columns.is_empty() && table.drop.is_empty());
         let used = [
             (Choice::Array, self.array.is_some(), "Reader::array is for files that can hold several arrays"),
-            (Choice::Mask, self.mask.is_some(), "Reader::mask is for h5ad, HDF5 and NetCDF files"),
+            (Choice::Mask, self.mask.is_some(), "Reader::mask is for h5ad, HDF5, NetCDF and Zarr"),
             (
                 Choice::Labels,
                 !table.labels.is_empty(),
                 "columns of labels are for text tables and other files that have names",
             ),
+            (
+                Choice::Samples,
+                self.samples.is_some(),
+                "Reader::samples is for HDF5, NetCDF, Zarr and safetensors (others have Reader::transpose)",
+            ),
+            (Choice::Chromosomes, self.chr_set.is_some(), "Reader::chr_set is for PLINK files"),
             (Choice::Columns, chooses_columns, "the options for columns are for text tables and Parquet only"),
             (
                 Choice::TextLayout,
@@ -94,9 +116,8 @@ impl Request {
     pub fn choice_needed(&self, candidates: &[(String, Vec<usize>)]) -> Error {
         const SHOWN: usize = 20;
         let describe = |(name, shape): &(String, Vec<usize>)| {
-            let sides: Vec<String> = shape.iter().map(usize::to_string).collect();
             let name = if name.chars().count() < 200 { format!("{name:?}") } else { quoted(name) };
-            if shape.is_empty() { name } else { format!("{name} ({})", sides.join(" × ")) }
+            if shape.is_empty() { name } else { format!("{name} ({})", sides(shape)) }
         };
         let mut largest_first: Vec<_> = candidates.iter().collect();
         largest_first

@@ -3,7 +3,9 @@
 use std::path::Path;
 
 use super::opened::{Opened, Request, left_out};
-use super::signatures::{Candidate, is_classic_netcdf, is_hdf5, is_parquet, is_plink, is_safetensors, is_tenx_folder};
+use super::signatures::{
+    Candidate, is_classic_netcdf, is_hdf5, is_parquet, is_plink, is_safetensors, is_tenx_folder, is_zarr,
+};
 use crate::base::Result;
 use crate::io::disk::Disk;
 
@@ -32,7 +34,8 @@ macro_rules! format_of {
     };
 }
 
-const FORMATS: [Format; 6] = [
+const FORMATS: [Format; 7] = [
+    format_of!("a Zarr store", "zarr", is_zarr, super::zarr::open),
     format_of!("a folder from 10x Genomics", "tenx", is_tenx_folder, super::tenx_folder::open),
     format_of!("an HDF5 file", "hdf5", is_hdf5, super::hdf5::open),
     format_of!("a NetCDF file", "netcdf", is_classic_netcdf, super::netcdf::open),
@@ -44,6 +47,10 @@ const FORMATS: [Format; 6] = [
 impl Format {
     pub fn of(candidate: &Candidate<'_>) -> Option<&'static Self> {
         FORMATS.iter().find(|format| (format.claims)(candidate))
+    }
+
+    pub fn of_folder(candidate: &Candidate<'_>) -> Option<&'static Self> {
+        if candidate.path.is_dir() { Self::of(candidate) } else { None }
     }
 
     /// `disk` gives the file's bytes, which for a pipe means copying them.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use safetensors::Dtype as TensorType;
 use safetensors::tensor::Metadata;
 
-use super::arrays::{Array, Catalog, Cells, Chosen, Strided, number_texts};
+use super::arrays::{self, Array, Catalog, Cells, Strided, number_texts};
 use super::opened::{Choice, Opened, Request};
 use crate::base::Result;
 use crate::io::disk::Disk;
@@ -25,7 +25,7 @@ struct Tensors {
 }
 
 pub fn open(_: &Path, disk: Option<Disk>, request: Request) -> Result<Box<dyn Opened>> {
-    request.allow("a safetensors file", &[Choice::Array, Choice::Labels])?;
+    request.allow("a safetensors file", &[Choice::Array, Choice::Labels, Choice::Samples])?;
     let disk = disk.expect("only a folder has no bytes");
     let damaged = |cause: &str| request.fault(format!("the file is damaged or cut short: {cause}"));
     let mut length = [0; 8];
@@ -46,15 +46,14 @@ pub fn open(_: &Path, disk: Option<Disk>, request: Request) -> Result<Box<dyn Op
     for (name, tensor) in metadata.tensors() {
         let shape = Array::checked_shape(tensor.shape.iter().map(|&side| side as u64));
         let shape = shape.ok_or_else(|| damaged(&format!("{} is impossibly large", quoted(&name))))?;
-        if request.array.as_ref() == Some(&name) && dtype(tensor.dtype).is_none() {
-            let cause = format!("{} has the type {:?}: save it as F32, F16 or BF16", quoted(&name), tensor.dtype);
-            return Err(request.fault(cause));
-        }
+        let dtype = dtype(tensor.dtype);
+        let obstacle =
+            dtype.is_none().then(|| format!("it has the type {:?}: save it as F32, F16 or BF16", tensor.dtype));
         offsets.insert(name.clone(), start + tensor.data_offsets.0 as u64);
-        arrays.push(Array { name, shape, dtype: dtype(tensor.dtype), ..Array::default() });
+        arrays.push(Array { name, shape, dtype, obstacle, ..Array::default() });
     }
     arrays.sort_by(|a, b| a.name.cmp(&b.name));
-    Ok(Box::new(Chosen::new(Arc::new(Tensors { disk, request: request.clone(), arrays, offsets }), request)?))
+    arrays::open(Arc::new(Tensors { disk, request: request.clone(), arrays, offsets }), request)
 }
 
 fn dtype(stored: TensorType) -> Option<Dtype> {

@@ -1,4 +1,4 @@
-//! What the two forms of 10x Genomics' matrices share: cells are the samples, and only genes are kept.
+//! What the two forms of 10x Genomics' matrices share: cells are the samples, and one type of feature is kept.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -42,29 +42,44 @@ impl Names {
         )))
     }
 
-    /// Names this process's cells, and leaves out the features that are not genes.
+    /// Whether some features are of this type.
+    pub fn has_type(&self, kind: &str) -> bool {
+        self.types.iter().flatten().any(|own| own == kind)
+    }
+
+    /// Names this process's cells, and keeps the features of one type: the one that is asked for, or genes, or the commonest.
     pub fn attach(self, mut loaded: Loaded, request: &Request) -> Result<Contents> {
+        let asked = request.array.as_deref().filter(|kind| self.has_type(kind));
         let Self { barcodes, mut features, types } = self;
+        let types = types.unwrap_or_default();
+        let mut counts = BTreeMap::<&str, usize>::new();
+        types.iter().for_each(|kind| *counts.entry(kind).or_default() += 1);
+        let usual = counts.iter().max_by_key(|&(&kind, &count)| (kind == GENES, count)).map(|(&kind, _)| kind);
+        let used = asked.or(usual).unwrap_or(GENES);
+        counts.remove(used);
         let mut notes = Vec::new();
-        if let Some(types) = types.filter(|types| types.iter().any(|kind| kind != GENES)) {
-            let mut others = BTreeMap::<&str, usize>::new();
-            types.iter().filter(|kind| *kind != GENES).for_each(|kind| *others.entry(kind).or_default() += 1);
+        if !counts.is_empty() {
             let others =
-                others.into_iter().take(8).map(|(kind, count)| format!("{count} of the type {}", quoted(kind)));
+                counts.into_iter().take(8).map(|(kind, count)| format!("{count} of the type {}", quoted(kind)));
             let others = others.collect::<Vec<_>>().join(", ");
-            let genes: Vec<usize> = (0..types.len()).filter(|&feature| types[feature] == GENES).collect();
-            if genes.is_empty() {
-                return Err(request.fault(format!("none of its features is of the type {GENES:?}: it has {others}")));
-            }
-            notes.push(format!("using the {} gene expression features, and leaving out {others}", genes.len()));
-            features = genes.iter().map(|&gene| std::mem::take(&mut features[gene])).collect();
-            loaded = select_columns(loaded, genes, request.plan)?;
+            let kept: Vec<usize> = (0..types.len()).filter(|&feature| types[feature] == used).collect();
+            let what = if used == GENES {
+                "gene expression features".into()
+            } else {
+                format!("features of the type {}", quoted(used))
+            };
+            notes.push(format!(
+                "using the {} {what}, and leaving out {others}: Reader::array chooses a type",
+                kept.len()
+            ));
+            features = kept.iter().map(|&feature| std::mem::take(&mut features[feature])).collect();
+            loaded = select_columns(loaded, kept, request.plan)?;
         }
         let own = barcodes[request.plan.rows(barcodes.len())].to_vec();
         let labels = Labels::of_columns(vec![BARCODE.into()], &[own])?;
         let contents =
             Contents { column_names: Some(made_unique(features)), labels, notes, ..Contents::unnamed(loaded) };
-        contents.matching(&request.table.matching, request.plan, &request.name)
+        contents.matching(&request.table, request.plan, &request.name)
     }
 }
 

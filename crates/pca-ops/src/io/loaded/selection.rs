@@ -13,11 +13,7 @@ use crate::traits::{Layout, RowSource};
 
 /// The columns at these `places`, which differ. They are copied once if there is room, and else in each pass.
 pub fn select_columns(loaded: Loaded, places: Vec<usize>, plan: Plan) -> Result<Loaded> {
-    let selection = Selection::new(places, loaded.shape().1);
-    match loaded.as_block().filter(|_| loaded.layout().resident <= plan.in_memory / 2) {
-        Some(Block(whole)) => selection.copy(whole, 0..whole.shape().0),
-        None => Ok(Box::new(Selected { loaded, selection, block_bytes: plan.block })),
-    }
+    Selection::new(places, loaded.shape().1).of(loaded, plan)
 }
 
 struct Selected {
@@ -27,7 +23,8 @@ struct Selected {
 }
 
 pub struct Selection {
-    pub places: Vec<usize>,
+    /// A column without a place is all zeros.
+    pub places: Vec<Option<usize>>,
     /// Where each column goes.
     slots: Vec<Option<u32>>,
 }
@@ -35,9 +32,24 @@ pub struct Selection {
 impl Selection {
     /// Out of so many `columns`.
     pub fn new(places: Vec<usize>, columns: usize) -> Self {
+        Self::with_gaps(places.into_iter().map(Some).collect(), columns)
+    }
+
+    pub fn with_gaps(places: Vec<Option<usize>>, columns: usize) -> Self {
         let mut slots = vec![None; columns];
-        places.iter().zip(0..).for_each(|(&place, slot)| slots[place] = Some(slot));
+        for (place, slot) in places.iter().zip(0..) {
+            place.iter().for_each(|&place| slots[place] = Some(slot));
+        }
         Self { places, slots }
+    }
+
+    pub fn of(self, loaded: Loaded, plan: Plan) -> Result<Loaded> {
+        let layout = loaded.layout();
+        let widening = if layout.dense { self.places.len().div_ceil(self.slots.len().max(1)) } else { 1 };
+        match loaded.as_block().filter(|_| layout.resident.saturating_mul(1 + widening) <= plan.in_memory) {
+            Some(Block(whole)) => self.copy(whole, 0..whole.shape().0),
+            None => Ok(Box::new(Selected { loaded, selection: self, block_bytes: plan.block / widening.max(1) })),
+        }
     }
 
     /// Readers keep sparse matrices by rows.
@@ -51,7 +63,7 @@ impl Selection {
     fn copy_dense<S: Word>(&self, a: Dense<'_>) -> Result<Loaded> {
         let mut copy = memory::row_major::<S>(a.nrows(), self.places.len())?;
         for (to, from) in copy.rows_mut().into_iter().zip(a.view::<S>().rows()) {
-            to.into_iter().zip(&self.places).for_each(|(to, &place)| *to = from[place]);
+            to.into_iter().zip(&self.places).for_each(|(to, place)| *to = place.map_or(*to, |place| from[place]));
         }
         Ok(Box::new(copy))
     }

@@ -6,9 +6,9 @@ use std::ops::RangeInclusive;
 use super::fields::Separator;
 use super::header::numeric_columns;
 use super::number::{Look, Marks};
-use super::options::TableOptions;
 use super::sample::Record;
 use crate::io::names::match_names;
+use crate::io::options::TableOptions;
 use crate::io::text::{Fault, quoted};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -71,7 +71,7 @@ impl Columns {
                     |j: usize| index(j) || blank(j) || (roles[j] != Role::Data(0) && with_data.contains(&names[j]));
                 let offered: Vec<String> =
                     (0..width).map(|j| if is_hidden(j) { "\n".into() } else { names[j].clone() }).collect();
-                match_names(matching, &offered, guessed.len())?
+                match_names(&options.wanted_among(&offered), &offered, guessed.len())?
             }
             _ => guessed.clone(),
         };

@@ -2,28 +2,12 @@
 
 use std::collections::HashSet;
 
-use super::number::{Look, even_step};
+use super::number::Look;
 use super::rows::Parser;
 use super::sample::Record;
+use crate::io::contents::Remedy;
+use crate::io::doubts::{LEAST_ROWS, are_whole, of_columns};
 
-/// Fewer rows than this show no pattern.
-const LEAST_ROWS: usize = 5;
-/// More warnings than this about columns would hide each other.
-const MOST_COLUMNS: usize = 5;
-
-/// Last words of the names of columns of whole numbers that identify a row.
-const IDENTIFIERS: [&str; 11] = ["id", "ids", "index", "idx", "no", "nr", "zip", "fips", "geneid", "entrezid", "rowid"];
-/// Whole names of such columns.
-const SUBJECTS: [&str; 6] = ["sample", "subject", "patient", "participant", "row", "chr"];
-/// Of columns that tell when a row was taken, if they are sorted or far from zero.
-const TIMES: [&str; 10] = ["time", "timestamp", "date", "datetime", "year", "month", "day", "step", "frame", "epoch"];
-/// Of columns that tell where a gene lies, if they are whole and large.
-const POSITIONS: [&str; 7] = ["length", "pos", "position", "start", "end", "stop", "bp"];
-/// Times that were rounded for printing step evenly to about this share.
-const UNEVENNESS: f64 = 0.01;
-/// A year or a gene's position is mostly at least this.
-const LARGE: f64 = 200.0;
-const YEARS: std::ops::Range<f64> = 1800.0..2200.0;
 /// So many equal pairs are to be expected by chance before their absence means something.
 const TELLING_PAIRS: f64 = 10.0;
 /// A first row stands apart if it is further from the others than their range, and so many of their mean gaps.
@@ -55,67 +39,16 @@ pub fn of_sample(parser: &Parser, rows: &[&Record<'_>], guessed_no_header: bool)
         );
     }
     if !columns.chosen && values.len() > 1 {
-        let all_count = values.iter().all(|column| steps_evenly(column));
-        let doubt = |(&j, values): (&usize, &Vec<f64>)| {
-            let name = columns.names.as_ref().map_or("", |names| &names[j]);
-            let kind = if steps_evenly(values) && !all_count {
-                "moves in even steps, as an index or a time does"
-            } else {
-                kind_of(name, values)?
-            };
-            Some(format!(
-                "{} {kind}, but was used as data: if it is no measurement, pass {} to Reader::labels",
-                columns.describe(j),
-                columns.name(j)
-            ))
-        };
-        warnings.extend(columns.data.iter().zip(&values).filter_map(doubt).take(MOST_COLUMNS));
+        let name = |j: usize| columns.names.as_ref().map_or("", |names| &names[j]);
+        let named: Vec<_> =
+            columns.data.iter().zip(&values).map(|(&j, values)| (name(j), columns.name(j), &values[..])).collect();
+        warnings.extend(of_columns(&named, true, Remedy::Labels));
     }
     warnings
 }
 
-fn are_whole(values: &[f64]) -> bool {
-    values.iter().all(|value| value.fract() == 0.0)
-}
-
 fn rises(values: &[f64]) -> bool {
     values.is_sorted_by(|a, b| a < b)
-}
-
-fn steps_evenly(values: &[f64]) -> bool {
-    even_step(values, UNEVENNESS).is_some()
-}
-
-fn kind_of(name: &str, values: &[f64]) -> Option<&'static str> {
-    let whole = are_whole(values);
-    let lower = name.to_lowercase();
-    let words: Vec<&str> = lower.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
-    let is_named = |names: &[&str]| matches!(words[..], [word] if names.contains(&word));
-    let in_camel_case =
-        name.strip_suffix("Id").or(name.strip_suffix("ID")).is_some_and(|rest| rest.ends_with(char::is_lowercase));
-    let identifies =
-        in_camel_case || is_named(&SUBJECTS) || words.last().is_some_and(|word| IDENTIFIERS.contains(word));
-    let is_large = values.iter().filter(|&&value| value >= LARGE).count() > values.len() / 2;
-    let is_sorted = values.is_sorted() && values[0] < values[values.len() - 1];
-    if whole && [1.0, 100.0].iter().any(|days| values.iter().all(|&value| is_a_month(value, *days))) {
-        Some("looks like a date written as a number")
-    } else if words.first().is_some_and(|word| TIMES.contains(word))
-        && (is_sorted || (is_named(&TIMES[1..]) && is_large))
-    {
-        Some("looks like a time")
-    } else if whole && identifies {
-        Some("looks like an ID")
-    } else if whole && is_large && is_named(&POSITIONS) {
-        Some("looks like a position or a length")
-    } else {
-        None
-    }
-}
-
-/// Whether it reads as YYYYMM or, with `days` of 100, as YYYYMMDD.
-fn is_a_month(value: f64, days: f64) -> bool {
-    let month = (value / days).floor();
-    YEARS.contains(&(month / 100.0)) && (1.0..=12.0).contains(&(month % 100.0)) && value % days <= 31.0
 }
 
 /// Two columns of indexes, which come again but never in the same pair, one of them in order.

@@ -3,12 +3,12 @@
 use super::columns::{Columns, Role};
 use super::fields::Separator;
 use super::number::{Look, Markers, Marks};
-use super::options::TableOptions;
 use super::rows::Parser;
 use super::sample::{Record, Sample};
 use super::{doubts, header, preamble};
 use crate::base::{Error, Result};
 use crate::io::limits::LONGEST_LINE;
+use crate::io::options::TableOptions;
 use crate::io::text::{Fault, Text};
 
 const SAMPLE_BYTES: usize = 1 << 20;

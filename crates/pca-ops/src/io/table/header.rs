@@ -1,8 +1,9 @@
 //! Where a table's title ends, whether it has a header, and where its data begins.
 
 use super::fields::Separator;
-use super::number::{Look, Marks, even_step};
+use super::number::{Look, Marks};
 use super::sample::{Record, Sample};
+use crate::io::doubts::even_step;
 use crate::io::text::Fault;
 
 /// The numbers of a header step evenly to this share.
@@ -10,6 +11,8 @@ const UNEVENNESS: f64 = 1e-6;
 /// Where a header of years may start, and its steps.
 const FIRST_YEARS: std::ops::Range<f64> = 1900.0..2100.0;
 const YEAR_STEPS: std::ops::RangeInclusive<f64> = 1.0..=10.0;
+/// So many years in order are no row of data by chance.
+const LEAST_YEARS: usize = 3;
 /// Even steps from at least this are likely to be wavelengths.
 const LEAST_WAVELENGTH: f64 = 100.0;
 
@@ -196,6 +199,9 @@ impl<'a> Finder<'a> {
         {
             return Ok(true);
         }
+        if names_years(first, &rest, value) {
+            return Ok(true);
+        }
         let columns: Vec<usize> =
             self.numeric.iter().copied().filter(|&j| j > 0 || first.looks[0] == Look::Number).collect();
         let steps_evenly = |row: &Record<'_>| {
@@ -248,4 +254,24 @@ impl<'a> Finder<'a> {
         names[0] = names[0].trim_start_matches('#').trim().into();
         Some(names)
     }
+}
+
+/// Whether the `first` row is years in order, and no other could be: each has a number that is no year, or none at all.
+/// Some cell below must be a gap or a fraction, as a table of whole numbers leaves it open.
+fn names_years(first: &Record<'_>, rest: &[&&Record<'_>], value: impl Fn(&Record<'_>, usize) -> Option<f64>) -> bool {
+    let columns: Vec<usize> = (0..first.cells.len()).filter(|&j| first.looks[j] == Look::Number).collect();
+    let years: Vec<f64> = columns.iter().filter_map(|&j| value(first, j)).collect();
+    let is_a_year = |number: f64| number.fract() == 0.0 && FIRST_YEARS.contains(&number);
+    let are_near = |pair: &[f64]| YEAR_STEPS.contains(&(pair[1] - pair[0]).abs());
+    let are_in_order = years.is_sorted() || years.iter().rev().is_sorted();
+    let could_be_years = |row: &&&Record<'_>| {
+        let mut numbers = columns.iter().filter_map(|&j| value(row, j)).peekable();
+        numbers.peek().is_some() && numbers.all(is_a_year)
+    };
+    years.len() >= LEAST_YEARS
+        && years.iter().copied().all(is_a_year)
+        && are_in_order
+        && years.windows(2).all(are_near)
+        && !rest.iter().any(could_be_years)
+        && rest.iter().any(|row| columns.iter().any(|&j| value(row, j).is_none_or(|number| number.fract() != 0.0)))
 }

@@ -7,7 +7,6 @@ mod fields;
 mod guess;
 mod header;
 mod number;
-mod options;
 mod preamble;
 mod rows;
 mod sample;
@@ -15,12 +14,12 @@ mod tally;
 
 #[cfg(feature = "parquet")]
 pub use columns::Columns;
-pub use options::TableOptions;
 
 use super::contents::Contents;
 use super::labels::Labels;
 use super::limits::check_sides;
 use super::loaded::{DenseSink, Plan, no_rows};
+use super::options::TableOptions;
 use super::text::{Text, quoted};
 use crate::base::{Error, Result, Scalar};
 use crate::blocks::Block;
@@ -124,11 +123,7 @@ pub fn read<T: Scalar>(
         .extend(announced.map(|rows| format!("the first line announces {rows} rows, but there are {}", tally.rows)));
     let contents = Contents { loaded: sink.finish()?, labels, notes, warnings, ..without_rows };
     check_sides(&text.name, contents.loaded.shape().0, contents.loaded.shape().1)?;
-    if plan.transpose {
-        swap_names(contents, plan)?.matching(&options.matching, plan, &text.name)
-    } else {
-        Ok(contents)
-    }
+    if plan.transpose { swap_names(contents, plan)?.matching(options, plan, &text.name) } else { Ok(contents) }
 }
 
 /// For a transposed table: the first labels name the columns, and the header labels the rows.

@@ -156,11 +156,3 @@ pub fn truth(cell: Cell<'_>) -> Option<f64> {
         .position(|word| cell.bytes.eq_ignore_ascii_case(word))
         .map(|value| value as f64)
 }
-
-/// The step from each value to the next, if it is not 0 and varies by at most the share `unevenness`.
-pub fn even_step(values: &[f64], unevenness: f64) -> Option<f64> {
-    let [first, .., last] = values else { return None };
-    let step = (last - first) / (values.len() - 1) as f64;
-    let is_even = |pair: &[f64]| (pair[1] - pair[0] - step).abs() <= unevenness * step.abs();
-    (step.is_normal() && values.windows(2).all(is_even)).then_some(step)
-}

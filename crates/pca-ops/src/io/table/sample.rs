@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::fields::{Cell, Separator};
 use super::number::{Look, Markers, look};
-use super::options::TableOptions;
+use crate::io::options::TableOptions;
 use crate::io::text::line_of;
 
 /// Enough for any guess, and few enough to try every separator on.

@@ -221,6 +221,13 @@ fn of_prepared<T: Scalar>(
     Ok(first.into_iter().zip(with_power(2)?).map(combine).collect())
 }
 
+/// Sets to zero the weights that are negative by round-off alone, as the cosine of 90° is in single precision.
+pub fn clear_round_off(weights: &mut [f64]) {
+    let greatest = weights.iter().copied().fold(0.0, f64::max);
+    let round_off = -4.0 * f64::from(f32::EPSILON) * greatest..0.0;
+    weights.iter_mut().filter(|weight| round_off.contains(*weight)).for_each(|weight| *weight = 0.0);
+}
+
 /// Checks that there is one finite, nonnegative weight for each of `rows` rows, which follow `above` others.
 pub fn check_weights(weights: &[f64], rows: usize, above: usize) -> Result<()> {
     if weights.len() != rows {

@@ -1,7 +1,9 @@
 //! An array that is stored in chunks of equal sides. Those at the edges are stored whole too.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use super::boxes::{Edge, copy_box, steps, take_run};
 use super::catalog::{Cells, Take};
 use super::tiles::Tiles;
 use crate::base::{Result, memory};
@@ -19,36 +21,25 @@ pub trait ChunkStore: Send + Sync {
 }
 
 pub struct Chunked {
-    pub store: Box<dyn ChunkStore>,
-    pub shape: Vec<usize>,
-    pub sides: Vec<usize>,
+    store: Box<dyn ChunkStore>,
+    shape: Vec<usize>,
+    sides: Vec<usize>,
     /// The bytes of a value in a chunk that was never written.
-    pub fill: Vec<u8>,
-}
-
-/// The bytes from each value to the next along each axis of an array of this shape.
-fn steps(shape: &[usize], value_bytes: usize) -> Vec<usize> {
-    (0..shape.len()).map(|axis| shape[axis + 1..].iter().product::<usize>() * value_bytes).collect()
-}
-
-/// Copies a box that starts each of two arrays. For each axis there is its side, and its steps in the two.
-fn copy_box(from: &[u8], to: &mut [u8], axes: &[[usize; 3]], run_bytes: usize) {
-    match *axes {
-        [] => to[..run_bytes].copy_from_slice(&from[..run_bytes]),
-        [[side, from_step, to_step]] => {
-            for (from, to) in from.chunks(from_step).zip(to.chunks_mut(to_step)).take(side) {
-                to[..run_bytes].copy_from_slice(&from[..run_bytes]);
-            }
-        }
-        [[side, from_step, to_step], ..] => {
-            (0..side).for_each(|at| copy_box(&from[at * from_step..], &mut to[at * to_step..], &axes[1..], run_bytes));
-        }
-    }
+    fill: Vec<u8>,
+    has_filled: AtomicBool,
 }
 
 impl Chunked {
+    pub fn new(store: Box<dyn ChunkStore>, shape: Vec<usize>, sides: Vec<usize>, fill: Vec<u8>) -> Self {
+        Self { store, shape, sides, fill, has_filled: AtomicBool::new(false) }
+    }
+
     fn decode(&self, corner: &[usize], take: Take<'_>) -> Result<()> {
-        if self.store.decode(corner, take)? { Ok(()) } else { take(&self.fill.repeat(self.sides.iter().product())) }
+        if self.store.decode(corner, take)? {
+            return Ok(());
+        }
+        self.has_filled.store(true, Relaxed);
+        take(&self.fill.repeat(self.sides.iter().product()))
     }
 }
 
@@ -66,7 +57,8 @@ impl Cells for Chunked {
         let own_shape: Vec<usize> = wanted.iter().map(Range::len).collect();
         let chunk_steps = steps(&self.sides, size);
         let own_steps = steps(&own_shape, size);
-        let mut out = memory::zeros::<u8>(own_shape.iter().product::<usize>() * size)?;
+        let own_bytes = own_shape.iter().product::<usize>() * size;
+        let mut out = Vec::new();
         let parts = Tiles::new(wanted.to_vec(), &self.shape, &self.sides, 1);
         for part in (0..parts.count()).map(|number| parts.get(number)) {
             let axes = 0..part.len();
@@ -74,20 +66,30 @@ impl Cells for Chunked {
                 axes.clone().map(|axis| part[axis].start / self.sides[axis] * self.sides[axis]).collect();
             let from: usize = axes.clone().map(|axis| (part[axis].start - corner[axis]) * chunk_steps[axis]).sum();
             let to: usize = axes.clone().map(|axis| (part[axis].start - wanted[axis].start) * own_steps[axis]).sum();
-            let mut outer: Vec<_> = axes.map(|axis| [part[axis].len(), chunk_steps[axis], own_steps[axis]]).collect();
-            // The last axes are one run, as far as both arrays have no gaps in them.
-            let mut run_bytes = size;
-            while let Some([side, ..]) = outer.pop_if(|[_, from, to]| *from == run_bytes && *to == run_bytes) {
-                run_bytes *= side;
+            let edge =
+                |axis: usize| Edge { side: part[axis].len(), from_step: chunk_steps[axis], to_step: own_steps[axis] };
+            let mut edges: Vec<Edge> = axes.map(edge).collect();
+            let run_bytes = take_run(&mut edges, size);
+            let place = self.store.place(&corner).filter(|_| edges.is_empty());
+            // One run of one chunk needs no copy.
+            if place.is_none() && run_bytes == own_bytes {
+                return self.decode(&corner, &mut |bytes| take(&bytes[from..][..run_bytes]));
             }
-            match self.store.place(&corner).filter(|_| outer.is_empty()) {
+            if out.is_empty() {
+                out = memory::zeros::<u8>(own_bytes)?;
+            }
+            match place {
                 Some((disk, place)) => disk.read(place + from as u64, &mut out[to..][..run_bytes]).map(drop)?,
                 None => self.decode(&corner, &mut |bytes| {
-                    copy_box(&bytes[from..], &mut out[to..], &outer, run_bytes);
+                    copy_box(&bytes[from..], &mut out[to..], &edges, run_bytes);
                     Ok(())
                 })?,
             }
         }
         take(&out)
+    }
+
+    fn fill_in_use(&self) -> Option<&[u8]> {
+        self.has_filled.load(Relaxed).then_some(&self.fill)
     }
 }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::catalog::{Array, Cells, Take};
+use super::tiles::runs;
 use crate::base::{Result, memory};
 use crate::io::disk::Disk;
 
@@ -38,15 +39,20 @@ impl Cells for Strided {
         (self.stride == self.row_bytes as u64).then_some((&self.disk, self.offset))
     }
 
-    /// Within a step of the first axis, the box must be one run.
     fn read(&self, sides: &[Range<usize>], take: Take<'_>) -> Result<()> {
-        let (rows, rest) = sides.split_first().map_or((0..1, &[][..]), |(rows, rest)| (rows.clone(), rest));
-        let skipped = rest.iter().zip(&self.shape[1..]).fold(0, |before, (side, length)| before * length + side.start);
-        let run_bytes = rest.iter().map(Range::len).product::<usize>() * self.value_bytes;
-        let mut bytes = memory::zeros::<u8>(rows.len() * run_bytes)?;
-        let at_once = if run_bytes as u64 == self.stride { bytes.len() } else { run_bytes };
-        for (row, run) in rows.zip(bytes.chunks_mut(at_once.max(1))) {
-            self.disk.read(self.offset + row as u64 * self.stride + (skipped * self.value_bytes) as u64, run)?;
+        let mut bytes = memory::zeros::<u8>(sides.iter().map(Range::len).product::<usize>() * self.value_bytes)?;
+        let mut rest = &mut bytes[..];
+        for run in runs(sides, &self.shape) {
+            let (mut start, end) = (run.start * self.value_bytes, run.end * self.value_bytes);
+            while start < end {
+                let (row, within) = (start / self.row_bytes, start % self.row_bytes);
+                let length =
+                    if self.place().is_some() { end - start } else { (end - start).min(self.row_bytes - within) };
+                let piece;
+                (piece, rest) = rest.split_at_mut(length);
+                self.disk.read(self.offset + row as u64 * self.stride + within as u64, piece)?;
+                start += length;
+            }
         }
         take(&bytes)
     }

@@ -1,15 +1,16 @@
-//! AnnData's h5ad: matrices of cells × genes, with the tables `obs` and `var`.
+//! AnnData, in an h5ad file or a Zarr store: matrices of cells × genes, with the tables `obs` and `var`.
 
 use std::sync::Arc;
 
 use super::compressed::Compressed;
 use super::frame::Frame;
 use crate::base::{Result, ScalarType};
-use crate::io::contents::Contents;
-use crate::io::formats::arrays::{Array, Tree, flags, read_dense};
+use crate::io::contents::{Contents, Remedy};
+use crate::io::formats::arrays::{Array, Tree, flags, matrix_shape, read_dense};
 use crate::io::formats::opened::{Choice, Opened, Request};
 use crate::io::labels::Labels;
 use crate::io::loaded::Plan;
+use crate::io::text::quoted;
 
 enum Matrix {
     Dense(Array),
@@ -25,10 +26,10 @@ struct AnnData {
 impl Matrix {
     fn find(file: &Arc<dyn Tree>, name: &str) -> Result<Option<Self>> {
         let Some(group) = file.group(name)? else {
-            return Ok(file
-                .array(name)?
-                .filter(|array| array.dtype.is_some() && array.shape.len() == 2)
-                .map(Self::Dense));
+            return match file.array(name)? {
+                Some(Array { obstacle: Some(cause), shape, .. }) if shape.len() == 2 => Err(file.fault(name, cause)),
+                found => Ok(found.filter(|array| array.dtype.is_some() && array.shape.len() == 2).map(Self::Dense)),
+            };
         };
         let (by_rows, shape) = match (group.text("encoding-type"), group.text("h5sparse_format")) {
             ("csr_matrix", _) => (true, "shape"),
@@ -48,7 +49,7 @@ impl Matrix {
 
     fn shape(&self) -> (usize, usize) {
         match self {
-            Self::Dense(array) => array.matrix_shape(),
+            Self::Dense(array) => matrix_shape(&array.shape),
             Self::Sparse(matrix) => matrix.shape,
         }
     }
@@ -66,7 +67,7 @@ impl Matrix {
 }
 
 pub fn open(file: Arc<dyn Tree>, request: Request) -> Result<Box<dyn Opened>> {
-    request.allow("an h5ad file", &[Choice::Array, Choice::Mask, Choice::Labels])?;
+    request.allow("AnnData", &[Choice::Array, Choice::Mask, Choice::Labels])?;
     let name = request.array.as_deref().unwrap_or("X").trim_matches('/');
     for path in
         [name.into(), format!("layers/{name}"), format!("obsm/{name}"), name.replace('/', "."), name.replace('.', "/")]
@@ -117,14 +118,25 @@ impl Opened for AnnData {
         };
         let column_names = features.as_ref().map(Frame::index).transpose()?;
         let mut contents = match matrix {
-            Matrix::Dense(array) => read_dense(&**file, array, request, scalar)?,
+            Matrix::Dense(array) => read_dense(&**file, (array, &[0, 1]), request, scalar)?,
             Matrix::Sparse(matrix) => Contents::unnamed(matrix.read(file, request, scalar)?),
         };
+        if request.array.is_none() {
+            let (groups, datasets) = file.members("layers")?;
+            let raw = ["raw/X", "raw.X"].into_iter().filter(|path| matches!(Matrix::find(file, path), Ok(Some(_))));
+            let others =
+                groups.iter().chain(&datasets).map(|layer| format!("layers/{layer}")).chain(raw.map(String::from));
+            let others: Vec<String> = others.take(12).map(|path| quoted(&path)).collect();
+            contents.notes.extend(
+                (!others.is_empty()).then(|| format!("using the array \"X\"; passed over: {}", others.join(", "))),
+            );
+        }
         if matrix.name() == "X" && file.group("uns/log1p")?.is_some() {
             contents.notes.push("scanpy has taken the logarithm of X already, so these are not raw counts".into());
         }
-        Contents { column_names, labels, mask, ..contents }.matching(
-            &request.table.matching,
+        let remedy = Some(Remedy::Mask);
+        Contents { column_names, labels, mask, remedy, ..contents }.matching(
+            &request.table,
             request.plan,
             &request.name,
         )

@@ -63,7 +63,9 @@ impl Compressed {
             return Err(file.fault(name, "its shape must be two whole numbers below 2³²"));
         };
         let data = file.needed(&format!("{name}/data"))?;
-        let dtype = data.dtype.ok_or_else(|| file.fault(&data.name, "it does not hold numbers"))?;
+        let dtype = data
+            .dtype
+            .ok_or_else(|| file.fault(&data.name, data.obstacle.as_deref().unwrap_or("it does not hold numbers")))?;
         Ok(Self { name: name.into(), shape: (rows as usize, columns as usize), by_rows, dtype })
     }
 

@@ -1,10 +1,10 @@
 //! Matrices of cells × genes in a tree of arrays, be it HDF5 or Zarr: AnnData, and the sparse matrices that 10x has too.
 //! It imports `arrays`, and no format.
 
-#[cfg(feature = "h5ad")]
+#[cfg(any(feature = "h5ad", feature = "zarr"))]
 pub mod anndata;
 mod compressed;
-#[cfg(feature = "h5ad")]
+#[cfg(any(feature = "h5ad", feature = "zarr"))]
 mod frame;
 mod vector;
 

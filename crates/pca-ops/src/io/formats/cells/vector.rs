@@ -31,7 +31,8 @@ impl Vector {
     pub fn open(file: &Arc<dyn Tree>, path: String, plan: Plan) -> Result<Self> {
         let array = file.needed(&path)?;
         let dtype = array.dtype.filter(|_| array.shape.len() == 1);
-        let dtype = dtype.ok_or_else(|| file.fault(&path, "it must be a vector of numbers"))?;
+        let dtype = dtype
+            .ok_or_else(|| file.fault(&path, array.obstacle.as_deref().unwrap_or("it must be a vector of numbers")))?;
         Ok(Self { cells: file.cells(&array)?, array, dtype, file: file.clone(), plan })
     }
 

@@ -115,7 +115,7 @@ pub fn of_bytes(library: Arc<Library>, array: &Array, bytes: Vec<u8>, value_byte
         filters: Vec::new(),
         registry: registry(0),
     };
-    Chunked { store: Box::new(store), sides: shape.clone(), shape, fill: vec![0; value_bytes] }
+    Chunked::new(Box::new(store), shape.clone(), shape, vec![0; value_bytes])
 }
 
 pub fn of_index(
@@ -149,7 +149,7 @@ pub fn of_index(
     let fill = dataset.fill_value().and_then(|fill| fill.value.clone()).filter(|fill| fill.len() == value_bytes);
     let registry = registry(with_overhead(chunk_bytes));
     let store = Chunks { library, shape: shape.clone(), value_bytes, chunk_bytes, stored, filters, registry };
-    Ok(Chunked { store: Box::new(store), shape, sides, fill: fill.unwrap_or(vec![0; value_bytes]) })
+    Ok(Chunked::new(Box::new(store), shape, sides, fill.unwrap_or(vec![0; value_bytes])))
 }
 
 impl ChunkStore for Chunks {

@@ -12,11 +12,13 @@ use hdf5_reader::messages::layout::DataLayout;
 use hdf5_reader::{Dataset, Hdf5File};
 
 use super::chunks::{self, Index};
-use super::library::{Library, SMALL};
-use super::types;
+use super::library::Library;
+use super::{links, types};
 use crate::base::{Error, Result};
 use crate::io::disk::Disk;
-use crate::io::formats::arrays::{Array, Attribute, Catalog, Cells, Strided, Tree, number_texts};
+use crate::io::formats::arrays::{
+    Array, Attribute, Catalog, Cells, NumberType, Strided, Tree, default_fill, joined_letters, most_bytes, number_texts,
+};
 use crate::io::text::quoted;
 use crate::npy::Kind;
 
@@ -73,8 +75,17 @@ impl File {
         let shape = shape.ok_or_else(|| self.0.damaged(format!("{} is impossibly large", quoted(path))))?;
         self.0.call(|file| {
             let dtype = types::dtype_of(dataset);
+            let obstacle = if dtype.is_none() { types::obstacle(dataset.dtype()) } else { None };
             let attributes = attributes_of(dataset.attributes());
-            Ok(Array { name: path.into(), shape, dtype, axes: axes(file, path, dataset)?, attributes })
+            let axes = axes(file, path, dataset)?;
+            let mut array =
+                Array { name: path.into(), shape, dtype, axes, attributes, obstacle, has_default_fill: false };
+            array.has_default_fill = !array.axes.is_empty() && is_filled_by_netcdf(&array, dataset);
+            if is_of_letters(&array, dataset) {
+                array.shape.pop();
+                array.axes.truncate(array.shape.len());
+            }
+            Ok(array)
         })
     }
 
@@ -87,8 +98,35 @@ impl File {
         for dataset in datasets {
             arrays.push(self.describe(&format!("{path}{}", dataset.name()), &dataset)?);
         }
+        for name in self.0.call(|file| links::external(file, group.address()))? {
+            let obstacle = Some("it is a link to another file, and those are not followed".into());
+            arrays.push(Array { name: format!("{path}{name}"), obstacle, ..Array::default() });
+        }
         groups.iter().try_for_each(|inner| self.collect(&format!("{path}{}/", inner.name()), inner, seen, arrays))
     }
+}
+
+fn is_of_netcdf(array: &Array) -> bool {
+    !array.axes.is_empty() || array.text("CLASS") == "DIMENSION_SCALE"
+}
+
+/// h5py can name axes too, and its 65535 is a saturated pixel. No float is the default fill value by chance.
+fn is_filled_by_netcdf(array: &Array, dataset: &Dataset) -> bool {
+    let Some(dtype) = array.dtype else { return false };
+    let own_fill = dataset.fill_value().and_then(|fill| fill.value.as_ref()).filter(|fill| fill.len() == dtype.size);
+    let is_default = |bytes: &Vec<u8>| {
+        let mut fill = [0.0];
+        dtype.decode(bytes, &mut fill);
+        Some(fill[0]) == default_fill(dtype)
+    };
+    dtype.kind == Kind::Float
+        || own_fill.is_some_and(is_default)
+        || array.attributes.contains_key("_Netcdf4Coordinates")
+}
+
+/// A variable of NetCDF's characters is an array of texts along its last dimension.
+fn is_of_letters(array: &Array, dataset: &Dataset) -> bool {
+    is_of_netcdf(array) && dataset.ndim() > 1 && types::is_one_letter(dataset.dtype())
 }
 
 /// NetCDF-4 refers to each dimension's variable, in the array's own group or in one above it.
@@ -115,7 +153,12 @@ fn attributes_of(all: Vec<hdf5_reader::Attribute>) -> HashMap<String, Attribute>
             Some(dtype) => {
                 let mut numbers = vec![0.0; attribute.raw_data.len() / dtype.size];
                 dtype.decode(&attribute.raw_data, &mut numbers);
-                Attribute::Numbers(numbers, (dtype.kind, dtype.size) == (Kind::Float, 4))
+                let stored = match (dtype.kind, dtype.size) {
+                    (Kind::Float, 4) => NumberType::Single,
+                    (Kind::Float, _) => NumberType::Double,
+                    _ => NumberType::Integer,
+                };
+                Attribute::Numbers(numbers, stored)
             }
             None => Attribute::Text(attribute.read_string().ok()?),
         };
@@ -161,7 +204,7 @@ impl Catalog for File {
                     Strided::new(&library.disk, address.saturating_add(library.base()), array, None).ok_or_else(cut)?,
                 ))
             }
-            _ if array.len() * size > SMALL => Err(self.fault(&array.name, "its values were never written")),
+            _ if array.len() * size > most_bytes(0) => Err(self.fault(&array.name, "its values were never written")),
             _ => Ok(Box::new(chunks::of_bytes(
                 library.clone(),
                 array,
@@ -172,12 +215,17 @@ impl Catalog for File {
     }
 
     fn texts(&self, array: &Array) -> Result<Vec<String>> {
-        let is_netcdf = !array.axes.is_empty() || array.text("CLASS") == "DIMENSION_SCALE";
-        if is_netcdf && array.dtype.is_some() {
-            number_texts(self, array)
-        } else {
-            self.stored_texts(array, None).map(Option::unwrap_or_default)
+        if is_of_netcdf(array) && array.dtype.is_some() {
+            return number_texts(self, array);
         }
+        let (dataset, _) = self.checked(array)?;
+        if !is_of_letters(array, &dataset) {
+            return self.stored_texts(array, None).map(Option::unwrap_or_default);
+        }
+        let width = dataset.shape().last().map_or(1, |&width| width as usize);
+        let mut texts = joined_letters(&self.0.call(|_| dataset.read_raw_bytes())?, width);
+        texts.resize(array.len(), String::new());
+        Ok(texts)
     }
 }
 

@@ -10,13 +10,9 @@ use hdf5_reader::{Hdf5File, OpenOptions};
 use super::filters;
 use crate::base::{Error, Result};
 use crate::io::disk::Disk;
+use crate::io::formats::arrays::{check_claim, most_bytes};
 use crate::io::formats::guard::{damaged, guarded};
 use crate::io::text::quoted;
-
-/// gzip shrinks by at most 1,032 times. A dataset that is far larger than that in its file was never written.
-const GREATEST_RATIO: u64 = 4096;
-/// Any file may claim so many bytes.
-pub const SMALL: usize = 64 << 20;
 
 pub struct Library {
     file: Hdf5File,
@@ -61,17 +57,13 @@ fn explained(name: &Path, fault: Fault) -> Error {
     Error::format(name, cause)
 }
 
-/// The most bytes that a dataset in this file may have.
-fn most_bytes(disk: &Disk) -> usize {
-    disk.len().saturating_mul(GREATEST_RATIO).try_into().unwrap_or(usize::MAX).max(SMALL)
-}
-
 impl Library {
     pub fn open(disk: Disk, name: &Path) -> Result<Self> {
         // The library reads only names, and each of them once.
-        let options =
-            OpenOptions::default().with_filter_registry(filters::registry(most_bytes(&disk))).with_chunk_cache_bytes(0);
-        let options = options.with_max_chunk_bytes(most_bytes(&disk));
+        let options = OpenOptions::default()
+            .with_filter_registry(filters::registry(most_bytes(disk.len())))
+            .with_chunk_cache_bytes(0);
+        let options = options.with_max_chunk_bytes(most_bytes(disk.len()));
         let open = || Hdf5File::from_storage_with_options(Arc::new(disk.clone()), options);
         let file = guarded(name, || open().map_err(|fault| explained(name, fault)))?;
         let claimed = file.superblock().eof_address;
@@ -110,13 +102,6 @@ impl Library {
 
     /// Checks that the file can hold so many `bytes` of an object.
     pub fn check_claim(&self, object: &str, bytes: usize) -> Result<()> {
-        if bytes <= most_bytes(&self.disk) {
-            return Ok(());
-        }
-        let length = self.disk.len();
-        Err(self.fault(
-            object,
-            format!("it claims {bytes} bytes in a file of {length}, so it is damaged or was never written"),
-        ))
+        check_claim(bytes, self.disk.len()).map_err(|cause| self.fault(object, cause))
     }
 }

@@ -1,10 +1,12 @@
-//! HDF5, and the formats that are built on it: NetCDF-4, AnnData's h5ad, and the `.h5` of 10x Genomics.
-//! It imports `arrays`, and is the only folder that calls the hdf5-reader crate.
+//! HDF5, and the formats that are built on it: NetCDF-4, AnnData's h5ad, loom, and the `.h5` of 10x Genomics.
+//! It imports `arrays`, `cells` and `codecs`, and is the only folder that calls the hdf5-reader crate.
 
 mod chunks;
 mod file;
 mod filters;
 mod library;
+mod links;
+mod loom;
 #[cfg(feature = "tenx")]
 mod tenx;
 mod types;
@@ -12,7 +14,7 @@ mod types;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::arrays::{Chosen, Tree};
+use super::arrays::{self, Tree};
 use super::opened::{Choice, Opened, Request};
 use crate::base::Result;
 use crate::io::disk::Disk;
@@ -33,8 +35,11 @@ pub fn open(_: &Path, disk: Option<Disk>, request: Request) -> Result<Box<dyn Op
         #[cfg(not(feature = "tenx"))]
         return Err(super::opened::left_out(&request.name, "a matrix from 10x Genomics", "tenx"));
     }
-    request.allow("an HDF5 or NetCDF file", &[Choice::Array, Choice::Mask, Choice::Labels])?;
-    Ok(Box::new(Chosen::new(file, request)?))
+    request.allow("an HDF5 or NetCDF file", &[Choice::Array, Choice::Mask, Choice::Labels, Choice::Samples])?;
+    match loom::find(&*file, &request)? {
+        Some(matrix) => loom::open(file, matrix, request),
+        None => arrays::open(file, request),
+    }
 }
 
 /// `matrix`, or in old files a group for each genome.

@@ -10,6 +10,8 @@ use crate::io::formats::opened::{Opened, Request};
 use crate::io::formats::tenx_features::{Names, check};
 use crate::io::loaded::Plan;
 
+const TYPES: &str = "features/feature_type";
+
 struct Tenx {
     file: Arc<dyn Tree>,
     /// Cells × features.
@@ -27,7 +29,11 @@ pub fn open(file: Arc<dyn Tree>, groups: &[String], request: Request) -> Result<
     };
     let mut matrices: Vec<Compressed> = groups.iter().map(matrix_in).collect::<Result<_>>()?;
     let chosen = match &request.array {
-        Some(name) => groups.iter().position(|group| group == name.trim_matches('/')),
+        Some(name) => {
+            let types = file.array(&format!("{}/{TYPES}", groups[0]))?.map(|array| file.texts(&array)).transpose()?;
+            let is_a_type = types.is_some_and(|types| types.contains(name));
+            groups.iter().position(|group| group == name.trim_matches('/')).or(is_a_type.then_some(0))
+        }
         None => (groups.len() == 1).then_some(0),
     };
     let Some(chosen) = chosen else {
@@ -49,7 +55,7 @@ impl Opened for Tenx {
         let texts = |name: &str| file.array(&path(name))?.map(|array| file.texts(&array)).transpose();
         let needed = |name: &str| file.texts(&file.needed(&path(name))?);
         let features = texts("gene_names")?.map_or_else(|| needed("features/name"), Ok)?;
-        let names = Names { barcodes: needed("barcodes")?, features, types: texts("features/feature_type")? };
+        let names = Names { barcodes: needed("barcodes")?, features, types: texts(TYPES)? };
         names.check(matrix.shape, request)?;
         names.attach(matrix.read(file, request, scalar)?, request)
     }

@@ -49,6 +49,22 @@ pub fn dtype_of(dataset: &Dataset) -> Option<Dtype> {
     }
 }
 
+/// Why a type that is none of our numbers cannot be read, unless it is plainly no data.
+pub fn obstacle(datatype: &Datatype) -> Option<String> {
+    let what = match datatype {
+        Datatype::FixedPoint { .. } | Datatype::FloatingPoint { .. } => "numbers of an unusual width",
+        Datatype::Compound { .. } => "records",
+        Datatype::Array { .. } => "arrays",
+        Datatype::VarLen { kind: VarLenKind::Sequence, .. } => "lists",
+        _ => return None,
+    };
+    Some(format!("its values are {what}: save them as an array of ordinary numbers"))
+}
+
+pub fn is_one_letter(datatype: &Datatype) -> bool {
+    matches!(datatype, Datatype::String { size: StringSize::Fixed(1), .. })
+}
+
 /// The fields of a record.
 pub fn fields(datatype: &Datatype) -> Option<&[CompoundField]> {
     if let Datatype::Compound { fields, .. } = datatype { Some(fields) } else { None }

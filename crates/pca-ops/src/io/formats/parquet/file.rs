@@ -1,5 +1,6 @@
 //! A Parquet file's schema and row groups, through the parquet crate.
 
+use std::collections::HashMap;
 use std::io::BufReader;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -14,7 +15,9 @@ use parquet::file::serialized_reader::SerializedPageReader;
 
 use super::chunk::Chunk;
 use super::library::call;
+use super::pages::FilledPages;
 use super::values::Column;
+use super::writers::WritersNotes;
 use crate::base::{Result, split};
 use crate::io::disk::{Disk, DiskCursor};
 use crate::io::formats::guard::damaged;
@@ -86,13 +89,27 @@ impl File {
         columns.iter().map(|&column| self.columns[column].name.clone()).collect()
     }
 
-    /// The columns that pandas has made of its index.
-    pub fn index_names(&self) -> Vec<String> {
-        let notes = self.metadata.file_metadata().key_value_metadata().into_iter().flatten();
-        let of_pandas = notes.filter(|note| note.key == "pandas").filter_map(|note| note.value.as_deref());
-        let layouts = of_pandas.filter_map(|text| serde_json::from_str::<serde_json::Value>(text).ok());
-        let listed = layouts.flat_map(|layout| layout["index_columns"].as_array().cloned().unwrap_or_default());
-        listed.filter_map(|name| name.as_str().map(String::from)).collect()
+    pub fn writers_notes(&self) -> WritersNotes {
+        WritersNotes::of(self.metadata.file_metadata().key_value_metadata().map_or(&[], Vec::as_slice))
+    }
+
+    /// The share of a column's first lists whose length is not their commonest.
+    pub fn raggedness(&self, column: usize) -> Result<f64> {
+        const ROWS: usize = 1000;
+        let mut counts = HashMap::<usize, usize>::new();
+        for stretch in self.stretches(0..self.rows.min(ROWS)) {
+            let mut chunk = self.chunk(column, &stretch)?;
+            for _ in stretch.rows {
+                chunk
+                    .lists(1, &mut Vec::new())?
+                    .into_iter()
+                    .flatten()
+                    .for_each(|length| *counts.entry(length).or_default() += 1);
+            }
+        }
+        // A column without any list has nothing to give.
+        let commonest = counts.values().max().map_or(0.0, |&most| most as f64 / counts.values().sum::<usize>() as f64);
+        Ok(1.0 - commonest)
     }
 
     pub fn stretches(&self, rows: Range<usize>) -> Vec<Stretch> {
@@ -109,7 +126,7 @@ impl File {
         let all = &self.groups[stretch.group];
         let reader = call(&self.name, || {
             let pages = SerializedPageReader::new(self.disk.clone(), group.column(column), all.len(), None)?;
-            Ok(get_column_reader(group.schema_descr().column(column), Box::new(pages)))
+            Ok(get_column_reader(group.schema_descr().column(column), Box::new(FilledPages(pages))))
         })?;
         Chunk::new(reader, &self.columns[column], &self.name, stretch.rows.start - all.start)
     }

@@ -1,11 +1,15 @@
 //! Parquet: a table whose numeric columns are the matrix, or one column of lists of equal length.
 //! It imports `table` for the choice of columns, and no other format.
 
+mod arrow;
 mod chunk;
 mod file;
+mod folder;
 mod library;
+mod pages;
 mod roles;
 mod values;
+mod writers;
 
 use std::ops::Range;
 use std::path::Path;
@@ -16,7 +20,7 @@ use bytemuck::cast_slice_mut;
 use super::opened::{Choice, Opened, Request};
 use crate::base::stored::{StoredType, with_stored};
 use crate::base::{Error, Result, ScalarType};
-use crate::io::contents::Contents;
+use crate::io::contents::{Contents, Remedy};
 use crate::io::disk::Disk;
 use crate::io::input::Meter;
 use crate::io::labels::Labels;
@@ -24,6 +28,7 @@ use crate::io::loaded::{Canvas, Loaded, Plan, in_windows, painted_matrix};
 use crate::io::text::quoted;
 use crate::traits::Layout;
 use file::{File, Stretch};
+pub use folder::parts_of;
 use roles::{Matrix, Roles};
 
 /// The values that are decoded at a time: they stay in cache.
@@ -66,9 +71,10 @@ impl Opened for Table {
         let Self { file, roles, request } = &*this;
         let loaded = this.clone().matrix(if is_single { StoredType::F32 } else { StoredType::F64 })?;
         let names = if let Matrix::Columns(columns) = &roles.matrix { Some(file.names(columns)) } else { None };
-        let mut contents = Contents { notes: roles.notes.clone(), ..Contents::unnamed(loaded) };
+        let mut contents = Contents::unnamed(loaded).with_remarks(roles.remarks.clone());
         if !request.plan.transpose {
             contents.column_names = names;
+            contents.remedy = roles.is_guessed.then_some(Remedy::Labels);
             contents.labels = this.labels(&roles.labels, if plan.labels { plan.rows(file.rows) } else { 0..0 })?;
             return Ok(contents);
         }
@@ -80,7 +86,7 @@ impl Opened for Table {
             let labels = this.labels(first, 0..file.rows)?;
             contents.column_names = Some(labels.rows().map(|row| Ok(row?.concat())).collect::<Result<_>>()?);
         }
-        contents.matching(&request.table.matching, request.plan, &request.name)
+        contents.matching(&request.table, request.plan, &request.name)
     }
 }
 
@@ -204,14 +210,15 @@ impl Table {
         /// A label can be a whole document.
         const ROWS: usize = 256;
         let unnamed = |name: String| if name.starts_with("__index_level_") { String::new() } else { name };
-        let mut labels = Labels::new(self.file.names(columns).into_iter().map(unnamed).collect());
-        for stretch in self.file.stretches(rows).iter().filter(|_| !columns.is_empty()) {
+        let (key_names, key_values): (Vec<String>, Vec<String>) = self.roles.keys.iter().cloned().unzip();
+        let mut labels = Labels::new(self.file.names(columns).into_iter().map(unnamed).chain(key_names).collect());
+        for stretch in self.file.stretches(rows).iter().filter(|_| !(columns.is_empty() && key_values.is_empty())) {
             let mut chunks: Vec<_> =
                 columns.iter().map(|&column| self.file.chunk(column, stretch)).collect::<Result<_>>()?;
             for batch in stretch.batches(ROWS) {
-                labels.push_columns(
-                    &chunks.iter_mut().map(|chunk| chunk.texts(batch.len())).collect::<Result<Vec<_>>>()?,
-                )?;
+                let of_keys = key_values.iter().map(|value| Ok(vec![value.clone(); batch.len()]));
+                let texts = chunks.iter_mut().map(|chunk| chunk.texts(batch.len())).chain(of_keys);
+                labels.push_columns(&texts.collect::<Result<Vec<_>>>()?)?;
             }
         }
         Ok(labels)

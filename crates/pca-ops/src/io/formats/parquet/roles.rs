@@ -3,6 +3,7 @@
 use super::file::File;
 use super::values::Meaning;
 use crate::base::Result;
+use crate::io::contents::Remarks;
 use crate::io::formats::opened::Request;
 use crate::io::names::match_names;
 use crate::io::table::Columns;
@@ -26,7 +27,11 @@ impl Matrix {
 pub struct Roles {
     pub matrix: Matrix,
     pub labels: Vec<usize>,
-    pub notes: Vec<String>,
+    /// Those of its partition that are labels, with their values.
+    pub keys: Vec<(String, String)>,
+    /// Whether the columns of the matrix were guessed.
+    pub is_guessed: bool,
+    pub remarks: Remarks,
 }
 
 impl Roles {
@@ -34,37 +39,46 @@ impl Roles {
         let (columns, options) = (&file.columns, &request.table);
         let all = 0..columns.len();
         let names = Columns::named(file.names(&Vec::from_iter(all.clone())));
+        let mut keys = request.keys.clone();
+        keys.retain(|(key, _)| columns.iter().all(|column| column.name != *key));
         let find = |listed: &[String]| names.find_all(listed, columns.len()).map_err(|cause| request.fault(cause));
+        let without_keys = |listed: &[String]| {
+            Vec::from_iter(listed.iter().filter(|name| keys.iter().all(|(key, _)| key != *name)).cloned())
+        };
         let marked = |found: Vec<usize>| {
             let mut marks = vec![false; columns.len()];
             found.into_iter().for_each(|column| marks[column] = true);
             marks
         };
-        let index_names = file.index_names();
-        let is_index = |column: usize| index_names.contains(&columns[column].name);
-        let dropped = marked(find(&options.drop)?);
-        let labelled = marked(find(&options.labels)?);
+        let of_writers = file.writers_notes();
+        let is_index = |column: usize| of_writers.index.contains(&columns[column].outermost);
+        let is_coded = |column: usize| of_writers.coded.contains(&columns[column].outermost);
+        let dropped = marked(find(&without_keys(&options.drop))?);
+        let labelled = marked(find(&without_keys(&options.labels))?);
+        keys.retain(|(key, _)| !options.drop.contains(key));
         let is_free = |&column: &usize| {
-            columns[column].is_numeric() && !(dropped[column] || labelled[column] || is_index(column))
+            columns[column].is_numeric()
+                && !(dropped[column] || labelled[column] || is_index(column) || is_coded(column))
         };
         let (lists, scalars): (Vec<usize>, Vec<usize>) =
             all.clone().filter(is_free).partition(|&column| columns[column].is_list);
+        // Beside embeddings there may be IDs and a score. Several measurements could be the data themselves.
+        let has_measurements = scalars.iter().filter(|&&column| columns[column].is_fractional()).count() > 1;
+        let is_guessed = request.array.is_none() && options.columns.is_empty();
+        let has_another_choice = lists.len() > 1 || scalars.len() > 1;
+        let lists = if is_guessed && has_another_choice { even_lists(file, lists, has_measurements)? } else { lists };
 
         let is_matched = !options.matching.is_empty() && !request.plan.transpose;
         let chosen = match &request.array {
             Some(name) => find(std::slice::from_ref(name))?,
             None if !options.columns.is_empty() => find(&options.columns)?,
             None if is_matched && !scalars.is_empty() => {
-                let found = match_names(&options.matching, &file.names(&Vec::from_iter(all.clone())), scalars.len());
+                let offered = file.names(&Vec::from_iter(all.clone()));
+                let found = match_names(&options.wanted_among(&offered), &offered, scalars.len());
                 found.map_err(|cause| request.fault(cause))?
             }
             None if lists.is_empty() => scalars.clone(),
-            // Beside embeddings there may be IDs and a score. Several measurements could be the data themselves.
-            None if lists.len() == 1
-                && scalars.iter().filter(|&&column| columns[column].is_fractional()).count() <= 1 =>
-            {
-                lists
-            }
+            None if lists.len() == 1 && !has_measurements => lists,
             None => {
                 return Err(request.fault(format!(
                     "it has {} numeric columns, and lists in {}: choose one of those with Reader::array, or columns with Reader::columns",
@@ -90,8 +104,24 @@ impl Roles {
         for (what, list) in [("labels", names.list(labels.iter().copied())), ("left out", names.list(left_out))] {
             note.extend((!list.is_empty()).then(|| format!("; {what}: {list}")));
         }
-        Ok(Self { matrix, labels, notes: vec![note] })
+        let of_keys: Vec<String> = keys.iter().map(|(key, _)| quoted(key)).collect();
+        note.extend((!keys.is_empty()).then(|| format!("; labels from the partitions: {}", of_keys.join(", "))));
+        Ok(Self {
+            matrix,
+            labels,
+            keys,
+            is_guessed,
+            remarks: Remarks { notes: vec![note], warnings: of_writers.warnings },
+        })
     }
+}
+
+/// Those of some `lists` that could be the rows of a matrix. Where nothing else could be the data, a few of another
+/// length are errors, to be reported with their rows.
+fn even_lists(file: &File, lists: Vec<usize>, has_measurements: bool) -> Result<Vec<usize>> {
+    let allowed = if has_measurements { 0.0 } else { 0.1 };
+    let even = |column: usize| file.raggedness(column).map(|share| (share <= allowed).then_some(column)).transpose();
+    lists.into_iter().filter_map(even).collect()
 }
 
 fn checked(file: &File, chosen: Vec<usize>, is_chosen: &[bool]) -> Result<Matrix, String> {

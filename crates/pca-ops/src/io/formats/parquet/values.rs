@@ -24,12 +24,14 @@ pub enum Meaning {
     Timestamp(i64),
     /// A time of day, as its number of steps.
     Time,
-    /// Bytes such as an image's, or a nesting other than one list.
+    /// Bytes such as an image's, or a map or a nesting other than one list.
     Other,
 }
 
 pub struct Column {
     pub name: String,
+    /// That of the table's column, of which this may be a field.
+    pub outermost: String,
     pub meaning: Meaning,
     pub is_list: bool,
     /// The definition level of a value that is there, and the least of a place in a list.
@@ -43,9 +45,11 @@ impl Column {
         // A list's leaf is named `NAME.list.element`.
         let parts = leaf.path().parts();
         let own = if is_list { &parts[..parts.len().saturating_sub(2).max(1)] } else { parts };
+        let is_of_a_map = is_list && parts.iter().skip(1).any(|part| part == "key_value");
         Self {
             name: own.join("."),
-            meaning: if leaf.max_rep_level() > 1 { Meaning::Other } else { meaning(leaf) },
+            outermost: parts.first().cloned().unwrap_or_default(),
+            meaning: if leaf.max_rep_level() > 1 || is_of_a_map { Meaning::Other } else { meaning(leaf) },
             is_list,
             present: leaf.max_def_level(),
             in_list: leaf.repeated_ancestor_def_level(),

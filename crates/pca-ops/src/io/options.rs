@@ -1,5 +1,7 @@
 //! What a caller has said about a table, in place of our guesses.
 
+use std::collections::HashSet;
+
 use crate::base::{Error, Result};
 
 #[derive(Clone, Default)]
@@ -13,19 +15,29 @@ pub struct TableOptions {
     pub drop: Vec<String>,
     pub labels: Vec<String>,
     pub matching: Vec<String>,
+    /// Whether the model needs each of those. If this is empty, it needs all.
+    pub needed: Vec<bool>,
     pub allow_missing: bool,
     pub markers: Vec<String>,
     pub max_rows: Option<usize>,
 }
 
 impl TableOptions {
+    /// The model's columns, but for those that it does not need and that are not among these `names`.
+    pub fn wanted_among(&self, names: &[String]) -> Vec<String> {
+        let present: HashSet<&String> = if self.needed.is_empty() { HashSet::new() } else { names.iter().collect() };
+        let is_wanted =
+            |(column, name): &(usize, &String)| self.needed.get(*column) != Some(&false) || present.contains(name);
+        self.matching.iter().enumerate().filter(is_wanted).map(|(_, name)| name.clone()).collect()
+    }
+
     /// Whether any option is set that only text can have.
     pub fn describes_text(&self) -> bool {
         let limits = !self.markers.is_empty() || self.max_rows.is_some();
         limits || self.separator.is_some() || self.decimal.is_some() || self.header.is_some() || self.skip > 0
     }
 
-    pub(super) fn check(&self) -> Result<()> {
+    pub fn check(&self) -> Result<()> {
         if let Some(separator) =
             self.separator.filter(|c| !c.is_ascii() || c.is_ascii_alphanumeric() || "\"\r\n.+-".contains(*c))
         {
