@@ -2,6 +2,7 @@
 //! It imports no other format.
 
 mod calls;
+mod chromosomes;
 mod samples;
 mod variants;
 
@@ -26,7 +27,7 @@ struct Bed {
 }
 
 pub fn open(path: &Path, disk: Option<Disk>, request: Request) -> Result<Box<dyn Opened>> {
-    request.allow("a PLINK file", &[Choice::Labels])?;
+    request.allow("a PLINK file", &[Choice::Labels, Choice::Chromosomes])?;
     if request.plan.transpose {
         return Err(Error::Parameter(format!("{}: a PLINK file cannot be transposed", request.name.display())));
     }

@@ -1,15 +1,17 @@
 //! The `.bim` file: which variants are used, and how they match those of a model.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
+use super::chromosomes::{Chromosome, ChromosomeSet, MOST_AUTOSOMES, without_prefix};
 use crate::base::{Error, Result};
+use crate::io::contents::Remarks;
 use crate::io::formats::opened::Request;
 use crate::io::formats::sidecar::for_each_line;
 use crate::io::text::quoted;
 
-/// PLINK's numbers for the human X, Y and mitochondrial chromosomes. 25 is the pseudo-autosomal region, which is kept.
-const NOT_AUTOSOMAL: [u32; 3] = [23, 24, 26];
+/// The ID of a variant that has none.
+const UNNAMED: &str = ".";
 
 /// Where a column's calls come from.
 #[derive(Clone, Copy, PartialEq)]
@@ -26,29 +28,24 @@ pub struct Variants {
     pub in_file: usize,
     pub origins: Vec<Origin>,
     pub names: Vec<String>,
+    are_unnamed: Vec<bool>,
     /// A line for each column.
     pub alleles: String,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Place {
-    Autosomal,
-    /// On X, Y or MT, by name.
-    Named,
-    /// The same by number, if the samples are human.
-    Numbered,
-    NegativePosition,
-}
-
 /// All variants of a file.
 #[derive(Default)]
 struct Listing {
+    /// One without an ID is named by its place, as in `7:1200`.
     names: Vec<String>,
+    are_unnamed: Vec<bool>,
+    /// A line for each.
+    places: String,
     alleles: String,
-    places: Vec<Place>,
-    greatest_chromosome: u32,
+    /// `None` for a negative position.
+    chromosomes: Vec<Option<Chromosome>>,
 }
 
 impl Listing {
@@ -64,45 +61,34 @@ impl Listing {
                 line.split_ascii_whitespace().count()
             ));
         };
-        let position: f64 =
-            position.parse().map_err(|_| format!("the position {} is not a number", quoted(position)))?;
-        let has_prefix = chromosome.get(..3).is_some_and(|start| start.eq_ignore_ascii_case("chr"));
-        let chromosome = &chromosome[if has_prefix { 3 } else { 0 }..];
-        let number = chromosome.parse().unwrap_or(0);
-        self.greatest_chromosome = self.greatest_chromosome.max(number);
-        self.places.push(match number {
-            _ if position < 0.0 => Place::NegativePosition,
-            _ if ["X", "Y", "M", "MT", "0X", "0Y", "0M"].iter().any(|name| name.eq_ignore_ascii_case(chromosome)) => {
-                Place::Named
-            }
-            _ if NOT_AUTOSOMAL.contains(&number) => Place::Numbered,
-            _ => Place::Autosomal,
-        });
-        self.names.push(name.into());
+        let number: f64 = position.parse().map_err(|_| format!("the position {} is not a number", quoted(position)))?;
+        self.chromosomes.push((number >= 0.0).then(|| Chromosome::named(chromosome)));
+        let start = self.places.len();
+        self.places.extend([without_prefix(chromosome), ":", position]);
+        self.names.push(if name == UNNAMED { &self.places[start..] } else { name }.into());
+        self.are_unnamed.push(name == UNNAMED);
+        self.places.push('\n');
         self.alleles.extend([first, " ", second, "\n"]);
         Ok(())
     }
 
     /// The variants that plink2 uses.
-    fn usual(self) -> Variants {
-        let mut notes = Vec::new();
-        let is_human = self.greatest_chromosome <= NOT_AUTOSOMAL[2];
-        if !is_human && self.places.contains(&Place::Numbered) {
-            notes.push(
-                "there are chromosomes above 26, so 23, 24 and 26 are taken as autosomes, not as the human X, Y and MT"
-                    .into(),
-            );
-        }
-        let is_used = |place: Place| place == Place::Autosomal || (place == Place::Numbered && !is_human);
+    fn usual(self, autosomes: Option<u8>) -> Result<Variants, String> {
+        let mut counts = BTreeMap::new();
+        self.chromosomes.iter().flatten().for_each(|&chromosome| *counts.entry(chromosome).or_default() += 1);
+        let mut remarks = Remarks::default();
+        let set = ChromosomeSet::of(&counts, autosomes, &mut remarks)?;
+        let Remarks { mut notes, warnings } = remarks;
         let mut used = Variants::none(self.names.len());
         for (number, (name, alleles)) in (0..).zip(self.names.into_iter().zip(self.alleles.split_inclusive('\n'))) {
-            if is_used(self.places[number as usize]) {
+            if self.chromosomes[number as usize].is_some_and(|chromosome| set.is_autosome(chromosome)) {
                 used.origins.push(Origin::First(number));
                 used.names.push(name);
+                used.are_unnamed.push(self.are_unnamed[number as usize]);
                 used.alleles += alleles;
             }
         }
-        let negative = self.places.iter().filter(|&&place| place == Place::NegativePosition).count();
+        let negative = self.chromosomes.iter().filter(|chromosome| chromosome.is_none()).count();
         let counts =
             [(used.in_file - used.names.len() - negative, "on X, Y or MT"), (negative, "with a negative position")];
         let parts = counts.into_iter().filter(|(count, _)| *count > 0).map(|(count, why)| format!("{count} {why}"));
@@ -110,27 +96,38 @@ impl Listing {
         notes.extend(
             left_out.map(|list| format!("using {} variants, and leaving out, as PLINK does, {list}", used.names.len())),
         );
-        Variants { notes, ..used }
+        Ok(Variants { notes, warnings, ..used })
     }
 
-    /// The variants of a model, found by their IDs and alleles. A model without alleles counts the first.
+    /// The variants of a model, found by their alleles and their IDs, or their places if they have none. A model without alleles counts the first.
     fn matching(self, names: &[String], alleles: Option<&str>) -> Result<Variants, String> {
         let own_alleles: Vec<&str> = self.alleles.lines().collect();
         let mut by_name = HashMap::<&str, Vec<u32>>::new();
         (0..).zip(&self.names).for_each(|(number, name)| by_name.entry(name).or_default().push(number));
+        let mut by_place = HashMap::<&str, Vec<u32>>::new();
+        if names.iter().any(|name| name.contains(':')) {
+            (0..).zip(self.places.lines()).for_each(|(number, place)| by_place.entry(place).or_default().push(number));
+        }
+        let mut is_taken = vec![false; self.names.len()];
         let mut matched = Variants::none(self.names.len());
         let mut wanted_alleles = alleles.map(str::lines);
         let mut unlike = 0;
         for name in names {
             let wanted = wanted_alleles.as_mut().and_then(Iterator::next);
-            let named = by_name.get(name.as_str()).map_or(&[][..], Vec::as_slice);
+            let named = by_name.get(name.as_str()).or(by_place.get(name.as_str())).map_or(&[][..], Vec::as_slice);
             let orient = |&number: &u32| {
                 wanted
                     .map_or(Some(Origin::First(number)), |wanted| orient(number, own_alleles[number as usize], wanted))
             };
             let mut fitting = named.iter().filter_map(orient);
             let origin = fitting.next().unwrap_or(Origin::Absent);
-            if fitting.next().is_some() {
+            let is_another_s = match origin {
+                Origin::First(number) | Origin::Second(number) => {
+                    std::mem::replace(&mut is_taken[number as usize], true)
+                }
+                Origin::Absent => false,
+            };
+            if fitting.next().is_some() || is_another_s {
                 return Err(format!(
                     "several variants have the ID {} and the same alleles, and nothing tells which is the model's: give each its own ID, as plink2 --set-all-var-ids does",
                     quoted(name)
@@ -184,6 +181,7 @@ impl Variants {
             in_file,
             origins: Vec::new(),
             names: Vec::new(),
+            are_unnamed: Vec::new(),
             alleles: String::new(),
             notes: Vec::new(),
             warnings: Vec::new(),
@@ -199,11 +197,21 @@ impl Variants {
             })
             .map(|()| listing)
         };
-        let usual = list()?.usual();
+        if request.chr_set.is_some_and(|autosomes| !(1..=MOST_AUTOSOMES).contains(&autosomes)) {
+            return Err(Error::Parameter(format!("Reader::chr_set takes from 1 to {MOST_AUTOSOMES} autosomes")));
+        }
+        let mut usual = list()?.usual(request.chr_set).map_err(|cause| Error::format(path, cause))?;
         let names = &request.table.matching;
         let alleles = request.alleles.as_deref();
-        // The model's own file matches as it stands, even if its IDs repeat.
-        if !names.is_empty() && (usual.names != *names || alleles.is_some_and(|alleles| alleles != usual.alleles)) {
+        // The model's own file matches as it stands, even if its IDs repeat. Models of format 2 kept the ID ".".
+        let is_alike =
+            |((own, &is_unnamed), name): ((&String, &bool), &String)| own == name || (is_unnamed && name == UNNAMED);
+        let has_the_names =
+            usual.names.len() == names.len() && usual.names.iter().zip(&usual.are_unnamed).zip(names).all(is_alike);
+        if has_the_names {
+            usual.names.clone_from(names);
+        }
+        if !names.is_empty() && (!has_the_names || alleles.is_some_and(|alleles| alleles != usual.alleles)) {
             drop(usual);
             return list()?.matching(names, alleles).map_err(|cause| Error::format(path, cause));
         }
