@@ -70,7 +70,7 @@ need_python() {
     PATH="$target/python/bin:$PATH"
 }
 
-need_format_libraries() { need_python numpy scipy pandas h5py anndata netCDF4 xarray pyarrow safetensors; }
+need_format_libraries() { need_python numpy scipy pandas h5py hdf5plugin anndata netCDF4 xarray zarr pyarrow safetensors; }
 
 # Builds pca and pca-bench into $target/release, with these features.
 build_release() {

@@ -3,15 +3,19 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import anndata
 import h5py
 import netCDF4
+import numcodecs
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import scipy.sparse as sp
+import xarray
+import zarr
 from numpy.typing import NDArray
 from safetensors.numpy import save_file
 
@@ -103,6 +107,21 @@ def lists(path: Path) -> None:
     pq.write_table(pa.table({"embedding": embeddings}), path, row_group_size=50_000)
 
 
+def zarr_array(path: Path, **storage: Any) -> None:
+    zarr.create_array(path, data=dense(), overwrite=True, **storage)
+
+
+def zarr_field(path: Path) -> None:
+    """A year of days in each chunk, as xarray writes it by default."""
+    values = np.round(dense().reshape(-1, 160, 320) + 280, 2)
+    field = xarray.Dataset({"x": (("time", "lat", "lon"), values)})
+    field.to_zarr(path, mode="w", zarr_format=2, encoding={"x": {"chunks": (365, 160, 320)}})
+
+
+def zarr_cells(path: Path) -> None:
+    anndata.read_h5ad(path_of(path.parent, "cells.h5ad")).write_zarr(path)
+
+
 FILES: dict[str, Callable[[Path], None]] = {
     "few.bed": partial(genotypes, samples=500, variants=300_000),
     "many.bed": partial(genotypes, samples=20_000, variants=50_000),
@@ -114,6 +133,11 @@ FILES: dict[str, Callable[[Path], None]] = {
     "gzip.h5": partial(hdf5, compression="gzip", shuffle=True),
     "lzf.h5": partial(rounded_hdf5, compression="lzf"),
     "field.nc": netcdf,
+    "blosc.zarr": partial(zarr_array, zarr_format=2, compressors=numcodecs.Blosc()),
+    "zstd.zarr": zarr_array,
+    "shards.zarr": partial(zarr_array, chunks=(1_000, 128), shards=(50_000, 512)),
+    "field.zarr": zarr_field,
+    "cells.zarr": zarr_cells,
     "table.parquet": partial(table, compression="snappy"),
     "zstd.parquet": partial(table, compression="zstd"),
     "lists.parquet": lists,

@@ -3,7 +3,7 @@
 
 Usage: formats.py FOLDER PCA [--threads N] [PART ...]
 
-Prints CSV. The parts are genotypes, cells, reading and streaming. They keep about 12 GB in FOLDER.
+Prints CSV. The parts are genotypes, cells, reading and streaming. They keep about 16 GB in FOLDER.
 The sides of each comparison take turns, and each is credited with its best run.
 """
 
@@ -20,9 +20,11 @@ from functools import partial
 from pathlib import Path
 
 import h5py
+import numcodecs
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+import zarr
 from figures import show
 from format_files import FILES, path_of
 
@@ -117,6 +119,10 @@ def reading(bench: Bench) -> None:
         started = time.perf_counter()
         if path.suffix == ".parquet":
             pq.read_table(path, use_threads=bench.threads > 1)
+        elif path.suffix == ".zarr":
+            parts = {"cells": ("X/data", "X/indices", "X/indptr"), "field": ("x",)}.get(path.stem, ("",))
+            for name in parts:
+                zarr.open_array(path / name, mode="r")[...]
         else:
             with h5py.File(path) as file:
                 for name in ("X/data", "X/indices", "X/indptr") if path.suffix == ".h5ad" else ("x",):
@@ -129,8 +135,10 @@ def reading(bench: Bench) -> None:
 
     pa.set_cpu_count(bench.threads)
     pa.set_io_thread_count(bench.threads)
+    zarr.config.set({"threading.max_workers": bench.threads})
+    numcodecs.blosc.set_nthreads(bench.threads)
     for name in FILES:
-        if name.endswith((".h5", ".h5ad", ".parquet")) and "10x" not in name:
+        if name.endswith((".h5", ".h5ad", ".parquet", ".zarr")) and "10x" not in name:
             own, other = race(5, partial(ours, name), partial(theirs, path_of(bench.folder, name)))
             show(f"reading {name}", ours=own.seconds, theirs=other.seconds, times_as_fast=other.seconds / own.seconds)
 
@@ -138,8 +146,9 @@ def reading(bench: Bench) -> None:
 def streaming(bench: Bench) -> None:
     """Each file in a tenth of its size, beside the same fit in memory."""
     names = ("plain.h5", "gzip.h5", "cells.h5ad", "cells-10x.h5", "field.nc", "table.parquet", "lists.parquet")
-    for name in (*names, "model.safetensors", "wide.bed"):
-        budget = path_of(bench.folder, name).stat().st_size // 10
+    for name in (*names, "model.safetensors", "wide.bed", "zstd.zarr"):
+        path = path_of(bench.folder, name)
+        budget = sum(file.stat().st_size for file in (path, *path.rglob("*"))) // 10
         flags = ["-k3", *(RAW_COUNTS if name.startswith("cells") else ())]
         streamed, whole = bench.fit(name, *flags, f"--memory={budget}"), bench.fit(name, *flags)
         ratios = np.divide(*(json.loads(run.output)["singular_values"] for run in (streamed, whole)))

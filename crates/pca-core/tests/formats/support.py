@@ -53,6 +53,18 @@ class Command:
         assert_close(result.scores, centred @ result.components.conj().T, tolerance)
         return result
 
+    def sees(self, line, matrix, rng=None, tolerance=1e-6):
+        """The same for a matrix with gaps, in a way of reading that `rng` draws."""
+        way = 0 if rng is None else rng.integers(6)
+        flags = {3: "--memory 300K", 4: "--method incremental"}.get(way, "")
+        gaps = np.isnan(matrix)
+        filled = np.where(gaps, np.nanmean(matrix, axis=0), matrix)
+        if gaps.any():
+            flags = "--missing mean" if way == 4 else f"{flags} --missing mean"
+        result = self.reads(f"{line} {flags} --precision double", filled, tolerance, ranks=2 if way == 5 else 0)
+        assert result.missing == gaps.sum()
+        return result
+
     def reads_every_way(self, line, matrix, tolerance=1e-9, memory="200K", transposes=True):
         """In memory, streamed, and on ranks."""
         for flag, expected in [("", matrix), ("--transpose", matrix.T)][: 1 + transposes]:
@@ -61,6 +73,16 @@ class Command:
             self.reads(f"{line} {flag} --memory {memory}", expected, tolerance)
             self.reads(f"{line} {flag}", expected, tolerance, ranks=3)
             assert names is None or names.equals(sheet("scores").select_dtypes(exclude="number"))
+
+
+def seeds(count):
+    """$SEEDS, such as 100-400, takes the place of the first few."""
+    first, _, end = os.environ.get("SEEDS", f"0-{count}").partition("-")
+    return range(int(first), int(end))
+
+
+def pick(rng, *choices):
+    return choices[rng.integers(len(choices))]
 
 
 def sheet(name):

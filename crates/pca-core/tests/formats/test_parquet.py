@@ -1,5 +1,6 @@
 import datetime
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -91,8 +92,52 @@ def test_lists_that_are_absent_short_or_several(pca):
     pca.reads("a.parquet --array first --missing mean", np.where(np.isnan(gaps), np.nanmean(gaps, axis=0), gaps))
 
 
-def test_another_codec_and_an_empty_table_are_named(pca):
-    TABLE.to_parquet("a.parquet", compression="brotli")
-    pca.refuses("a.parquet", "a.parquet", "zstd")
+def test_an_empty_table_is_named(pca):
     TABLE[:0].to_parquet("a.parquet")
     pca.refuses("a.parquet", "a.parquet", "empty")
+
+
+def test_a_folder_is_its_parts_in_order_with_its_keys_as_labels(pca):
+    folder = Path("table/year=2020/site=__HIVE_DEFAULT_PARTITION__")
+    folder.mkdir(parents=True)
+    for number, part in enumerate([TABLE[:0], *(TABLE[top : top + 30] for top in range(0, 330, 30))]):
+        part.iloc[:, :: (-1) ** (number > 1)].to_parquet(folder / f"part.{number}.parquet")
+    for name in ("table/_SUCCESS", folder / ".part.0.parquet.crc", folder / "000000_0"):
+        Path(name).touch()
+    pca.reads_every_way("table --color-by year", A, transposes=False)
+    assert [*sheet("scores").iloc[-1, :3]] == [NAMES[-1], 2020, ""]
+    np.savetxt("w.txt", np.arange(330) % 3)
+    alone, on_ranks = (pca.fit("table -k2 --weights w.txt", ranks=ranks).mean for ranks in (0, 3))
+    assert_close(on_ranks, alone, 1e-12)
+    Path("table/notes.txt").write_text("for you")
+    pca.refuses("table", "notes.txt")
+    Path("table/_delta_log").mkdir()
+    pca.refuses("table", "Delta Lake")
+
+
+def test_arrow_s_own_durations_and_categories_are_labels(pca):
+    steps = np.arange(330) % 7
+    coded = {"lag": pa.array(steps, pa.duration("ms")), "group": pa.array(steps).dictionary_encode()}
+    pq.write_table(pa.table({"a": A[:, 0], **coded, "b": A[:, 1], "c": A[:, 2]}), "a.parquet")
+    pca.reads("a.parquet", A[:, :3])
+    pca.reads("a.parquet --columns a,lag,b", np.c_[A[:, 0], steps, A[:, 1]])
+
+
+def test_a_page_without_values_does_not_end_its_column(pca):
+    schema = pa.schema([pa.field(name, pa.float64(), False) for name in "abc"])
+    storage = {"compression": None, "use_dictionary": False, "write_statistics": False}
+    pq.write_table(
+        pa.table([*A[:6, :3].T], schema=schema), "a.parquet", data_page_size=1, write_batch_size=3, **storage
+    )
+    whole, top, bottom = Path("a.parquet").read_bytes(), A[:3, 0].tobytes(), A[3:6, 0].tobytes()
+    header = whole[4 : whole.index(top)]
+
+    def header_for(count):
+        """Thrift doubles each integer, and marks it with 0x15. The header has two sizes and a count."""
+        return header.replace(b"\x15\x30", bytes([0x15, 16 * count])).replace(b"\x15\x06", bytes([0x15, 2 * count]), 1)
+
+    changed = whole.replace(header + top + header + bottom, header_for(0) + header_for(6) + top + bottom)
+    Path("a.parquet").write_bytes(changed)
+    assert changed != whole and pq.read_table("a.parquet")["a"].to_pylist() == [*A[:6, 0]]
+    pca.reads("a.parquet", A[:6, :3])
+    pca.reads("a.parquet", A[:6, :3], ranks=2)

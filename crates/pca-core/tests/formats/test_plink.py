@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import assert_close, sheet
+from support import assert_close, pick, seeds, sheet
 
 
 def simulate(samples, variants, seed=0):
@@ -123,3 +123,34 @@ def test_files_that_do_not_belong_together_are_named(pca):
     pca.refuses("a.bed", "a.bim, line 3")
     Path("a.fam").unlink()
     pca.refuses("a.bed", "a.fam")
+
+
+def test_variants_without_an_id_are_found_by_their_place(pca):
+    lines = [f"{1 + j % 2} {'.' if j < 50 else f'rs{j}'} 0 {j // 2} A G" for j in range(100)]
+    write("a", calls := simulate(40, 100), lines)
+    result = pca.fit("a.bed -k3")
+    assert sheet("loadings").column[7] == "2:3"
+    write("b", calls[:, 49:], [f"chr{line}".replace(" . ", " rs49 ") for line in lines[49:]])
+    scores, notes = pca.transform("b.bed")
+    assert_close(scores, standardized(calls)[:, 49:] @ result.components[:, 49:].T, 1e-9)
+    assert "49 are not in the file" in notes
+
+
+@pytest.mark.parametrize("seed", seeds(6))
+def test_the_autosomes_of_any_species_are_plink2s(pca, seed):
+    rng = np.random.default_rng(seed)
+    autosomes = [18, 23, 24, 25, 26, 29][seed % 6]
+    others = pick(rng, ["X", "MT"], [autosomes + 1, autosomes + 2, autosomes + 3, autosomes + 4])
+    chromosomes = np.repeat([*range(1, autosomes + 1), *others], 20)
+    write("a", simulate(60, len(chromosomes), seed), [f"{c} rs{j} 0 {j + 1} A G" for j, c in enumerate(chromosomes)])
+    line = f"plink2 --bfile a --chr-set {autosomes} --pca 3 meanimpute --out known"
+    subprocess.run(line.split(), check=True, capture_output=True)
+    for flag in (f"--chr-set {autosomes}", "")[: 1 + ("X" in others)]:
+        pca.fit(f"a.bed -k3 {flag}")
+        assert_close(np.loadtxt("model/pca.eigenval"), np.loadtxt("known.eigenval"), 1e-5)
+    pca.refuses("a.bed --chr-set 5", "a.bim", "--chr-set")
+
+
+def test_numbers_that_may_be_a_fish_s_autosomes_get_a_warning(pca):
+    write("a", simulate(20, 250), [f"{1 + j // 10} rs{j} 0 {j + 1} A G" for j in range(250)])
+    assert "--chr-set" in pca.fit("a.bed -k2").warnings[0] and pca.fit("a.bed -k2 --chr-set 25").columns == 250

@@ -268,7 +268,7 @@ impl Reader {
             chr_set,
             table,
             names_above: Vec::new(),
-            keys: Vec::new(),
+            partition: None,
             grid: None,
         }
     }

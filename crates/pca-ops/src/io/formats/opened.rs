@@ -1,6 +1,8 @@
 //! What the reader of an optional format is asked for, and what it must do.
 
+use std::collections::HashMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use crate::base::{Error, Result, ScalarType};
 use crate::io::contents::Contents;
@@ -38,10 +40,21 @@ pub struct Request {
     pub table: TableOptions,
     /// The names of the columns in the files above this one.
     pub names_above: Vec<String>,
-    /// For a part of a folder, the keys of its partition and their values.
-    pub keys: Vec<(String, String)>,
+    pub partition: Option<Partition>,
     /// If the file has a value for each column of another, the axes of those.
     pub grid: Option<Vec<Axis>>,
+}
+
+/// For each column of lists, how often each length was seen.
+pub type ListLengths = HashMap<String, HashMap<usize, usize>>;
+
+/// What a file knows of the folder that it is a part of.
+#[derive(Clone)]
+pub struct Partition {
+    /// With their values.
+    pub keys: Vec<(String, String)>,
+    /// Of several parts, so that all choose the same columns.
+    pub list_lengths: Arc<ListLengths>,
 }
 
 /// The options that only some formats have.

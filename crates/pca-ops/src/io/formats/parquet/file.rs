@@ -1,6 +1,5 @@
 //! A Parquet file's schema and row groups, through the parquet crate.
 
-use std::collections::HashMap;
 use std::io::BufReader;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -21,6 +20,7 @@ use super::writers::WritersNotes;
 use crate::base::{Result, split};
 use crate::io::disk::{Disk, DiskCursor};
 use crate::io::formats::guard::damaged;
+use crate::io::formats::opened::ListLengths;
 
 pub struct File {
     disk: Arc<Disk>,
@@ -93,23 +93,22 @@ impl File {
         WritersNotes::of(self.metadata.file_metadata().key_value_metadata().map_or(&[], Vec::as_slice))
     }
 
-    /// The share of a column's first lists whose length is not their commonest.
-    pub fn raggedness(&self, column: usize) -> Result<f64> {
+    /// Counts how often each length occurs among the first lists of each column of numbers.
+    pub fn count_list_lengths(&self, lengths: &mut ListLengths) -> Result<()> {
         const ROWS: usize = 1000;
-        let mut counts = HashMap::<usize, usize>::new();
-        for stretch in self.stretches(0..self.rows.min(ROWS)) {
-            let mut chunk = self.chunk(column, &stretch)?;
-            for _ in stretch.rows {
-                chunk
-                    .lists(1, &mut Vec::new())?
-                    .into_iter()
-                    .flatten()
-                    .for_each(|length| *counts.entry(length).or_default() += 1);
+        for (number, column) in
+            self.columns.iter().enumerate().filter(|(_, column)| column.is_list && column.is_numeric())
+        {
+            let counts = lengths.entry(column.name.clone()).or_default();
+            for stretch in self.stretches(0..self.rows.min(ROWS)) {
+                let mut chunk = self.chunk(number, &stretch)?;
+                for _ in stretch.rows {
+                    let found = chunk.lists(1, &mut Vec::new())?;
+                    found.into_iter().flatten().for_each(|length| *counts.entry(length).or_default() += 1);
+                }
             }
         }
-        // A column without any list has nothing to give.
-        let commonest = counts.values().max().map_or(0.0, |&most| most as f64 / counts.values().sum::<usize>() as f64);
-        Ok(1.0 - commonest)
+        Ok(())
     }
 
     pub fn stretches(&self, rows: Range<usize>) -> Vec<Stretch> {

@@ -1,14 +1,17 @@
 //! A table as a folder of files, which may lie in partitions such as `year=2020/month=3`.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::file::File;
 use crate::base::{Error, Result};
 use crate::io::disk::Disk;
-use crate::io::formats::opened::Request;
+use crate::io::formats::opened::{ListLengths, Partition, Request};
 use crate::io::formats::signatures::{DEEPEST_PARTITION, begins_as_parquet, visible_entries};
 use crate::io::loaded::Plan;
 
+/// The lists of so many parts tell which columns are ragged.
+const SAMPLED_PARTS: usize = 8;
 /// Hive's name for the partition of nulls.
 const NULL: &str = "__HIVE_DEFAULT_PARTITION__";
 /// What marks a table whose log says which of its files count.
@@ -34,19 +37,24 @@ pub fn parts_of(folder: &Path, request: &Request) -> Result<Vec<(PathBuf, Reques
     collect(folder, DEEPEST_PARTITION, &mut paths)?;
     paths.sort_by_cached_key(|path| place_in_order(path));
     let (mut parts, mut rows) = (Vec::new(), Vec::new());
+    let mut list_lengths = ListLengths::new();
     for path in paths {
-        if let count @ 1.. = rows_in(&path)? {
-            parts.push(path);
-            rows.push(count as u64);
+        let Some(file) = open_part(&path)?.filter(|file| file.rows > 0) else { continue };
+        if parts.len() < SAMPLED_PARTS {
+            file.count_list_lengths(&mut list_lengths)?;
         }
+        parts.push(path);
+        rows.push(file.rows as u64);
     }
+    let list_lengths = Arc::new(list_lengths);
     if parts.is_empty() || rows.iter().try_fold(0_u64, |sum, &more| sum.checked_add(more)).is_none() {
         return Err(request.fault("its Parquet files have no rows, or claim too many"));
     }
     let shares = request.plan.share.spread_over(&rows);
     let part = |(path, share): (PathBuf, _)| {
         let keys = keys(path.strip_prefix(folder).unwrap_or(&path));
-        (path.clone(), Request { name: path, plan: Plan { share, ..request.plan }, keys, ..request.clone() })
+        let partition = Some(Partition { keys, list_lengths: list_lengths.clone() });
+        (path.clone(), Request { name: path, plan: Plan { share, ..request.plan }, partition, ..request.clone() })
     };
     Ok(parts.into_iter().zip(shares).map(part).collect())
 }
@@ -65,14 +73,14 @@ fn collect(folder: &Path, depth: usize, files: &mut Vec<PathBuf>) -> Result<()> 
 }
 
 /// Hive and Spark leave files of no bytes for empty parts.
-fn rows_in(path: &Path) -> Result<usize> {
+fn open_part(path: &Path) -> Result<Option<File>> {
     if path.is_file() && path.metadata().map_err(Error::io(path))?.len() == 0 {
-        return Ok(0);
+        return Ok(None);
     }
     if !begins_as_parquet(path) {
         return Err(Error::format(path, "it lies among Parquet files, but is none: move it, or begin its name with _"));
     }
-    Ok(File::open(Disk::new(std::fs::File::open(path).map_err(Error::io(path))?, path)?, path)?.rows)
+    File::open(Disk::new(std::fs::File::open(path).map_err(Error::io(path))?, path)?, path).map(Some)
 }
 
 /// By the letters of its path, as in pyarrow. But the last number in a file's name counts as one, as in dask's `part.10.parquet`.

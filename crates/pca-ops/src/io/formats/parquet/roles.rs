@@ -4,7 +4,7 @@ use super::file::File;
 use super::values::Meaning;
 use crate::base::Result;
 use crate::io::contents::Remarks;
-use crate::io::formats::opened::Request;
+use crate::io::formats::opened::{ListLengths, Request};
 use crate::io::names::match_names;
 use crate::io::table::Columns;
 use crate::io::text::quoted;
@@ -39,7 +39,7 @@ impl Roles {
         let (columns, options) = (&file.columns, &request.table);
         let all = 0..columns.len();
         let names = Columns::named(file.names(&Vec::from_iter(all.clone())));
-        let mut keys = request.keys.clone();
+        let mut keys = request.partition.as_ref().map_or(Vec::new(), |partition| partition.keys.clone());
         keys.retain(|(key, _)| columns.iter().all(|column| column.name != *key));
         let find = |listed: &[String]| names.find_all(listed, columns.len()).map_err(|cause| request.fault(cause));
         let without_keys = |listed: &[String]| {
@@ -66,7 +66,8 @@ impl Roles {
         let has_measurements = scalars.iter().filter(|&&column| columns[column].is_fractional()).count() > 1;
         let is_guessed = request.array.is_none() && options.columns.is_empty();
         let has_another_choice = lists.len() > 1 || scalars.len() > 1;
-        let lists = if is_guessed && has_another_choice { even_lists(file, lists, has_measurements)? } else { lists };
+        let lists =
+            if is_guessed && has_another_choice { even_lists(file, lists, has_measurements, request)? } else { lists };
 
         let is_matched = !options.matching.is_empty() && !request.plan.transpose;
         let chosen = match &request.array {
@@ -118,10 +119,18 @@ impl Roles {
 
 /// Those of some `lists` that could be the rows of a matrix. Where nothing else could be the data, a few of another
 /// length are errors, to be reported with their rows.
-fn even_lists(file: &File, lists: Vec<usize>, has_measurements: bool) -> Result<Vec<usize>> {
-    let allowed = if has_measurements { 0.0 } else { 0.1 };
-    let even = |column: usize| file.raggedness(column).map(|share| (share <= allowed).then_some(column)).transpose();
-    lists.into_iter().filter_map(even).collect()
+fn even_lists(file: &File, mut lists: Vec<usize>, has_measurements: bool, request: &Request) -> Result<Vec<usize>> {
+    let mut own = ListLengths::new();
+    let lengths = match &request.partition {
+        Some(partition) => &partition.list_lengths,
+        None => file.count_list_lengths(&mut own).map(|()| &own)?,
+    };
+    let least_share = if has_measurements { 1.0 } else { 0.9 };
+    lists.retain(|&column| {
+        let counts = || lengths.get(&file.columns[column].name).into_iter().flat_map(|counts| counts.values());
+        counts().max().is_some_and(|&commonest| commonest as f64 >= least_share * counts().sum::<usize>() as f64)
+    });
+    Ok(lists)
 }
 
 fn checked(file: &File, chosen: Vec<usize>, is_chosen: &[bool]) -> Result<Matrix, String> {

@@ -14,8 +14,8 @@ pub const MOST_AUTOSOMES: u8 = 95;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Chromosome {
     Numbered(u32),
-    /// X, Y or MT, by name.
-    NotAutosomal,
+    NamedX,
+    NamedYOrMt,
     /// Z or W, which PLINK takes for autosomes.
     OfBirds,
     Other,
@@ -32,7 +32,8 @@ impl Chromosome {
         let is_among = |names: &[&str]| names.iter().any(|known| known.eq_ignore_ascii_case(name));
         match name.parse() {
             Ok(number) => Self::Numbered(number),
-            Err(_) if is_among(&["X", "Y", "M", "MT", "0X", "0Y", "0M"]) => Self::NotAutosomal,
+            Err(_) if is_among(&["X", "0X"]) => Self::NamedX,
+            Err(_) if is_among(&["Y", "M", "MT", "0Y", "0M"]) => Self::NamedYOrMt,
             Err(_) if is_among(&["Z", "W"]) => Self::OfBirds,
             Err(_) => Self::Other,
         }
@@ -65,10 +66,17 @@ impl ChromosomeSet {
         if [X, Y, MT].iter().all(|after| on(HUMAN + after) == 0) {
             return Ok(Self(None));
         }
+        // A human's Y and MT have far fewer variants than the smallest autosome.
+        let is_large = |number: u32| on(number) > 0 && 2 * on(number) >= on(HUMAN);
+        let run_on = (HUMAN + X..=greatest).all(is_large);
         let sign_of_another_species = if greatest > HUMAN + MT {
             Some("there are chromosomes above 26")
+        } else if run_on && counts.contains_key(&Chromosome::NamedX) {
+            Some("X is there by name")
+        } else if run_on && greatest > HUMAN + X && counts.contains_key(&Chromosome::NamedYOrMt) {
+            Some("Y or MT is there by name")
         } else {
-            counts.contains_key(&Chromosome::NotAutosomal).then_some("X, Y or MT is there by name")
+            None
         };
         if let Some(sign) = sign_of_another_species {
             remarks.notes.push(format!(
@@ -76,8 +84,7 @@ impl ChromosomeSet {
             ));
             return Ok(Self(None));
         }
-        // A human's Y and MT have far fewer variants than the smallest autosome.
-        if on(HUMAN) > 0 && [Y, MT].iter().any(|after| 2 * on(HUMAN + after) >= on(HUMAN)) {
+        if on(HUMAN) > 0 && [Y, MT].iter().any(|after| is_large(HUMAN + after)) {
             remarks.warnings.push(
                 "23, 24 and 26 were left out as the human X, Y and MT, but have as many variants as autosomes do: \
                  for another species, give its number of autosomes to Reader::chr_set"
@@ -92,7 +99,7 @@ impl ChromosomeSet {
             (Chromosome::Numbered(number), Some(autosomes)) => {
                 [X, Y, MT].iter().all(|after| number != autosomes + after)
             }
-            _ => chromosome != Chromosome::NotAutosomal,
+            _ => !matches!(chromosome, Chromosome::NamedX | Chromosome::NamedYOrMt),
         }
     }
 }
