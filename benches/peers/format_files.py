@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import anndata
 import h5py
@@ -107,7 +106,7 @@ def lists(path: Path) -> None:
     pq.write_table(pa.table({"embedding": embeddings}), path, row_group_size=50_000)
 
 
-def zarr_array(path: Path, **storage: Any) -> None:
+def zarr_array(path: Path, **storage: object) -> None:
     zarr.create_array(path, data=dense(), overwrite=True, **storage)
 
 

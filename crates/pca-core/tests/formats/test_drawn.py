@@ -191,6 +191,8 @@ def test_parquet(pca, seed):
         "data_page_version": pick(rng, "1.0", "2.0"),
         "use_dictionary": pick(rng, True, False),
         "row_group_size": int(rng.integers(5, 60)),
+        "data_page_size": pick(rng, None, 1, 64),
+        "write_batch_size": pick(rng, None, 1, 7),
     }
     if seed % 3 == 0:
         table.assign(site=np.array(["a/b", "c d", "e"])[rows % 3]).to_parquet(

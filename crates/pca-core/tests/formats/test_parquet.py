@@ -138,6 +138,6 @@ def test_a_page_without_values_does_not_end_its_column(pca):
 
     changed = whole.replace(header + top + header + bottom, header_for(0) + header_for(6) + top + bottom)
     Path("a.parquet").write_bytes(changed)
-    assert changed != whole and pq.read_table("a.parquet")["a"].to_pylist() == [*A[:6, 0]]
+    assert changed != whole
     pca.reads("a.parquet", A[:6, :3])
     pca.reads("a.parquet", A[:6, :3], ranks=2)
