@@ -77,6 +77,8 @@ class IncrementalPCA(Fitted, ScaledCovariance, decomposition.IncrementalPCA):  #
         scale: bool = False,
         missing: str = "error",
         center: bool = True,
+        cutoff: float | None = None,
+        sketch: int | None = None,
         normalize_rows: float | None = None,
         log1p: bool = False,
         mask: ArrayLike | str | None = None,

@@ -15,7 +15,7 @@ Options = dict[str, Any]
 
 DEFAULTS: Options = json.loads(_native.DEFAULT_OPTIONS)
 # The options that other parameters set. Every other is a parameter of its own name.
-DERIVED = {"rank", "fraction", "binomial_scale", "tolerance", "seed"}
+DERIVED = {"rank", "max_rank", "fraction", "binomial_scale", "tolerance", "seed"}
 # Up to so many multiplications in a Gram matrix, all digits cost less than a millisecond.
 SMALL_PROBLEM = 2e7
 # The longest short side for the method "exact".
@@ -27,6 +27,8 @@ def options_of(estimator: Any, matrix: Any) -> Options:
     given = {name: getattr(estimator, name, None) for name in DEFAULTS.keys() - DERIVED}
     given |= {"memory": bytes_of(estimator.memory), "column_weights": _column_weights(estimator, matrix)}
     given |= {"seed": seed_of(estimator.random_state), "tolerance": estimator.tol or None}
+    if estimator.cutoff is not None and isinstance(estimator.n_components, Integral):
+        given["max_rank"] = int(estimator.n_components)
     return {name: value for name, value in given.items() if value is not None}
 
 
@@ -34,8 +36,9 @@ def parameters_of(options: Options, rank: int) -> dict[str, Any]:
     """The parameters of a fit that had these options, and found so many components."""
     parameters = {name: options[name] for name in options.keys() - DERIVED}
     weights, fraction, tolerance = options["column_weights"], options["fraction"], options["tolerance"]
+    size = rank if fraction in (None, 1) else fraction
     return parameters | {
-        "n_components": rank if fraction in (None, 1) else fraction,
+        "n_components": size if options["cutoff"] is None else options["max_rank"],
         "column_weights": None if weights is None else np.array(weights),
         "method": None if options["method"] == DEFAULTS["method"] else options["method"],
         "random_state": options["seed"] or None,

@@ -14,6 +14,8 @@ Estimator = TypeVar("Estimator", bound=type)
 
 LARGEST = 2**64
 CONSTRAINTS: dict[str, Any] = {
+    "cutoff": [Interval(Real, 0, 1, closed="right"), None],
+    "sketch": [Interval(Integral, 1, LARGEST, closed="left"), None],
     "normalize_rows": [Interval(Real, 0, None, closed="neither"), None],
     "log1p": ["boolean"],
     "mask": [str, "array-like", None],
@@ -44,6 +46,12 @@ MEANINGS = {
         "How many components, or the share of the variance that they must explain. For PCA, None is all, and "
         '"mle" is Minka\'s choice. For IncrementalPCA, None is all that the first batch has.',
     ),
+    "cutoff": (
+        "float",
+        "Keep the components whose singular values are at least this share of the first. An integer `n_components` "
+        "is then the most.",
+    ),
+    "sketch": ("int", "Keep a sketch of this many directions, even where there is room to be exact."),
     "normalize_rows": ("float", "First scale each row so that it adds up to this."),
     "log1p": ("bool", "Then take ln(1 + x) of each entry. A sparse matrix stays sparse."),
     "mask": (

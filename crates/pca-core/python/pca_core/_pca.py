@@ -48,6 +48,7 @@ class PCA(Fitted, ScaledCovariance, decomposition.PCA):  # type: ignore[misc]
         scale: bool = False,
         missing: str = "error",
         center: bool = True,
+        cutoff: float | None = None,
         normalize_rows: float | None = None,
         log1p: bool = False,
         mask: ArrayLike | str | None = None,
@@ -113,7 +114,9 @@ class PCA(Fitted, ScaledCovariance, decomposition.PCA):  # type: ignore[misc]
         choose_solver(options, self.svd_solver, matrix.shape, single)
         rows, columns = counted_rows(matrix.shape[0], weights, self.relative_weights), used_columns(matrix, options)
         least_rank = 0
-        if self.n_components is None or self.n_components == "mle":
+        if self.cutoff is not None and self.n_components == "mle":
+            raise ValueError("cutoff and n_components='mle' both choose the number of components: give one")
+        if self.cutoff is None and (self.n_components is None or self.n_components == "mle"):
             if self.n_components == "mle" and rows < columns:
                 raise ValueError("n_components='mle' is only supported if n_samples >= n_features")
             least_rank = min(rows, columns)

@@ -46,6 +46,7 @@ class TruncatedSVD(Fitted, decomposition.TruncatedSVD):  # type: ignore[misc]
         scale: bool = False,
         whiten: bool = False,
         missing: str = "error",
+        cutoff: float | None = None,
         normalize_rows: float | None = None,
         log1p: bool = False,
         mask: ArrayLike | str | None = None,

@@ -135,7 +135,7 @@ impl<T: Scalar> PcaModel<T> {
         }
         let mut model = self.with_components(self.components.slice(ndarray::s![..rank, ..]).to_owned());
         model.description.truncate(rank);
-        (model.options.rank, model.options.fraction) = (rank, None);
+        model.options.fix_rank(rank);
         Ok(model)
     }
 

@@ -16,6 +16,7 @@ mod fitting;
 mod incremental;
 mod missing;
 mod options;
+mod rank;
 mod storing;
 mod units;
 mod using;

@@ -23,10 +23,16 @@ use crate::solvers::{Method, Request, Settings, Steering};
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Options {
-    /// The number of components, unless there is a `fraction`.
+    /// The number of components, unless there is a `fraction` or a `cutoff`.
     pub rank: usize,
     /// The share of the variance that the components must explain.
     pub fraction: Option<f64>,
+    /// The share of the first singular value that the others must reach.
+    pub cutoff: Option<f64>,
+    /// The most components that a `cutoff` may give.
+    pub max_rank: Option<usize>,
+    /// The directions that a fit in one pass keeps.
+    pub sketch: Option<usize>,
     /// What each row is first scaled to add up to.
     pub normalize_rows: Option<f64>,
     /// Whether each entry `x` then becomes `ln(1 + x)`.
@@ -71,6 +77,9 @@ impl Default for Options {
         Self {
             rank: 1,
             fraction: None,
+            cutoff: None,
+            max_rank: None,
+            sketch: None,
             normalize_rows: None,
             log1p: false,
             center: true,
@@ -113,6 +122,7 @@ impl Options {
                 "the variance fraction must be above 0 and at most 1, not {fraction}"
             )));
         }
+        self.check_size()?;
         let is_for_the_paper = self.iterations.is_some() || self.oversample.is_some() || self.variates.is_some();
         if is_for_the_paper && self.method.is_adaptive() {
             let message = "Options::iterations, Options::oversample and Options::variates are for the paper's methods: \
@@ -148,11 +158,6 @@ impl Options {
 
     pub(super) fn request(&self) -> Request {
         self.fraction.map_or(Request::Rank(self.rank), Request::Fraction)
-    }
-
-    /// The number of components, or 1 for a fraction.
-    pub(super) fn least_rank(&self) -> usize {
-        if self.fraction.is_some() { 1 } else { self.rank }
     }
 
     pub(super) fn normalization(&self) -> Normalization {

@@ -40,6 +40,10 @@ impl Convergence {
         Err(Error::not_converged(format!("not converged after {} passes: {fault}", self.passes), result))
     }
 
+    pub fn has_converged(&self) -> bool {
+        self.fault.is_none()
+    }
+
     /// With this fault, unless it has another.
     pub fn or(self, fault: String) -> Self {
         Self { fault: self.fault.or(Some(fault)), ..self }

@@ -54,7 +54,7 @@ def test_no_flag_of_the_command_is_missing(command):
 
 
 def test_no_option_of_the_library_is_missing():
-    assert _options.DEFAULTS.keys() - _options.DERIVED <= parameters(PCA)
+    assert _options.DEFAULTS.keys() - _options.DERIVED <= parameters(PCA) | {"sketch"} & parameters(IncrementalPCA)
     assert parameters(PCA) - parameters(TruncatedSVD) == {"center", "copy", "iterated_power", "svd_solver"}
 
 

@@ -49,6 +49,7 @@ const NAMES: &[(&str, Advice)] = &[
     ("Pca::normalize_rows", of_fit("normalize_rows", None)),
     ("Pca::relative_weights", of_fit("relative_weights", Some("true"))),
     ("Pca::scale", of_fit("scale", Some("true"))),
+    ("Pca::sketch", of_fit("sketch", None)),
     ("Reader::allow_missing", of_fit("missing", None)),
     ("Reader::array", of_reader("array", None)),
     ("Reader::chr_set", of_reader("chr_set", None)),

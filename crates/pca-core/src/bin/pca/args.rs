@@ -65,6 +65,9 @@ pub struct Fit {
     /// Take the fewest components that explain this fraction of the variance
     #[arg(long, value_name = "FRACTION")]
     pub variance: Option<f64>,
+    /// Take the components whose singular values are at least this share of the first; -k is then the most
+    #[arg(long, value_name = "RATIO", conflicts_with = "variance")]
+    pub cutoff: Option<f64>,
     /// First scale each row so that it adds up to this
     #[arg(long, value_name = "TOTAL")]
     pub normalize_rows: Option<f64>,
@@ -125,6 +128,9 @@ pub struct Fit {
     /// The first three run to the tolerance, and the last reads the rows once; the others are the paper's
     #[arg(long, default_value = "auto", value_parser = methods(), help_heading = "Solver")]
     pub method: String,
+    /// With --method incremental, keep a sketch of this many directions, even if there is room to be exact
+    #[arg(long, value_name = "N", help_heading = "Solver")]
+    pub sketch: Option<usize>,
     /// The paper's i [default: 2]
     #[arg(long, value_name = "I", help_heading = "Solver")]
     pub iterations: Option<usize>,

@@ -37,6 +37,9 @@ impl Fit {
         }
         let mut options = Options::default();
         options.fraction = self.variance;
+        options.cutoff = self.cutoff;
+        options.max_rank = self.cutoff.and(self.rank);
+        options.sketch = self.sketch;
         options.normalize_rows = self.normalize_rows;
         options.log1p = self.log1p;
         options.center = !self.no_center;
@@ -54,17 +57,21 @@ impl Fit {
         options.check().map(|()| options)
     }
 
+    fn has_open_rank(&self) -> bool {
+        self.variance.is_some() || self.cutoff.is_some()
+    }
+
     pub fn refuses_missing<T: Scalar>(&self, data: &Data<T>) -> bool {
         self.missing.map_or(data.alleles().is_none(), |way| way == Missing::Error)
     }
 
     /// The number of components for so many `rows` of these columns. It counts unless a fraction is asked for.
     pub fn rank_for<T: Scalar>(&self, rows: usize, data: &Data<T>) -> usize {
-        self.rank.unwrap_or(USUAL_RANK.min(rows).min(used_columns(data)))
+        self.rank.unwrap_or(USUAL_RANK.min(self.sketch.unwrap_or(rows)).min(rows).min(used_columns(data)))
     }
 
     pub fn note_default_rank<T: Scalar>(&self, rows: usize, data: &Data<T>) {
-        if self.rank.is_none() && self.variance.is_none() {
+        if self.rank.is_none() && !self.has_open_rank() {
             let rank = self.rank_for(rows, data);
             let which = if rank < rows.min(used_columns(data)) { "the first" } else { "all" };
             terminal::say("note", &format!("taking {which} {rank} components: choose with -k or --variance"));
@@ -74,13 +81,13 @@ impl Fit {
     /// All but the rows' weights.
     pub fn builder<T: Scalar>(&self, rows: usize, data: &Data<T>, memory: Option<usize>) -> Result<Pca> {
         let rank = self.rank_for(rows, data);
-        if let Some(drawn) = self.plot.iter().flatten().find(|&&drawn| drawn >= rank && self.variance.is_none()) {
+        if let Some(drawn) = self.plot.iter().flatten().find(|&&drawn| drawn >= rank && !self.has_open_rank()) {
             return Err(Error::Parameter(format!("--plot asks for component {}, but there are {rank}", drawn + 1)));
         }
         let mut options = self.options()?;
         let read = |path: &PathBuf| data.read_column_weights(path);
         options.column_weights = self.column_weights.as_ref().map(read).transpose()?;
-        options.rank = if self.variance.is_some() { options.rank } else { rank };
+        options.rank = if self.has_open_rank() { options.rank } else { rank };
         options.memory = memory;
         let pca = Pca::from(options.suited_to(data));
         Ok(self.missing.map(Into::into).into_iter().fold(pca, Pca::missing))

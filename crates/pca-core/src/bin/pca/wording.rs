@@ -47,10 +47,14 @@ mod tests {
     fn a_flag_sets_each_option_that_needs_no_file() {
         let line = "pca fit a.csv --variance .5 --normalize-rows 9 --log1p --no-center --scale --whiten --missing mean \
                     --weights w --relative-weights --method blanczos --iterations 3 --oversample 4 --variates uniform \
-                    --tolerance .1 --max-passes 9 --seed 5";
+                    --tolerance .1 --max-passes 9 --seed 5 --sketch 9";
         let Command::Fit(fit) = Arguments::parse_from(line.split_whitespace()).command else { unreachable!() };
         let [set, usual] = [fit.options().unwrap(), Default::default()].map(|options| serde_json::json!(options));
         let unset = set.as_object().unwrap().keys().filter(|name| set[name] == usual[name]);
-        assert_eq!(Vec::from_iter(unset), ["binomial_scale", "column_weights", "memory", "rank"]);
+        assert_eq!(Vec::from_iter(unset), ["binomial_scale", "column_weights", "cutoff", "max_rank", "memory", "rank"]);
+        let Command::Fit(fit) = Arguments::parse_from("pca fit a.csv --cutoff .1 -k 7".split(' ')).command else {
+            unreachable!()
+        };
+        assert_eq!(fit.options().map(|options| (options.cutoff, options.max_rank)).unwrap(), (Some(0.1), Some(7)));
     }
 }

@@ -52,6 +52,26 @@ impl Pca {
         Options { fraction: Some(fraction), ..Options::default() }.into()
     }
 
+    /// Asks for the components whose singular values are at least this share of the first: above 0, up to 1.
+    pub fn with_cutoff(ratio: f64) -> Self {
+        Options { cutoff: Some(ratio), ..Options::default() }.into()
+    }
+
+    /// The most components that a cutoff may give.
+    #[must_use]
+    pub fn max_rank(mut self, rank: usize) -> Self {
+        self.options.max_rank = Some(rank);
+        self
+    }
+
+    /// Makes a fit in one pass keep a sketch of so many directions, even where it has room to be exact. Twice the
+    /// components, or 32 more than them, is the usual size. A fit of stored rows does not take it.
+    #[must_use]
+    pub fn sketch(mut self, directions: usize) -> Self {
+        self.options.sketch = Some(directions);
+        self
+    }
+
     /// Scales each row of raw counts so that it adds up to `total`, before all else. A row of zeros stays so,
     /// and missing cells do not count. The model does the same to new rows, and its means and
     /// reconstructions are in the new units.

@@ -2,7 +2,7 @@
 
 use ndarray::Array2;
 use pca_ops::internal::Normalized;
-use pca_ops::{Operator, Result, Scalar};
+use pca_ops::{Error, Operator, Result, Scalar};
 
 use super::builder::Pca;
 use super::complete::Fitted;
@@ -18,8 +18,8 @@ impl Pca {
     /// matrix, meets the [`tolerance`](Self::tolerance).
     ///
     /// # Errors
-    /// Those of [`TruncatedSvd::fit`](crate::TruncatedSvd::fit); [`Error::Parameter`](crate::Error::Parameter) for a bad weight
-    /// or fraction; [`Error::Data`](crate::Error::Data) for centring a single row. [`Error::NotConverged`](crate::Error::NotConverged) carries a [`PcaModel`].
+    /// Those of [`TruncatedSvd::fit`](crate::TruncatedSvd::fit); [`Error::Parameter`] for a bad weight
+    /// or fraction; [`Error::Data`] for centring a single row. [`Error::NotConverged`] carries a [`PcaModel`].
     pub fn fit<T: Scalar>(&self, data: &(impl Operator<Scalar = T> + ?Sized)) -> Result<PcaModel<T>> {
         let (model, _, convergence) = self.solve_together(&data, false)?;
         convergence.into_result(model)
@@ -29,7 +29,7 @@ impl Pca {
     /// same rows, and cost at most one further pass. With [`Missing::Iterate`] they equal it to the tolerance.
     ///
     /// # Errors
-    /// As for [`fit`](Self::fit). [`Error::NotConverged`](crate::Error::NotConverged) carries the pair.
+    /// As for [`fit`](Self::fit). [`Error::NotConverged`] carries the pair.
     pub fn fit_transform<T: Scalar>(
         &self,
         data: &(impl Operator<Scalar = T> + ?Sized),
@@ -49,15 +49,25 @@ impl Pca {
         let alike = (options.portable(), self.statistics.is_some(), with_scores);
         settings.check_alike(&descriptor, format_args!("{alike:?}"))?;
         options.check()?;
+        if options.sketch.is_some() {
+            return Err(Error::Parameter("Pca::sketch is for a fit in one pass: use IncrementalPca".into()));
+        }
         options
             .column_weights
             .iter()
             .try_for_each(|weights| check_column_weights(weights, descriptor.columns.dimension))?;
         check_rank(descriptor.shape(), Some(options.least_rank()))?;
         let passes = settings.begin(&descriptor)?;
-        let solve = |data: &dyn Operator<Scalar = T>, descriptor: Descriptor<'_>| match options.missing {
-            Missing::Error => self.solve_complete(data, descriptor, &passes, None, with_scores),
-            _ => self.solve_with_gaps(data, descriptor, &passes, with_scores),
+        let solve = |data: &dyn Operator<Scalar = T>, descriptor: Descriptor<'_>| {
+            let of_rank = |pca: &Pca| match options.missing {
+                Missing::Error => pca.solve_complete(data, descriptor, &passes, None, with_scores),
+                _ => pca.solve_with_gaps(data, descriptor, &passes, with_scores),
+            };
+            if options.cutoff.is_some() {
+                self.solve_to_the_cutoff(descriptor.short_side(), &of_rank)
+            } else {
+                of_rank(self)
+            }
         };
         let (model, scores, convergence) = if options.normalization().is_none() {
             solve(data, descriptor)?

@@ -4,6 +4,7 @@
 mod builder;
 pub mod columns;
 mod complete;
+mod cutoff;
 mod fit;
 mod gaps;
 mod imputation;

@@ -30,8 +30,8 @@ type Confirm<'a> = &'a dyn Fn() -> Result<()>;
 /// A PCA to which rows are added a batch at a time, in memory that does not grow with their number.
 ///
 /// While five times the columns' Gram matrix fits [`Pca::memory`], or 4 GiB if that is not set, the
-/// model is that of one fit on all the rows, in any order. With more columns a sketch of about 2k
-/// directions is kept, and the error bounds allow for what it discarded.
+/// model is that of one fit on all the rows, in any order. With more columns, or with [`Pca::sketch`], about 2k
+/// directions are kept, and the error bounds allow for what it discarded.
 ///
 /// ```
 /// use ndarray::array;
@@ -135,8 +135,8 @@ impl<T: Scalar> IncrementalPca<T> {
     /// # Errors
     /// [`Error::Shape`] for another number of columns, [`Error::NotFinite`], and [`Error::Data`] for an entry
     /// beyond 1e100. The first batch can also meet [`Error::Rank`], [`Error::Memory`], [`Error::TooLarge`] for
-    /// a sketch beyond the machine's memory, and [`Error::Parameter`] for scaling or a variance fraction where
-    /// only a sketch fits.
+    /// a sketch beyond the machine's memory, and [`Error::Parameter`] for scaling where only a sketch fits, or for
+    /// rows that are spread over processes: each adds its own, and `merged_over` sums them up.
     pub fn add(&mut self, batch: &(impl Operator<Scalar = T> + ?Sized)) -> Result<()> {
         self.add_if_confirmed(&batch, None, &|| Ok(()))
     }
@@ -267,6 +267,11 @@ impl<T: Scalar> IncrementalPca<T> {
     ) -> Result<()> {
         let options = &*self.options;
         let columns = rows.shape().1;
+        if rows.processes().count() > 1 {
+            let message =
+                "an incremental fit takes one process's rows: add each rank's own, and sum them up with merged_over";
+            return Err(Error::Parameter(message.into()));
+        }
         self.check_batch(rows.shape(), weights)?;
         prepare_blas()?;
         self.derived = Derived::none();

@@ -19,8 +19,8 @@ const COLUMN_VECTORS: usize = 24;
 /// Rows wait until they take so many bytes, or are so many, as each flush also costs a pass over the sum.
 const PENDING_BYTES: usize = 16 << 20;
 const MOST_PENDING: usize = 16_384;
-/// A sketch has at least so many rows beyond the components.
-const SPARE_ROWS: usize = 32;
+/// Even a small sketch is renewed with so many rows at a time, if they fit.
+const LEAST_PENDING: usize = 32;
 /// The room that a sketch takes while it is renewed, over its own size.
 const SKETCH_COPIES: usize = 5;
 
@@ -30,7 +30,7 @@ const SKETCH_COPIES: usize = 5;
 pub enum Form {
     /// Nothing is discarded.
     Exact,
-    /// All but [`Options::sketch_rows`] directions are. The columns' weights are applied first.
+    /// All but the leading directions are. The columns' weights are applied first.
     Sketch,
 }
 
@@ -74,9 +74,11 @@ impl Options {
     }
 
     /// The first option that changes the result and is not that of `other`.
-    pub(super) fn difference(&self, other: &Self) -> Option<&'static str> {
+    pub(in crate::model) fn difference(&self, other: &Self) -> Option<&'static str> {
         let comparisons = [
             ((self.rank, self.fraction) == (other.rank, other.fraction), "the number of components"),
+            ((self.cutoff, self.max_rank) == (other.cutoff, other.max_rank), "the cutoff"),
+            (self.sketch == other.sketch, "the size of the sketch"),
             (self.normalization() == other.normalization(), "the normalization of rows"),
             (self.center == other.center, "centring"),
             (self.scale == other.scale, "scaling"),
@@ -88,8 +90,9 @@ impl Options {
         comparisons.into_iter().find(|(alike, _)| !alike).map(|(_, name)| name)
     }
 
-    pub(super) fn sketch_rows(&self) -> usize {
-        self.rank + self.rank.max(SPARE_ROWS)
+    /// To begin with. A sketch grows with the components that a fraction or a cutoff calls for.
+    fn sketch_rows(&self) -> usize {
+        self.directions_for(self.rank)
     }
 
     /// The exact form if it fits the budget, for so many `columns` of entries with so many bytes.
@@ -98,26 +101,23 @@ impl Options {
             |rows: usize| rows.saturating_add(COLUMN_VECTORS).saturating_mul(columns).saturating_mul(entry_bytes);
         let budget = self.memory.unwrap_or(USUAL_BUDGET);
         let exact = if columns <= LARGEST_GRAM_SIDE { bytes(GRAM_COPIES * columns) } else { usize::MAX };
-        let sketch = bytes(SKETCH_COPIES.saturating_mul(self.sketch_rows()));
-        if exact <= budget {
+        let sketch = bytes(SKETCH_COPIES.saturating_mul(self.sketch_rows().min(columns)));
+        if exact <= budget && self.sketch.is_none() {
             return Ok(Form::Exact);
         }
         let more_memory = match exact {
             usize::MAX => String::new(),
             _ => format!("raise Pca::memory to {}M, ", exact.div_ceil(1 << 20)),
         };
-        let refusal = |what: &str, way_around: &str| {
-            Err(Error::Parameter(format!(
-                "{columns} columns are too many for a Gram matrix, and a sketch cannot {what}: \
-                 {way_around}, {more_memory}or use another method"
-            )))
-        };
         if self.scale {
-            let way_around = "measure the deviations first and give their inverse squares to Pca::column_weights";
-            return refusal("scale by deviations that are not yet known", way_around);
-        }
-        if self.fraction.is_some() {
-            return refusal("know how many components a share of the variance will take", "give their number");
+            let (cause, more_memory) = match self.sketch {
+                Some(_) => (String::new(), String::new()),
+                None => (format!("{columns} columns are too many for a Gram matrix, and "), more_memory),
+            };
+            return Err(Error::Parameter(format!(
+                "{cause}a sketch cannot scale by deviations that are not yet known: measure the deviations first and \
+                 give their inverse squares to Pca::column_weights, {more_memory}or use another method"
+            )));
         }
         match self.memory {
             Some(budget) if sketch > budget => Err(Error::Memory { budget, needed: sketch.min(exact) }),
@@ -155,8 +155,9 @@ impl Options {
                 (PENDING_BYTES / (columns * entry_bytes)).min(spare).max(columns.div_ceil(8)).min(MOST_PENDING)
             }
             Form::Sketch => {
-                let kept = self.sketch_rows();
-                (affordable.saturating_sub(4 * kept + COLUMN_VECTORS) / 3).clamp(kept / 3, 2 * kept)
+                let kept = self.sketch_rows().min(columns.max(LEAST_PENDING));
+                let most = (2 * kept).max(LEAST_PENDING);
+                (affordable.saturating_sub(4 * kept + COLUMN_VECTORS) / 3).clamp((kept / 3).max(1), most)
             }
         }
     }

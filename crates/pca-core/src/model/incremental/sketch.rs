@@ -10,15 +10,23 @@ use pca_ops::{Result, Scalar};
 
 use super::bounds::PRODUCT_ROUNDINGS;
 use crate::dense::leading_eigenpairs;
+use crate::model::options::Options;
 
-/// The `kept` leading directions of `rows`, and a bound on the squared norm of the rest.
-pub fn truncated<D: Scalar>(rows: Array2<D>, kept: usize) -> Result<(Array2<D>, f64)> {
-    if rows.nrows() <= kept {
+/// The leading directions of `rows` that the `options` call for, and a bound on the squared norm of the rest.
+/// `norm` is that of all rows so far.
+pub fn truncated<D: Scalar>(rows: Array2<D>, options: &Options, norm: f64) -> Result<(Array2<D>, f64)> {
+    let least = options.directions_for(options.least_rank());
+    if rows.nrows() <= least {
         return Ok((rows, 0.0));
     }
     // This is the conjugate of `rows rowsᴴ`, so its vectors combine the transposed rows.
     let gram = self_products(rows.t())?;
-    let pairs = leading_eigenpairs(gram.view(), kept + 1)?;
+    let pairs = leading_eigenpairs(gram.view(), if options.has_open_rank() { rows.nrows() } else { least + 1 })?;
+    let values: Vec<f64> = pairs.values.iter().map(|square| square.max(0.0).sqrt()).collect();
+    let kept = if options.has_open_rank() { options.directions_among(&values, norm).min(rows.ncols()) } else { least };
+    if kept == rows.nrows() {
+        return Ok((rows, 0.0));
+    }
     let leading = product(rows.t(), pairs.vectors.slice(s![.., ..kept]))?.reversed_axes();
     let trace: f64 = gram.diag().iter().map(|square| square.magnitude()).sum();
     let round_off = (PRODUCT_ROUNDINGS + rows.nrows() as f64) * f64::EPSILON * trace;

@@ -45,9 +45,16 @@ struct Standardized<'a, D: Scalar> {
 pub fn model_of<T: Scalar>(summary: &Summary<T::Double>, options: &Options) -> Result<PcaModel<T>> {
     let standardized = Standardized::of(summary, options)?;
     let rank = options.rank.min(summary.tally.used_rows);
-    let request = options.fraction.map_or_else(|| Pca::new(rank), Pca::with_variance);
-    let solver = request.center(false).tolerance(options.tolerance.min(FACTOR_TOLERANCE)).seed(options.seed);
-    let of_factor = solver.fit(&standardized.factor(rank)?).or_partial()?;
+    let factor = standardized.factor(rank)?;
+    let request = Options {
+        rank,
+        fraction: options.fraction.map(|fraction| standardized.fraction_of(&factor, fraction)),
+        cutoff: options.cutoff,
+        max_rank: options.max_rank,
+        ..Options::default()
+    };
+    let solver = Pca::from(request).center(false).tolerance(options.tolerance.min(FACTOR_TOLERANCE)).seed(options.seed);
+    let of_factor = solver.fit(&factor).or_partial()?;
     let of_factor = of_factor.truncate(of_factor.rank().min(summary.tally.used_rows))?;
 
     let null_level = standardized.null_level(&of_factor);
@@ -142,6 +149,13 @@ impl<'a, D: Scalar> Standardized<'a, D> {
         });
         rows.slice_mut(s![-1, ..]).assign(&self.mean_row());
         Ok(rows)
+    }
+
+    /// The share of the `factor`'s squares that is this `fraction` of the data's, as far as a sketch has them.
+    fn fraction_of(&self, factor: &Array2<D>, fraction: f64) -> f64 {
+        let kept = norm(factor.iter().copied());
+        let is_a_part = self.summary.discarded > 0.0 && kept > 0.0;
+        if is_a_part { (fraction * (self.columns.size.norm / kept).powi(2)).min(1.0) } else { fraction }
     }
 
     /// The greatest value that the rounding of the data or of the factor alone could give.

@@ -200,7 +200,7 @@ impl Totals {
         let tally = self.tally;
         let has_shape = match self.form {
             Form::Exact => !self.is_gram || rows == matrix.ncols(),
-            Form::Sketch => !self.is_gram && !options.scale && options.fraction.is_none(),
+            Form::Sketch => !self.is_gram && !options.scale,
         };
         has_shape
             && [

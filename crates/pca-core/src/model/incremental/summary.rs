@@ -103,7 +103,8 @@ impl<D: Scalar> Summary<D> {
         spare.assign(&step.view().insert_axis(Axis(0)));
         weigh_columns(spare, options);
         let roundings = rows.nrows() as f64 + self.factor_roundings().max(later.factor_roundings());
-        let (rows, discarded) = sketch::truncated(rows, options.sketch_rows())?;
+        let (rows, discarded) =
+            sketch::truncated(rows, options, weighted_norm(&self.spreads.merge(&later.spreads, step.view()), options))?;
         let mut merged =
             self.merged(later, Form::Sketch, Scatter { mean, products: Products::Factor(rows) }, &step, roundings);
         merged.discarded += discarded;
@@ -138,4 +139,10 @@ fn weigh_columns<D: Scalar>(rows: ArrayViewMut2<'_, D>, options: &Options) {
         let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
         split::map(rows, |_, column, value| value.times(roots[column]));
     }
+}
+
+/// Of the centred rows.
+fn weighted_norm(spreads: &Spreads, options: &Options) -> f64 {
+    let weight = |column: usize| options.column_weights.as_ref().map_or(1.0, |weights| weights[column]);
+    spreads.squares.iter().enumerate().map(|(column, squares)| squares * weight(column)).sum::<f64>().sqrt()
 }

@@ -142,7 +142,7 @@ impl<T: Scalar> PcaModel<T> {
         options.whiten = given.options.whiten;
         if rank != self.rank() {
             description.truncate(rank.min(self.rank()));
-            (options.rank, options.fraction) = (rank, None);
+            options.fix_rank(rank);
         }
         if has_new_mean {
             (model.mean, options.center) = (given.mean, true);
