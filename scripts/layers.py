@@ -17,7 +17,7 @@ SOLVERS = "pca-core/src/solvers"
 # The folders within two of those, from the bottom up.
 INNER_LAYERS = {
     "solvers": ["krylov", "stop", "cost", "search", "stages", "plan"],
-    "model": ["storing", "using", "fitting", "incremental"],
+    "model": ["storing", "using", "fitting", "incremental", "pod"],
 }
 WITHOUT_CIRCLES = ["pca-ops/src", "pca-core/src", "pca-core/src/bin/pca"]
 

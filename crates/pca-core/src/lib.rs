@@ -15,6 +15,7 @@
 //! |---|---|---|
 //! | principal components | [`Pca`] | [`PcaModel`] |
 //! | the same, of rows that are seen once | [`IncrementalPca`] | [`PcaModel`] |
+//! | the modes of snapshots on a split domain, or in a mass matrix | [`Pod`] | [`Modes`] |
 //! | singular triplets | [`TruncatedSvd`] | [`Svd`] |
 //! | eigenpairs of a covariance or kernel matrix | [`TruncatedEigen`] | [`Eigenpairs`] |
 //!
@@ -29,8 +30,8 @@
 //! |---|---|
 //! | `openblas-system` (default) | links the system's OpenBLAS; without it, link any BLAS and LAPACK |
 //! | `io` | the module `io`: file readers, and matrices streamed from disk |
-//! | `hdf5`, `h5ad`, `tenx`, `netcdf`, `parquet`, `safetensors`, `plink` | a reader of that format; `formats` is all of them |
-//! | `mpi` | `Distributed`, a matrix whose rows are spread over MPI ranks |
+//! | `hdf5`, `h5ad`, `tenx`, `netcdf`, `parquet`, `safetensors`, `plink`, `zarr` | a reader of that format; `formats` is all of them |
+//! | `mpi` | `Distributed`, `Partitioned` and `Pod::split`, for matrices that are spread over MPI ranks |
 //! | `serde` | serde's traits for [`Svd`], [`Eigenpairs`] and ndarray's arrays; [`PcaModel`] always has them |
 //! | `cli` | the `pca` command |
 //! | `python` | the native half of the Python package, which maturin builds |
@@ -50,10 +51,11 @@ pub use accuracy::{ErrorBound, Imputation, Report, Warning, estimate_norm};
 pub use dense::PivotedQr;
 pub use matrix::{Progress, Stage};
 pub use model::{
-    IncrementalPca, Missing, ModelParts, Options, Pca, PcaModel, Staging, parse_size, saved_files, saved_scalar_type,
+    IncrementalPca, Missing, ModelParts, Modes, Options, Pca, PcaModel, Pod, Staging, parse_size, saved_files,
+    saved_scalar_type,
 };
 #[cfg(feature = "mpi")]
-pub use pca_ops::Distributed;
+pub use mpi;
 #[cfg(feature = "io")]
 pub use pca_ops::io;
 pub use pca_ops::{
@@ -61,4 +63,7 @@ pub use pca_ops::{
     Processes, Residual, Result, RowSource, Rows, Scalar, ScalarType, Standardized, Stored, Variates, blas,
     check_adjoint, kernel,
 };
+#[cfg(feature = "mpi")]
+pub use pca_ops::{Distributed, Partitioned};
 pub use solvers::{Blanczos, Eigenpairs, FiveStep, Method, Modified, SixStep, Svd, TruncatedEigen, TruncatedSvd};
+pub use {ndarray, num_complex, sprs};

@@ -1,11 +1,12 @@
-//! A matrix whose rows are spread over MPI ranks.
+//! A matrix whose rows, or whose rows and columns, are spread over MPI ranks.
 
 use mpi::collective::SystemOperation;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Equivalence, Root, Source};
+use ndarray::{ArrayView2, ArrayViewMut2};
 
 use crate::base::processes::Transport;
-use crate::base::{Error, Processes, Result};
+use crate::base::{Error, Processes, Result, Scalar};
 use crate::traits::Operator;
 use crate::traits::operator::delegate_products;
 use crate::traits::storage::Storage;
@@ -15,7 +16,7 @@ const LONGEST_MESSAGE: usize = 1 << 27;
 
 /// A matrix of which each rank holds some consecutive rows, in the order of the ranks.
 ///
-/// Any operator will do for a rank's rows, and a rank may have none. Every rank then makes the same
+/// Any operator whose products need no other rank will do for a rank's rows, and a rank may have none. Every rank then makes the same
 /// calls with the same settings. All get the same singular values and components, and each gets
 /// its own rows of `U` or of the scores. Row weights are each rank's own too. An error on one rank
 /// is an error on all.
@@ -53,16 +54,20 @@ impl<A: Operator> Distributed<A> {
     /// On every rank, if one has another number of columns or another scalar type than the first.
     pub fn new(rows: A, communicator: &impl Communicator) -> Result<Self> {
         let this = Self { rows, channel: Channel::new(communicator) };
-        let (processes, scalar) = (this.processes(), <A::Scalar as crate::base::Scalar>::TYPE);
-        let (columns, types) = (processes.gather(this.shape().1)?, processes.gather(scalar as usize)?);
+        let columns = this.processes().gather(this.shape().1)?;
         if let Some(rank) = columns.iter().position(|&count| count != columns[0]) {
             let message = format!("it has {} columns, but rank 0 has {}", columns[rank], columns[0]);
             return Err(Error::Process { rank, message });
         }
-        if let Some(rank) = types.iter().position(|&scalar| scalar != types[0]) {
-            return Err(Error::Process { rank, message: "its scalar type differs from that of rank 0".into() });
-        }
-        Ok(this)
+        check_scalar_types(&this).map(|()| this)
+    }
+}
+
+fn check_scalar_types<A: Operator>(matrix: &A) -> Result<()> {
+    let types = matrix.processes().gather(<A::Scalar as Scalar>::TYPE as usize)?;
+    match types.iter().position(|&scalar| scalar != types[0]) {
+        Some(rank) => Err(Error::Process { rank, message: "its scalar type differs from that of rank 0".into() }),
+        None => Ok(()),
     }
 }
 
@@ -84,10 +89,61 @@ impl<A: Operator> Operator for Distributed<A> {
     }
 }
 
+/// An operator whose vectors are split over the ranks on both sides, as those of a solver of PDEs are. No rank holds a whole one.
+///
+/// Its `shape` is the rank's own numbers of rows and of columns, of which it may have none. Each product takes the rank's
+/// part of a block, gives its part of the result, and may communicate: all ranks enter it together, and none
+/// does once another has failed. `TruncatedSvd` and `TruncatedEigen` take it, and give each rank its parts of the vectors.
+/// The rules of [`Distributed`] about MPI and about errors hold here too.
+pub struct Partitioned<A> {
+    parts: A,
+    channel: Channel,
+}
+
+impl<A> std::fmt::Debug for Partitioned<A> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("Partitioned").field(&Processes::over(&self.channel)).finish()
+    }
+}
+
+impl<A: Operator> Partitioned<A> {
+    /// All ranks of `communicator` call this together.
+    ///
+    /// # Errors
+    /// On every rank, if one has another scalar type than the first.
+    pub fn new(parts: A, communicator: &impl Communicator) -> Result<Self> {
+        let this = Self { parts, channel: Channel { splits_columns: true, ..Channel::new(communicator) } };
+        check_scalar_types(&this).map(|()| this)
+    }
+}
+
+impl<A: Operator> Operator for Partitioned<A> {
+    type Scalar = A::Scalar;
+
+    fn shape(&self) -> (usize, usize) {
+        self.parts.shape()
+    }
+
+    fn apply(&self, x: ArrayView2<'_, A::Scalar>, y: ArrayViewMut2<'_, A::Scalar>) -> Result<()> {
+        self.processes().settle(Ok(()))?;
+        self.parts.apply(x, y)
+    }
+
+    fn apply_adjoint(&self, y: ArrayView2<'_, A::Scalar>, x: ArrayViewMut2<'_, A::Scalar>) -> Result<()> {
+        self.processes().settle(Ok(()))?;
+        self.parts.apply_adjoint(y, x)
+    }
+
+    fn processes(&self) -> Processes<'_> {
+        Processes::over(&self.channel)
+    }
+}
+
 /// A private copy of the caller's communicator, so that our messages never meet theirs.
 pub struct Channel {
     communicator: SimpleCommunicator,
     longest: usize,
+    splits_columns: bool,
 }
 
 impl Channel {
@@ -98,7 +154,7 @@ impl Channel {
 
     /// A channel that splits messages of more than `longest` values.
     pub fn with_longest_message(communicator: &impl Communicator, longest: usize) -> Self {
-        Self { communicator: communicator.duplicate(), longest }
+        Self { communicator: communicator.duplicate(), longest, splits_columns: false }
     }
 
     fn all_reduce<V: Equivalence + Clone>(&self, values: &mut [V], operation: SystemOperation) {
@@ -151,5 +207,31 @@ impl Transport for Channel {
             from.receive_into(part);
         }
         bytes
+    }
+
+    fn exchange(&self, messages: &[Vec<u8>]) -> Vec<Vec<u8>> {
+        let lengths: Vec<u64> = messages.iter().map(|message| message.len() as u64).collect();
+        let mut coming = vec![0_u64; lengths.len()];
+        self.communicator.all_to_all_into(&lengths[..], &mut coming[..]);
+        let process = |rank: usize| self.communicator.process_at_rank(rank as i32);
+        mpi::request::scope(|scope| {
+            let parts = messages
+                .iter()
+                .enumerate()
+                .flat_map(|(to, bytes)| bytes.chunks(self.longest).map(move |part| (to, part)));
+            let sent: Vec<_> = parts.map(|(to, part)| process(to).immediate_send(scope, part)).collect();
+            let receive = |(from, &length): (usize, &u64)| {
+                let mut bytes = vec![0; length as usize];
+                bytes.chunks_mut(self.longest).for_each(|part| _ = process(from).receive_into(part));
+                bytes
+            };
+            let received = coming.iter().enumerate().map(receive).collect();
+            sent.into_iter().for_each(|request| request.wait_without_status());
+            received
+        })
+    }
+
+    fn splits_columns(&self) -> bool {
+        self.splits_columns
     }
 }

@@ -38,7 +38,7 @@ pub use base::stored::Stored;
 pub use base::types::ScalarType;
 pub use blocks::Block;
 #[cfg(feature = "mpi")]
-pub use distributed::Distributed;
+pub use distributed::{Distributed, Partitioned};
 pub use kernels::kernel;
 pub use operators::{Adjoint, MatrixFree, Residual, Rows, Standardized, check_adjoint};
 pub use prepared::statistics::ColumnStatistics;
@@ -49,6 +49,7 @@ pub use traits::{Layout, RowSource};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::base::limits::{address_room, memory_room};
+    pub use crate::base::processes::Transport;
     pub use crate::base::random::Random;
     pub use crate::base::rounding::{Rounding, precision_by_shares};
     pub use crate::base::scalar::{Element, norm, normalizer};
@@ -58,6 +59,7 @@ pub mod internal {
     #[cfg(feature = "mpi")]
     pub use crate::distributed::Channel;
     pub use crate::kernels::vectorized;
+    pub use crate::operators::SplitSparse;
     pub use crate::prepared::batches::{Write, for_each_block_of_rows};
     pub use crate::prepared::completed::Completed;
     pub use crate::prepared::distance::row_distances;
@@ -87,8 +89,8 @@ pub mod internal {
     }
     pub mod split {
         pub use crate::base::split::{
-            add, alone, assign, for_each, in_pool, join, map, map_each, per_column, ranges, threads, try_each, update,
-            update_here,
+            add, alone, assign, for_each, in_pool, join, map, map_each, over_rows, per_column, piece_rows, ranges,
+            threads, try_each, update, update_here,
         };
     }
     pub mod span {

@@ -16,7 +16,7 @@ pub use column_sizes::{ColumnSizes, GRADING};
 pub(crate) use input_rounding::InputRounding;
 pub use power::estimate_norm;
 pub use report::{Imputation, Report};
-pub use residuals::{Products, Triplets, fix_signs, measure, measure_eigenpairs};
+pub use residuals::{Products, Triplets, fix_signs, fix_signs_in, measure, measure_eigenpairs};
 pub use value_bounds::{eigenvalue_bounds, rise, singular_value_bounds};
 pub use warning::Warning;
 pub(crate) use warning::harmless_share;

@@ -6,7 +6,7 @@ use pca_ops::internal::{memory, product, split, transform_in_place};
 use pca_ops::{Result, Scalar};
 
 use crate::dense::{TallQr, agreed, column_norms, graded_svd, leading_eigenpairs, project_out, triangular_svd};
-use crate::matrix::Matrix;
+use crate::matrix::{Matrix, Space};
 
 /// Values whose squares are in range in either precision.
 const SQUARABLE: std::ops::Range<f64> = 1e-15..1e15;
@@ -236,4 +236,20 @@ pub fn fix_signs<T: Scalar>(mut vectors: ArrayViewMut2<'_, T>) -> Vec<T> {
     let least = LEAST_PIECE / vectors.nrows().max(1) + 1;
     let of_group = |mut group: ArrayViewMut2<'_, T>| Vec::from_iter(group.columns_mut().into_iter().map(fix));
     split::map_each(vectors.axis_chunks_iter_mut(Axis(1), least), of_group).concat()
+}
+
+/// The same for vectors that lie in this `space`, alike on all processes.
+pub fn fix_signs_in<T: Scalar>(space: Space<'_>, mut vectors: ArrayViewMut2<'_, T>) -> Result<Vec<T>> {
+    if !space.is_split() {
+        let mut phases = fix_signs(vectors);
+        return space.all.agree(&mut phases).map(|()| phases);
+    }
+    let places = space.places_of_greatest(vectors.ncols(), |i, j| vectors[[i, j]].square(), TIE * T::ROUNDING)?;
+    let entry = |(j, &place): (usize, &usize)| space.own(place).map_or(T::zero(), |i| vectors[[i, j]]);
+    let mut entries: Vec<T> = places.iter().enumerate().map(entry).collect();
+    space.sharing.sum(&mut entries)?;
+    let phase = |entry: T| if entry.is_zero() { T::one() } else { T::narrow(entry.widen().conj() / entry.magnitude()) };
+    let phases: Vec<T> = entries.into_iter().map(phase).collect();
+    split::map(vectors.view_mut(), |_, j, value| value * phases[j]);
+    Ok(phases)
 }

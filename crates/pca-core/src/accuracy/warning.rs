@@ -81,6 +81,12 @@ pub enum Warning {
         /// The first of them.
         component: usize,
     },
+    /// All that a sketch has kept explains less than the fraction of the variance.
+    #[non_exhaustive]
+    FractionNotReached {
+        /// How many there are.
+        components: usize,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -127,9 +133,14 @@ impl Warning {
             ),
             Self::Sketch { component } => format!(
                 "there was room only for a sketch, so the values from {} on may be too low: see their error bounds, \
-                 which more components or another method would narrow",
+                 which a larger Pca::sketch or another method would narrow",
                 component + 1
             ),
+            Self::FractionNotReached { components } => {
+                format!(
+                    "the {components} directions that the sketch has kept do not reach the fraction: raise Pca::sketch"
+                )
+            }
             Self::RoundedInput { component } => format!(
                 "rounding the entries blurs the components from {} on: see their error bounds, and subtract large \
                  offsets first or use double precision",

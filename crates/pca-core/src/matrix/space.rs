@@ -6,7 +6,7 @@ use pca_ops::{Processes, Result, Scalar, Variates};
 
 use crate::dense::{agreed, column_norms, entries, orthonormalize};
 
-/// The row side is spread over the processes. Of the column side, each has a whole copy.
+/// A side is either split over the processes, or each has a whole copy. The row side is always split.
 #[derive(Clone, Copy)]
 pub struct Space<'a> {
     /// The entries of a vector that this process holds.
@@ -21,7 +21,44 @@ pub struct Space<'a> {
     pub all: Processes<'a>,
 }
 
-impl Space<'_> {
+impl<'a> Space<'a> {
+    /// Of which this process holds `length` entries. All call it together.
+    pub fn split(length: usize, processes: Processes<'a>) -> Result<Self> {
+        let lengths = processes.gather(length)?;
+        let (first, dimension) = (lengths[..processes.rank()].iter().sum(), lengths.iter().sum());
+        Ok(Self { length, first, dimension, sharing: processes, all: processes })
+    }
+
+    pub fn is_split(&self) -> bool {
+        self.sharing.count() > 1
+    }
+
+    /// Turns the norms of this process's parts into those of whole vectors, alike on all.
+    pub fn complete_norms(&self, norms: &mut [f64]) -> Result<()> {
+        self.sharing.merge(norms, |ours, theirs| ours.iter_mut().zip(theirs).for_each(|(a, b)| *a = a.hypot(*b)))?;
+        self.all.agree(norms)
+    }
+
+    /// For each of `count` vectors, the place of the first entry whose `size` is within the share `tie` of the greatest.
+    pub fn places_of_greatest(&self, count: usize, size: impl Fn(usize, usize) -> f64, tie: f64) -> Result<Vec<usize>> {
+        let each = |join: fn(f64, f64) -> f64| {
+            move |ours: &mut [f64], theirs: &[f64]| ours.iter_mut().zip(theirs).for_each(|(a, b)| *a = join(*a, *b))
+        };
+        let mut greatest: Vec<f64> =
+            (0..count).map(|j| (0..self.length).map(|i| size(i, j)).fold(0.0, f64::max)).collect();
+        self.sharing.merge(&mut greatest, each(f64::max))?;
+        let first_near = |j: usize| (0..self.length).find(|&i| size(i, j) >= greatest[j] * (1.0 - tie));
+        let mut places: Vec<f64> =
+            (0..count).map(|j| first_near(j).map_or(f64::MAX, |i| (self.first + i) as f64)).collect();
+        self.sharing.merge(&mut places, each(f64::min))?;
+        Ok(places.into_iter().map(|place| place as usize).collect())
+    }
+
+    /// This process's place for one in a whole vector, if it holds that.
+    pub fn own(&self, place: usize) -> Option<usize> {
+        place.checked_sub(self.first).filter(|&own| own < self.length)
+    }
+
     pub fn random<T: Scalar>(&self, random: &mut Random, variates: Variates, count: usize) -> Result<Array2<T>> {
         self.copied(random.rows(variates, self.first, self.length, count)?)
     }
@@ -36,8 +73,7 @@ impl Space<'_> {
     /// The Frobenius norm.
     pub fn norm<T: Scalar>(&self, block: ArrayView2<'_, T>) -> Result<f64> {
         let mut whole = [norm(column_norms(block).into_iter())];
-        self.sharing.merge(&mut whole, |ours, theirs| ours[0] = ours[0].hypot(theirs[0]))?;
-        self.all.agree(&mut whole)?;
+        self.complete_norms(&mut whole)?;
         Ok(whole[0])
     }
 

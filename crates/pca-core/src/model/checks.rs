@@ -12,10 +12,11 @@ pub const SLACK: f64 = 1e-2;
 impl<T: Scalar> PcaModel<T> {
     /// A model whose parts came from outside, or what is wrong with them.
     pub(super) fn checked(self) -> Result<Self, &'static str> {
-        let Self { components, mean, scale, column_weights, fill, description, options } = &self;
+        let Self { components, mass_components, mean, scale, column_weights, fill, description, options } = &self;
         let bounds = &description.report.error_bounds;
         let ((rank, columns), values) = (components.dim(), &description.singular_values);
         let size = |value: &f64| value.is_finite() && *value >= 0.0;
+        let greatest_entry = if mass_components.is_some() { f64::MAX } else { 1.001 };
         let checks = [
             (rank >= 1 && rank <= columns, "the components' shape is impossible"),
             (mean.len() == columns && scale.len() == columns, "the mean or the scale does not fit the components"),
@@ -31,7 +32,13 @@ impl<T: Scalar> PcaModel<T> {
                 bounds.len() == rank && bounds.iter().all(|bound| *bound >= 0.0),
                 "the error bounds do not fit the components",
             ),
-            (components.iter().all(|value| value.magnitude() <= 1.001), "the components are not unit vectors"),
+            (components.iter().all(|value| value.magnitude() <= greatest_entry), "the components are not unit vectors"),
+            (
+                mass_components
+                    .as_ref()
+                    .is_none_or(|all| all.dim() == components.dim() && all.iter().all(|value| value.finite())),
+                "the mass matrix's products do not fit the components",
+            ),
             (
                 column_weights.as_ref().is_none_or(|weights| weights.len() == columns && weights.iter().all(size)),
                 "the columns' weights do not fit the components",
@@ -84,7 +91,7 @@ impl<T: Scalar> PcaModel<T> {
 
     pub(super) fn check_orthonormal(&self) -> Result<(), &'static str> {
         let overlaps =
-            inner_products(self.components.t(), self.components.t()).map_err(|_| "they do not fit in memory")?;
+            inner_products(self.projectors().t(), self.components.t()).map_err(|_| "they do not fit in memory")?;
         let departures = overlaps - Array2::<T>::eye(self.rank());
         let is_orthonormal = departures.iter().all(|departure| departure.magnitude() <= SLACK);
         if is_orthonormal { Ok(()) } else { Err("the rows of the components are not orthonormal") }

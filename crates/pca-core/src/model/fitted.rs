@@ -24,6 +24,8 @@ use crate::accuracy::Report;
 #[derive(Clone, Debug, PartialEq)]
 pub struct PcaModel<T: Scalar> {
     pub(super) components: Array2<T>,
+    /// With a mass matrix, its product with each component, which is what rows are projected on.
+    pub(super) mass_components: Option<Array2<T>>,
     pub(super) mean: Array1<T::Double>,
     pub(super) scale: Array1<f64>,
     pub(super) column_weights: Option<Array1<f64>>,
@@ -48,6 +50,16 @@ impl<T: Scalar> PcaModel<T> {
     /// real and positive.
     pub fn components(&self) -> ArrayView2<'_, T> {
         self.components.view()
+    }
+
+    /// For a model with a [mass matrix](crate::Pod::mass) `M`, in which its components are orthonormal: `M` times each of them.
+    pub fn mass_components(&self) -> Option<ArrayView2<'_, T>> {
+        self.mass_components.as_ref().map(|products| products.view())
+    }
+
+    /// What a row's scores are its inner products with.
+    pub(super) fn projectors(&self) -> ArrayView2<'_, T> {
+        self.mass_components().unwrap_or(self.components())
     }
 
     /// What is subtracted from each row: zeros without centring. Always in double precision.
@@ -134,6 +146,7 @@ impl<T: Scalar> PcaModel<T> {
             return Err(Error::Parameter(format!("a model of {} components cannot be cut to {rank}", self.rank())));
         }
         let mut model = self.with_components(self.components.slice(ndarray::s![..rank, ..]).to_owned());
+        model.mass_components = self.mass_components.as_ref().map(|all| all.slice(ndarray::s![..rank, ..]).to_owned());
         model.description.truncate(rank);
         model.options.fix_rank(rank);
         Ok(model)
@@ -143,6 +156,7 @@ impl<T: Scalar> PcaModel<T> {
     pub(super) fn with_components(&self, components: Array2<T>) -> Self {
         Self {
             components,
+            mass_components: None,
             mean: self.mean.clone(),
             scale: self.scale.clone(),
             column_weights: self.column_weights.clone(),

@@ -2,6 +2,7 @@
 //!
 //! | Folder | Holds |
 //! |---|---|
+//! | `pod` | the modes of snapshots on a split domain, in a mass matrix |
 //! | `incremental` | a fit of rows that are seen once |
 //! | `fitting` | from the options to a preparation and a problem, and from its solution to a model |
 //! | `using` | scores, reconstructions and distances |
@@ -16,6 +17,7 @@ mod fitting;
 mod incremental;
 mod missing;
 mod options;
+mod pod;
 mod rank;
 mod storing;
 mod units;
@@ -26,6 +28,7 @@ pub use fitting::Pca;
 pub use incremental::IncrementalPca;
 pub use missing::Missing;
 pub use options::{Options, parse_size};
+pub use pod::{Modes, Pod};
 pub use storing::folder::Staging;
 pub use storing::store::{saved_files, saved_scalar_type};
 pub use using::ModelParts;

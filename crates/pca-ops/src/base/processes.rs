@@ -25,6 +25,10 @@ pub trait Transport {
     fn send(&self, to: usize, bytes: &[u8]);
     /// Receives one message.
     fn receive(&self, from: usize) -> Vec<u8>;
+    /// Gives each process its one of the `messages`, and returns those that came, by rank.
+    fn exchange(&self, messages: &[Vec<u8>]) -> Vec<Vec<u8>>;
+    /// Whether the matrix's columns are split over the processes too.
+    fn splits_columns(&self) -> bool;
 }
 
 /// The processes that share a matrix's rows: by default, this one alone.
@@ -51,6 +55,33 @@ impl<'a> Processes<'a> {
     #[doc(hidden)]
     pub fn over(transport: &'a dyn Transport) -> Self {
         Self((transport.count() > 1).then_some(transport))
+    }
+
+    /// Whether each holds only a part of a vector on the column side too.
+    #[doc(hidden)]
+    pub fn splits_columns(self) -> bool {
+        self.0.is_some_and(Transport::splits_columns)
+    }
+
+    /// For all that needs whole rows.
+    #[doc(hidden)]
+    pub fn check_whole_columns(self) -> Result<()> {
+        let message = "an operator that is split on both sides is taken only by TruncatedSvd and TruncatedEigen";
+        if self.splits_columns() { Err(Error::Parameter(message.into())) } else { Ok(()) }
+    }
+
+    /// Gives each process its one of the `messages`, and returns those that came, by rank.
+    #[doc(hidden)]
+    pub fn exchange(self, messages: Vec<Vec<u8>>) -> Result<Vec<Vec<u8>>> {
+        let Some(transport) = self.0 else { return Ok(messages) };
+        roll_call(transport, None, 0).map(|_| transport.exchange(&messages))
+    }
+
+    /// The greatest `value` of any process.
+    #[doc(hidden)]
+    pub fn greatest(self, value: f64) -> Result<f64> {
+        let mut greatest = [value];
+        self.merge(&mut greatest, |ours, theirs| ours[0] = ours[0].max(theirs[0])).map(|()| greatest[0])
     }
 
     /// Ends a stretch of work that each process does by itself, such as reading its rows. All call it together.

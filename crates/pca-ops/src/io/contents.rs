@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::grid::Axis;
 use super::labels::Labels;
-use super::loaded::{Loaded, Plan, Selection, no_rows};
+use super::loaded::{Loaded, Plan, Selection, Share, no_rows};
 use super::names::match_names;
 use super::options::TableOptions;
 use crate::base::rounding::Rounding;
@@ -100,7 +100,7 @@ impl Contents {
         };
         let wanted = options.wanted_among(names);
         let places = match_names(&wanted, names, names.len()).map_err(|cause| Error::format(path, cause))?;
-        self.selected(places.into_iter().map(Some).collect(), wanted, plan)
+        self.selected(places.into_iter().map(Some).collect(), Some(wanted), plan)
     }
 
     /// With zeros for those of a model's columns that it does not need, and that the file lacks.
@@ -110,13 +110,23 @@ impl Contents {
         let Some(names) = self.column_names.as_ref().filter(is_padded) else { return Ok(self) };
         let mut found = names.iter().enumerate().peekable();
         let places = all.iter().map(|name| found.next_if(|(_, own)| *own == name).map(|(place, _)| place)).collect();
-        self.selected(places, all.clone(), plan)
+        self.selected(places, Some(all.clone()), plan)
     }
 
-    fn selected(self, places: Vec<Option<usize>>, names: Vec<String>, plan: Plan) -> Result<Self> {
+    pub fn share_of_columns(self, share: Share, plan: Plan) -> Result<Self> {
+        if share.is_whole() {
+            return Ok(self);
+        }
+        let own = share.range(self.loaded.shape().1 as u64);
+        let own = own.start as usize..own.end as usize;
+        let names = self.column_names.as_ref().map(|names| names[own.clone()].to_vec());
+        self.selected(own.map(Some).collect(), names, plan)
+    }
+
+    fn selected(self, places: Vec<Option<usize>>, names: Option<Vec<String>>, plan: Plan) -> Result<Self> {
         let mask = self.mask.map(|mask| places.iter().map(|place| place.is_some_and(|place| mask[place])).collect());
         let selection = Selection::with_gaps(places, self.loaded.shape().1);
         let loaded = selection.of(self.loaded, plan)?;
-        Ok(Self { loaded, column_names: Some(names), mask, grid: None, axes: Vec::new(), ..self })
+        Ok(Self { loaded, column_names: names, mask, grid: None, axes: Vec::new(), ..self })
     }
 }

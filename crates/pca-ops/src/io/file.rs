@@ -109,6 +109,11 @@ impl File {
         }
     }
 
+    /// Whether it reads only its share of the columns.
+    pub fn shares_columns(&self) -> bool {
+        matches!(self.format, Format::Npy(_)) && !self.request.columns.is_whole()
+    }
+
     /// Its own plan, which it was opened with.
     pub fn plan(&self) -> Plan {
         self.request.plan
@@ -133,9 +138,9 @@ impl File {
     }
 
     fn read_values<T: Scalar>(self, plan: Plan, emit: Option<Emit<'_>>) -> Result<Contents> {
-        let Request { name, listener, table: options, .. } = self.request;
+        let Request { name, listener, columns, table: options, .. } = self.request;
         match self.format {
-            Format::Npy(file) => file.read(T::TYPE, plan, listener).map(Contents::unnamed),
+            Format::Npy(file) => file.read(T::TYPE, plan, columns, listener).map(Contents::unnamed),
             Format::Npz(file) => file.read(T::TYPE, plan, listener).map(Contents::unnamed),
             Format::Market(file, warning) => {
                 let loaded = file.read::<T>(plan, options.allow_missing)?;

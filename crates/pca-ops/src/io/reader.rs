@@ -27,6 +27,7 @@ pub struct Reader {
     memory: Option<usize>,
     stream: bool,
     share: Option<(usize, usize)>,
+    column_share: Option<(usize, usize)>,
     listener: Option<Listener>,
     array: Option<String>,
     mask: Option<String>,
@@ -80,6 +81,13 @@ impl Reader {
     #[must_use]
     pub fn share(self, part: usize, parts: usize) -> Self {
         Self { share: Some((part, parts)), ..self }
+    }
+
+    /// The same for the columns, with their names and their mask, when the file is [read](Self::read). Only of a single
+    /// `.npy` file are the others not read at all.
+    #[must_use]
+    pub fn share_columns(self, part: usize, parts: usize) -> Self {
+        Self { column_share: Some((part, parts)), ..self }
     }
 
     /// Calls `callback` with the bytes read so far, and their total if that is known.
@@ -242,7 +250,8 @@ impl Reader {
     /// # Errors
     /// As for [`open`](Self::open).
     pub fn open_all(&self, paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Source> {
-        if let Some((part, parts)) = self.share.filter(|(part, parts)| part >= parts) {
+        if let Some((part, parts)) = self.share.into_iter().chain(self.column_share).find(|(part, parts)| part >= parts)
+        {
             return Err(Error::Parameter(format!("there is no part {part} of {parts}: they are counted from 0")));
         }
         if self.samples.is_some() && self.transpose {
@@ -256,10 +265,12 @@ impl Reader {
 
     pub(super) fn request(&self) -> Request {
         let (Self { listener, array, mask, alleles, samples, chr_set, table, .. }, plan) = (self.clone(), self.plan());
+        let columns = self.column_share.map_or(Share::WHOLE, |(part, parts)| Share::part(part, parts));
         Request {
             name: PathBuf::new(),
             plan,
-            is_shared: !plan.share.is_whole(),
+            is_shared: !(plan.share.is_whole() && columns.is_whole()),
+            columns,
             listener,
             array,
             mask,

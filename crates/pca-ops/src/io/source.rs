@@ -8,7 +8,7 @@ use super::doubts;
 use super::file::{File, is_a_pipe, name_of};
 use super::formats::{Request, parts_of};
 use super::joined::Joined;
-use super::loaded::{Plan, Selection, Stacker, no_rows, select_columns};
+use super::loaded::{Plan, Selection, Share, Stacker, no_rows, select_columns};
 use crate::base::rounding::Rounding;
 use crate::base::{Error, Result, Scalar, ScalarType};
 use crate::blocks::Block;
@@ -19,6 +19,7 @@ use crate::traits::{Genotypes, Operator};
 pub struct Source {
     parts: Vec<Part>,
     plan: Plan,
+    columns: Share,
     scalar: ScalarType,
 }
 
@@ -66,13 +67,15 @@ impl Source {
         let mut parts = Vec::new();
         let mut complex = false;
         let mut single = true;
-        for (path, request) in requests {
+        for (path, mut request) in requests {
+            // Files are lined up by all their columns.
+            request.columns = if is_one_file { request.columns } else { Share::WHOLE };
             let file = File::open(&path, request.clone())?;
             complex |= file.scalar_type().is_complex();
             single &= file.scalar_type().is_single();
             parts.push(Part { opened: (is_one_file || is_a_pipe(&path)).then_some(file), path, request });
         }
-        Ok(Self { parts, plan: request.plan, scalar: ScalarType::new(complex, single) })
+        Ok(Self { parts, plan: request.plan, columns: request.columns, scalar: ScalarType::new(complex, single) })
     }
 
     /// The type that suits the values: single precision if all are `float32` or `complex64`, else double.
@@ -90,9 +93,10 @@ impl Source {
         let mut joined = Joined::new(self.parts.len());
         if self.parts.len() == 1 {
             let file = self.parts.remove(0).open(&joined.contents)?;
+            let columns = if file.shares_columns() { Share::WHOLE } else { self.columns };
             let mut contents = file.read::<T>(self.plan, None)?;
             contents.warnings.extend(doubts::of_file(&contents)?);
-            return Ok(Data::new(contents));
+            return contents.share_of_columns(columns, self.plan).map(Data::new);
         }
         let mut stacker = Stacker::new(self.plan);
         for part in self.parts {
@@ -111,7 +115,7 @@ impl Source {
                 .push(places.into_iter().try_fold(loaded, |loaded, places| select_columns(loaded, places, plan))?)?;
         }
         let loaded = stacker.finish(joined.contents.loaded.shape().1)?;
-        Ok(Data::new(Contents { loaded, ..joined.contents }))
+        Contents { loaded, ..joined.contents }.share_of_columns(self.columns, self.plan).map(Data::new)
     }
 
     /// Gives `visit` all rows from top to bottom, a batch at a time, and keeps none. Before each batch it gets
@@ -129,6 +133,9 @@ impl Source {
         labels: bool,
         mut visit: impl FnMut(&Data<T>, &dyn Operator<Scalar = T>) -> Result<()> + Send,
     ) -> Result<Data<T>> {
+        if !self.columns.is_whole() {
+            return Err(Error::Parameter("a share of the columns is read, or streamed, but not scanned".into()));
+        }
         let mut joined = Joined::new(self.parts.len());
         for part in self.parts {
             let name = part.request.name.clone();

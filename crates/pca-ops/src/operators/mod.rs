@@ -6,10 +6,12 @@ mod arrays;
 mod matrix_free;
 mod residual;
 mod rows;
+mod split_sparse;
 mod standardized;
 
 pub use adjoint::{Adjoint, check_adjoint};
 pub use matrix_free::MatrixFree;
 pub use residual::Residual;
 pub use rows::Rows;
+pub use split_sparse::SplitSparse;
 pub use standardized::Standardized;

@@ -19,6 +19,7 @@ Examples:
   pca fit cells.h5ad --normalize-rows 1e4 --log1p --mask highly_variable
   pca fit cohort.bed -k 10 --out model
   pca fit shard-*.npy -k 20 --method incremental --out model
+  pca fit snapshots.npy --cutoff 1e-6 --mass mass.mtx --out modes
   pca update model later.npy
   pca transform model new.csv --out scores.csv
 
@@ -116,6 +117,12 @@ pub struct Fit {
     /// Share the rows among the ranks of an mpirun job
     #[arg(long)]
     pub mpi: bool,
+    /// What the ranks share: the samples, or the columns, as the cells of a simulation's domain
+    #[arg(long, value_enum, value_name = "SIDE", default_value = "rows", requires = "mpi")]
+    pub split: Split,
+    /// A file with the mass matrix of the columns, in which the components are orthonormal
+    #[arg(long, value_name = "FILE")]
+    pub mass: Option<PathBuf>,
     /// The relative residual to reach
     #[arg(long, value_name = "T", default_value_t = Options::default().tolerance, help_heading = "Solver")]
     pub tolerance: f64,
@@ -193,6 +200,12 @@ pub struct Merge {
     /// The threads to use [default: one per core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
     pub threads: Option<u16>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Split {
+    Rows,
+    Columns,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

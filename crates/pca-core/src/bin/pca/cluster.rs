@@ -2,7 +2,7 @@
 
 use std::process::ExitCode;
 
-use pca_core::{IncrementalPca, Operator, Processes, Result, Scalar};
+use pca_core::{IncrementalPca, Operator, Pca, Pod, Processes, Result, Scalar};
 
 use crate::process::{self, Outcome};
 
@@ -34,6 +34,15 @@ impl<'a> Cluster<'a> {
             return Ok(Box::new(pca_core::Distributed::new(rows, world)?));
         }
         Ok(Box::new(rows))
+    }
+
+    /// A POD on a domain of which this process owns so many `cells`.
+    pub fn pod<T: Scalar>(self, pca: Pca, cells: usize) -> Result<Pod<'static, T>> {
+        #[cfg(feature = "mpi")]
+        if let Some(world) = self.world {
+            return Pod::split(pca, cells, world);
+        }
+        Pod::new(pca, cells)
     }
 
     /// The fit of the rows of all processes.

@@ -5,7 +5,7 @@ use std::time::Instant;
 use pca_core::io::{Source, available_memory};
 use pca_core::{Error, Operator, OrPartial, Processes, Result, Scalar};
 
-use crate::args::{Fit, INCREMENTAL};
+use crate::args::{Fit, INCREMENTAL, Split};
 use crate::cluster::Cluster;
 use crate::output::{Figures, Files, Kept, Place, RowFigures, dropped_rows};
 use crate::process::Outcome;
@@ -13,10 +13,13 @@ use crate::progress::Bar;
 use crate::report::{Findings, Seconds};
 use crate::request::can_be_read_again;
 use crate::scalar::with_scalar;
-use crate::{faults, one_pass, weights, wording};
+use crate::{faults, one_pass, pod, weights, wording};
 
 pub fn run(options: &Fit, cluster: Cluster<'_>) -> Result<Outcome> {
     cluster.processes().settle(options.options())?;
+    if options.mass.is_some() || options.split == Split::Columns {
+        return pod::fit(options, cluster).map(|()| Outcome::Done);
+    }
     if options.method == INCREMENTAL {
         return one_pass::fit(options, cluster).map(|()| Outcome::Done);
     }
@@ -99,7 +102,7 @@ fn fit<T: Scalar>(source: Source, job: Job<'_>) -> Result<Outcome> {
     if let Some(folder) = &options.out {
         let rows = RowFigures {
             scores: Figures::Held(scores),
-            outliers: Figures::Held(model.outlier_statistics(&matrix)?),
+            outliers: Some(Figures::Held(model.outlier_statistics(&matrix)?)),
             completed: options.completed.then(|| model.complete(&matrix)).transpose()?.map(Figures::Held),
             kept: Kept::new(own_rows, dropped_rows(&model, &matrix)?, processes)?,
             labels: data.labels(),
@@ -110,7 +113,7 @@ fn fit<T: Scalar>(source: Source, job: Job<'_>) -> Result<Outcome> {
         files.save(processes, |more| model.save_with(folder, more))?;
     }
     if is_first {
-        Findings { model: &model, rows: place.rows, seconds, warnings }.print(options.json)?;
+        Findings { model: &model, shape: (place.rows, model.mean().len()), seconds, warnings }.print(options.json)?;
     }
     Ok(outcome)
 }

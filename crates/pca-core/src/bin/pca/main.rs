@@ -8,6 +8,7 @@ mod fit;
 mod interrupt;
 mod one_pass;
 mod output;
+mod pod;
 mod process;
 mod progress;
 mod report;

@@ -118,14 +118,21 @@ fn fit_as<T: Scalar>(options: &Fit, cluster: Cluster<'_>, source: Source, bar: B
         let rows = second_data.as_ref().zip(figures).map(|(data, (scores, outliers, dropped))| {
             let kept = Kept::new(own_rows, dropped, processes)?;
             let color_by = options.color_column(data)?;
-            Result::<_>::Ok(RowFigures { scores, outliers, completed: None, kept, labels: data.labels(), color_by })
+            Result::<_>::Ok(RowFigures {
+                scores,
+                outliers: Some(outliers),
+                completed: None,
+                kept,
+                labels: data.labels(),
+                color_by,
+            })
         });
         let drawn = options.drawn(&model, &mut warnings);
         let files = Files { model: &model, rows: rows.transpose()?, drawn, grid: data.grid() };
         files.save(processes, |more| fit.save_with(folder, more))?;
     }
     if processes.rank() == 0 {
-        Findings { model: &model, rows: fit.rows(), seconds, warnings }.print(options.json)?;
+        Findings { model: &model, shape: (fit.rows(), model.mean().len()), seconds, warnings }.print(options.json)?;
     }
     Ok(())
 }

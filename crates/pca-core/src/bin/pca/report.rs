@@ -16,15 +16,16 @@ pub struct Seconds {
 
 pub struct Findings<'a, T: Scalar> {
     pub model: &'a PcaModel<T>,
-    pub rows: usize,
+    /// Of all processes.
+    pub shape: (usize, usize),
     pub seconds: Seconds,
     pub warnings: Vec<String>,
 }
 
 impl<T: Scalar> Findings<'_, T> {
     pub fn print(self, as_json: bool) -> Result<()> {
-        let Self { model, rows, seconds, warnings } = self;
-        let text = if as_json { json(model, rows, seconds, &warnings) } else { table(model, rows, seconds) };
+        let Self { model, shape, seconds, warnings } = self;
+        let text = if as_json { json(model, shape, seconds, &warnings) } else { table(model, shape, seconds) };
         warnings.iter().for_each(|warning| terminal::say("warning", warning));
         terminal::print(text.as_bytes())
     }
@@ -52,11 +53,16 @@ struct Json<'a> {
     seconds: Seconds,
 }
 
-fn json<T: Scalar>(model: &PcaModel<T>, rows: usize, seconds: Seconds, warnings: &[String]) -> String {
+fn json<T: Scalar>(
+    model: &PcaModel<T>,
+    (rows, columns): (usize, usize),
+    seconds: Seconds,
+    warnings: &[String],
+) -> String {
     let report = model.report();
     let fields = Json {
         rows,
-        columns: model.mean().len(),
+        columns,
         singular_values: model.singular_values().to_vec(),
         explained_variance: model.explained_variance().to_vec(),
         explained_variance_ratio: model.explained_variance_ratio().to_vec(),
@@ -87,7 +93,7 @@ fn figure(value: f64) -> String {
 }
 
 /// A value whose error bound is above both twice the tolerance and the last digit shown is marked.
-fn table<T: Scalar>(model: &PcaModel<T>, rows: usize, seconds: Seconds) -> String {
+fn table<T: Scalar>(model: &PcaModel<T>, (rows, columns): (usize, usize), seconds: Seconds) -> String {
     /// With more components than this, the middle ones are left out.
     const MOST_LINES: usize = 50;
     const LAST_DIGIT: f64 = 1e-6;
@@ -107,7 +113,7 @@ fn table<T: Scalar>(model: &PcaModel<T>, rows: usize, seconds: Seconds) -> Strin
             )
         }
     };
-    let mut text = format!("{rows} rows × {} columns{missing}\n\n", model.mean().len());
+    let mut text = format!("{rows} rows × {columns} columns{missing}\n\n");
     let _ = writeln!(
         text,
         "{:>6} {:>15}  {:>11} {:>15} {:>8} {:>11} {:>9}",

@@ -65,29 +65,40 @@ impl Fit {
         self.missing.map_or(data.alleles().is_none(), |way| way == Missing::Error)
     }
 
-    /// The number of components for so many `rows` of these columns. It counts unless a fraction is asked for.
-    pub fn rank_for<T: Scalar>(&self, rows: usize, data: &Data<T>) -> usize {
-        self.rank.unwrap_or(USUAL_RANK.min(self.sketch.unwrap_or(rows)).min(rows).min(used_columns(data)))
+    pub fn note_default_rank<T: Scalar>(&self, rows: usize, data: &Data<T>) {
+        self.note_default_rank_of(rows.min(used_columns(data)));
     }
 
-    pub fn note_default_rank<T: Scalar>(&self, rows: usize, data: &Data<T>) {
+    /// For data that has at `most` so many components.
+    pub fn note_default_rank_of(&self, most: usize) {
         if self.rank.is_none() && !self.has_open_rank() {
-            let rank = self.rank_for(rows, data);
-            let which = if rank < rows.min(used_columns(data)) { "the first" } else { "all" };
+            let rank = self.rank_of(most);
+            let which = if rank < most { "the first" } else { "all" };
             terminal::say("note", &format!("taking {which} {rank} components: choose with -k or --variance"));
         }
     }
 
-    /// All but the rows' weights.
-    pub fn builder<T: Scalar>(&self, rows: usize, data: &Data<T>, memory: Option<usize>) -> Result<Pca> {
-        let rank = self.rank_for(rows, data);
-        if let Some(drawn) = self.plot.iter().flatten().find(|&&drawn| drawn >= rank && !self.has_open_rank()) {
+    fn rank_of(&self, most: usize) -> usize {
+        self.rank.unwrap_or(USUAL_RANK.min(self.sketch.unwrap_or(most)).min(most))
+    }
+
+    /// The options with their rank, for such data.
+    pub fn options_for(&self, most: usize) -> Result<Options> {
+        let (mut options, rank) = (self.options()?, self.rank_of(most));
+        if self.has_open_rank() {
+            return Ok(options);
+        }
+        if let Some(drawn) = self.plot.iter().flatten().find(|&&drawn| drawn >= rank) {
             return Err(Error::Parameter(format!("--plot asks for component {}, but there are {rank}", drawn + 1)));
         }
-        let mut options = self.options()?;
-        let read = |path: &PathBuf| data.read_column_weights(path);
-        options.column_weights = self.column_weights.as_ref().map(read).transpose()?;
-        options.rank = if self.has_open_rank() { options.rank } else { rank };
+        options.rank = rank;
+        Ok(options)
+    }
+
+    /// All but the rows' weights.
+    pub fn builder<T: Scalar>(&self, rows: usize, data: &Data<T>, memory: Option<usize>) -> Result<Pca> {
+        let mut options = self.options_for(rows.min(used_columns(data)))?;
+        options.column_weights = self.column_weights.as_ref().map(|path| data.read_column_weights(path)).transpose()?;
         options.memory = memory;
         let pca = Pca::from(options.suited_to(data));
         Ok(self.missing.map(Into::into).into_iter().fold(pca, Pca::missing))
@@ -122,6 +133,6 @@ pub fn can_be_read_again(path: &Path) -> bool {
     path != Path::new("-") && (path.is_file() || path.is_dir() || !path.exists())
 }
 
-fn used_columns<T: Scalar>(data: &Data<T>) -> usize {
+pub fn used_columns<T: Scalar>(data: &Data<T>) -> usize {
     data.mask().map_or(data.shape().1, |mask| mask.iter().filter(|&&is_used| is_used).count())
 }

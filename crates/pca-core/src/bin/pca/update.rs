@@ -126,5 +126,5 @@ fn is_left_unfinished(folder: &Path) -> bool {
 fn print<T: Scalar>(fit: &IncrementalPca<T>, seconds: Seconds, of_reading: &[String], json: bool) -> Result<()> {
     let model = fit.model()?;
     let warnings = wording::warnings(&model, of_reading);
-    Findings { model: &model, rows: fit.rows(), seconds, warnings }.print(json)
+    Findings { model: &model, shape: (fit.rows(), model.mean().len()), seconds, warnings }.print(json)
 }

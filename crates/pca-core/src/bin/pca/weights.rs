@@ -1,4 +1,4 @@
-//! A file of the rows' weights.
+//! Files of weights.
 
 use std::path::Path;
 
@@ -35,4 +35,19 @@ pub fn read(path: &Path, count: Option<usize>, processes: Processes<'_>) -> Resu
         )),
         None => Ok(weights.into_iter().collect()),
     }
+}
+
+/// This process's share of a weight for each of `count` columns, which go by their places.
+pub fn of_a_share_of_columns(path: &Path, count: usize, processes: Processes<'_>) -> Result<Vec<f64>> {
+    let all = Reader::new().read::<f64>(path)?;
+    let is_a_list = all.column_names().is_none_or(|names| names.len() == 1) && all.labels().names().is_empty();
+    let weights: Vec<f64> = all.as_array().filter(|_| is_a_list).into_iter().flatten().copied().collect();
+    if weights.len() != count {
+        return Err(faults::in_contents(
+            path,
+            format!("with --split columns it must be {count} weights without names"),
+        ));
+    }
+    let boundary = |rank: usize| (count as u128 * rank as u128 / processes.count() as u128) as usize;
+    Ok(weights[boundary(processes.rank())..boundary(processes.rank() + 1)].to_vec())
 }

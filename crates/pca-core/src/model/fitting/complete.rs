@@ -101,6 +101,7 @@ impl Pca {
         }
         let mut model = PcaModel {
             components,
+            mass_components: None,
             mean: columns.mean.into(),
             scale: columns.scale.into(),
             column_weights: column_weights.map(|weights| Array1::from(weights.to_vec())),

@@ -61,6 +61,14 @@ pub fn model_of<T: Scalar>(summary: &Summary<T::Double>, options: &Options) -> R
     let mut report = standardized.report(&of_factor, T::ROUNDING);
     standardized.allow_for_the_input(&of_factor, null_level, &mut report);
     let Columns { size, norms, .. } = &standardized.columns;
+    let values = &of_factor.description.singular_values;
+    if summary.discarded > 0.0
+        && options.fraction.is_some()
+        && options.rank_among(values, size.norm * (1.0 - FACTOR_TOLERANCE)).is_none()
+    {
+        report.converged = None;
+        report.warnings.push(Warning::FractionNotReached { components: values.len() });
+    }
     let mut description = Description {
         round_off: null_level,
         empty_columns: runs((0..summary.columns()).filter(|&column| observed_share(summary, column) == 0.0)),
@@ -73,6 +81,7 @@ pub fn model_of<T: Scalar>(summary: &Summary<T::Double>, options: &Options) -> R
     );
     Ok(PcaModel {
         components: of_factor.components.mapv(Element::convert),
+        mass_components: None,
         mean: standardized.columns.mean.into_iter().map(Element::convert).collect(),
         scale: standardized.columns.scale.into(),
         column_weights: standardized.column_weights.map(Array1::from),

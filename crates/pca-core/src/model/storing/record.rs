@@ -53,7 +53,7 @@ pub struct Fields {
     norm: f64,
     round_off: f64,
     pub singular_values: Vec<f64>,
-    column_names: Option<Vec<String>>,
+    pub column_names: Option<Vec<String>>,
     report: Report,
     #[serde(default)]
     missing: Missing,

@@ -25,6 +25,8 @@ struct Record {
     fill: Option<Vec<f64>>,
     #[serde(default)]
     additions: Option<Additions>,
+    #[serde(default)]
+    mass_components: Option<Vec<f64>>,
 }
 
 fn to_parts<'a, T: Scalar>(values: impl IntoIterator<Item = &'a T>) -> Vec<f64> {
@@ -51,6 +53,7 @@ impl Record {
             column_weights: model.column_weights.as_ref().map(|weights| weights.to_vec()),
             fill: model.fill.as_ref().map(to_parts),
             additions: Some(additions),
+            mass_components: model.mass_components.as_ref().map(to_parts),
         }
     }
 
@@ -62,10 +65,14 @@ impl Record {
         check_version(self.format_version.into())?;
         check_scalar::<T>(&self.scalar)?;
         let damaged = |fault: &str| format!("the model is damaged: {fault}");
-        let components = components(&self.components, (self.model.singular_values.len(), self.scale.len()));
+        let shape = (self.model.singular_values.len(), self.scale.len());
+        let components = components(&self.components, shape);
+        let mass_components =
+            self.mass_components.map(|parts| from_parts(&parts).into_shape_with_order(shape)).transpose();
         let (description, options) = self.model.read(self.format_version, self.additions).map_err(damaged)?;
         let model = PcaModel {
             components: components.ok_or_else(|| damaged("the components have another size"))?,
+            mass_components: mass_components.map_err(|_| damaged("the mass matrix's products have another size"))?,
             mean: from_parts(&self.mean),
             scale: self.scale.into(),
             column_weights: self.column_weights.map(Array1::from),
@@ -95,6 +102,7 @@ impl<'de, T: Scalar> Deserialize<'de> for PcaModel<T> {
             "column_weights",
             "fill",
             "additions",
+            "mass_components",
         ];
         let record = deserializer.deserialize_struct("Record", FIELDS, AnyVersion)?;
         record.into_model(|parts, shape| from_parts(parts).into_shape_with_order(shape).ok()).map_err(D::Error::custom)
@@ -130,8 +138,10 @@ impl<T: Scalar> PcaModel<T> {
         let shell: Shell = serde_json::from_slice(json).map_err(|cause| refusal(&cause))?;
         let is_edited = fingerprint(&components) != shell.fingerprint;
         let mut model = shell.record.into_model(|_, _| Some(components)).map_err(|cause| refusal(&cause))?;
-        if is_edited {
+        if is_edited || model.mass_components.is_some() {
             model.check_orthonormal().map_err(|cause| refusal(&cause))?;
+        }
+        if is_edited {
             model.description.forget_what_was_measured();
         }
         Ok(model)
@@ -169,7 +179,19 @@ impl<'de> Visitor<'de> for AnyVersion {
         let scale = next(&mut fields)?;
         let (column_weights, fill) =
             if format_version == 1 { (None, None) } else { (next(&mut fields)?, next(&mut fields)?) };
-        let additions = if format_version < 3 { None } else { next(&mut fields)? };
-        Ok(Record { format_version, scalar, model, components, mean, scale, column_weights, fill, additions })
+        let (additions, mass_components) =
+            if format_version < 3 { (None, None) } else { (next(&mut fields)?, next(&mut fields)?) };
+        Ok(Record {
+            format_version,
+            scalar,
+            model,
+            components,
+            mean,
+            scale,
+            column_weights,
+            fill,
+            additions,
+            mass_components,
+        })
     }
 }

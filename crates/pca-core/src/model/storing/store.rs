@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use ndarray::{Array1, Array2, ArrayView2, Axis, aview1};
 use pca_ops::internal::npy;
-use pca_ops::{Error, Result, Scalar, ScalarType};
+use pca_ops::{Error, Processes, Result, Scalar, ScalarType};
 use serde::{Deserialize, Serialize};
 
 use super::folder::{Checksums, Folder, Staging};
@@ -14,10 +14,32 @@ use crate::model::fitted::PcaModel;
 const MANIFEST: &str = "model.json";
 const COLUMN_WEIGHTS: &str = "column_weights.npy";
 const GIVEN_WEIGHTS: &str = "given_weights.npy";
+const MASS_COMPONENTS: &str = "mass_components.npy";
 const FILL: &str = "fill.npy";
 /// The sums of an incremental fit.
 pub const STATE: &str = "incremental.bin";
 const FORMAT: &str = "pca-model";
+/// The entries that are encoded, and handed to the first process, at a time.
+const PIECE: usize = 1 << 17;
+
+/// Takes a file's name, and what gives its bytes.
+type Write<'a> = &'a mut dyn FnMut(&str, &dyn Fn(&mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()>) -> Result<()>;
+
+/// Writes an array whose columns are split over the processes: with so many `rows`, or as a vector.
+fn write_split<U: Scalar>(
+    write: Write<'_>,
+    name: &str,
+    rows: Option<usize>,
+    ours: ArrayView2<'_, U>,
+    processes: Processes<'_>,
+) -> Result<()> {
+    let columns = processes.gather(ours.ncols())?.into_iter().sum();
+    write(name, &|put| {
+        put(&npy::header_bytes::<U>(&Vec::from_iter(rows.into_iter().chain([columns]))))?;
+        ours.axis_chunks_iter(Axis(0), 1)
+            .try_for_each(|row| processes.funnel(&mut row.axis_chunks_iter(Axis(1), PIECE).map(npy::encode), put))
+    })
+}
 
 #[derive(Serialize, Deserialize)]
 struct Manifest {
@@ -161,27 +183,56 @@ impl<T: Scalar> PcaModel<T> {
 
     pub(in crate::model) fn save_in(
         &self,
-        mut stage: Staging,
+        stage: Staging,
         more: impl FnOnce(&mut Staging) -> Result<()>,
     ) -> Result<()> {
-        fn write<U: Scalar>(stage: &mut Staging, name: &str, shape: &[usize], rows: ArrayView2<'_, U>) -> Result<()> {
-            stage.write(name, |put| put(&npy::header_bytes::<U>(shape)).and_then(|()| put(&npy::encode(rows))))
+        self.save_parts(Some(stage), Processes::default(), more)
+    }
+
+    /// Writes the arrays, of which each process holds some columns. Returns the names of all, on the first.
+    fn write_arrays(&self, write: Write<'_>, processes: Processes<'_>) -> Result<Option<Vec<String>>> {
+        let rank = Some(self.rank());
+        write_split(write, "components.npy", rank, self.components(), processes)?;
+        if let Some(products) = self.mass_components() {
+            write_split(write, MASS_COMPONENTS, rank, products, processes)?;
         }
-        let (rank, columns) = self.components.dim();
-        write(&mut stage, "components.npy", &[rank, columns], self.components())?;
-        write(&mut stage, "mean.npy", &[columns], self.mean().insert_axis(Axis(1)))?;
-        write(&mut stage, "scale.npy", &[columns], self.scale().insert_axis(Axis(1)))?;
-        if let Some(weights) = self.column_weights() {
-            write(&mut stage, COLUMN_WEIGHTS, &[columns], weights.insert_axis(Axis(1)))?;
+        for (name, vector) in [("mean.npy", Some(&self.mean)), (FILL, self.fill.as_ref())] {
+            vector
+                .map(|vector| write_split(write, name, None, vector.view().insert_axis(Axis(0)), processes))
+                .transpose()?;
         }
-        let (fields, mut additions) = self.fields();
-        if let Some(weights) = additions.options.column_weights.take() {
-            write(&mut stage, GIVEN_WEIGHTS, &[columns], aview1(&weights).insert_axis(Axis(1)))?;
+        let given = self.options.column_weights.as_deref().map(aview1);
+        for (name, vector) in
+            [("scale.npy", Some(self.scale())), (COLUMN_WEIGHTS, self.column_weights()), (GIVEN_WEIGHTS, given)]
+        {
+            vector.map(|vector| write_split(write, name, None, vector.insert_axis(Axis(0)), processes)).transpose()?;
         }
-        if let Some(fill) = &self.fill {
-            write(&mut stage, FILL, &[columns], fill.view().insert_axis(Axis(1)))?;
-        }
-        stage.reserve(&[MANIFEST, COLUMN_WEIGHTS, GIVEN_WEIGHTS, FILL, STATE]);
+        let Some(ours) = self.column_names() else { return Ok(None) };
+        let mut names = Vec::new();
+        processes.funnel(
+            &mut ours.chunks(PIECE).map(|names| serde_json::json!(names).to_string().into_bytes()),
+            &mut |bytes| {
+                names.extend(serde_json::from_slice::<Vec<String>>(bytes).unwrap_or_default());
+                Ok(())
+            },
+        )?;
+        Ok(Some(names))
+    }
+
+    /// Saves the one model of which each process holds some columns. Only the first has a `stage`, and calls `more`.
+    pub(in crate::model) fn save_parts(
+        &self,
+        stage: Option<Staging>,
+        processes: Processes<'_>,
+        more: impl FnOnce(&mut Staging) -> Result<()>,
+    ) -> Result<()> {
+        let Some(mut stage) = stage else {
+            return self.write_arrays(&mut |_, contents| contents(&mut |_| Ok(())), processes).map(drop);
+        };
+        let (mut fields, mut additions) = self.fields();
+        fields.column_names = self.write_arrays(&mut |name, contents| stage.write(name, contents), processes)?;
+        additions.options.column_weights = None;
+        stage.reserve(&[MANIFEST, MASS_COMPONENTS, COLUMN_WEIGHTS, GIVEN_WEIGHTS, FILL, STATE]);
         more(&mut stage)?;
         stage.reserve(&[]);
         let manifest = Manifest {
@@ -211,6 +262,8 @@ impl<T: Scalar> PcaModel<T> {
         let damaged = |fault: &str| Error::format(path, format!("the model is damaged: {fault}"));
         check_scalar::<T>(&manifest.scalar).map_err(|cause| Error::format(path, cause))?;
         let components = manifest.array(folder, "components.npy")?;
+        let has_mass = manifest.files.contains_key(MASS_COMPONENTS);
+        let mass_components = has_mass.then(|| manifest.array(folder, MASS_COMPONENTS)).transpose()?;
         let (mean, scale) = (manifest.vector(folder, "mean.npy")?, manifest.vector(folder, "scale.npy")?);
         let column_weights = manifest.vector_if_any(folder, COLUMN_WEIGHTS)?;
         let given_weights = manifest.vector_if_any(folder, GIVEN_WEIGHTS)?;
@@ -218,7 +271,7 @@ impl<T: Scalar> PcaModel<T> {
         let (description, mut options) =
             manifest.model.read(manifest.format_version, manifest.additions).map_err(damaged)?;
         options.column_weights = given_weights.map(|weights| weights.to_vec());
-        let model = Self { components, mean, scale, column_weights, fill, description, options };
+        let model = Self { components, mass_components, mean, scale, column_weights, fill, description, options };
         model.migrated(manifest.format_version).checked().map_err(damaged)
     }
 }

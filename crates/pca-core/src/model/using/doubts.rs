@@ -39,6 +39,7 @@ impl<T: Scalar> PcaModel<T> {
         let (ratio, first) = (self.explained_variance_ratio()[0], self.components.row(0));
         let shares = first.iter().map(|loading| ratio * loading.square());
         let dominant = shares.enumerate().find(|(_, share)| *share > NEARLY_ALL);
-        dominant.filter(|_| first.len() > 1 && self.is_centered() && !self.is_scaled())
+        dominant
+            .filter(|_| first.len() > 1 && self.mass_components.is_none() && self.is_centered() && !self.is_scaled())
     }
 }

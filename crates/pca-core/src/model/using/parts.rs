@@ -112,9 +112,18 @@ impl<T: Scalar> PcaModel<T> {
         let options = Options { rank, center, scale, whiten: parts.whiten, ..Options::default() };
         let mean = parts.mean.unwrap_or_else(|| Array1::zeros(columns));
         let scale = parts.scale.unwrap_or_else(|| Array1::ones(columns));
-        let model = Self { components, mean, scale, column_weights: None, fill: None, description, options }
-            .checked()
-            .map_err(refusal)?;
+        let model = Self {
+            components,
+            mass_components: None,
+            mean,
+            scale,
+            column_weights: None,
+            fill: None,
+            description,
+            options,
+        }
+        .checked()
+        .map_err(refusal)?;
         model.check_orthonormal().map_err(refusal)?;
         Ok(model)
     }
@@ -126,6 +135,11 @@ impl<T: Scalar> PcaModel<T> {
     /// # Errors
     /// As for [`from_parts`](Self::from_parts), and [`Error::Shape`] for another number of columns.
     pub fn edited(&self, parts: ModelParts<T>) -> Result<Self> {
+        if self.mass_components.is_some() {
+            return Err(Error::Data(
+                "a model with a mass matrix cannot be edited, as it does not keep that matrix".into(),
+            ));
+        }
         let has_our_variances = self.explained_variance().to_vec().starts_with(&parts.explained_variance);
         let given = Self::from_parts(parts.degrees_of_freedom(self.degrees_of_freedom()))?;
         let ((rank, found), wanted) = (given.components.dim(), self.mean.len());

@@ -50,7 +50,7 @@ impl<T: Scalar> PcaModel<T> {
         self.whitened(select_rows(scores, &kept))
     }
 
-    fn whitened(&self, mut scores: Array2<T>) -> Result<Array2<T>> {
+    pub(in crate::model) fn whitened(&self, mut scores: Array2<T>) -> Result<Array2<T>> {
         if self.options.whiten {
             let factors = self.whitening();
             split::map(scores.view_mut(), |_, j, value| value.times(factors[j]));
@@ -97,7 +97,7 @@ impl<T: Scalar> PcaModel<T> {
     fn product(&self, data: &dyn Operator<Scalar = T>) -> Result<Array2<T>> {
         let mut scores = memory::block(data.shape().0, self.rank())?;
         let vectors: CowArray<'_, T, _> =
-            if T::PARTS == 1 { self.components.t().into() } else { adjoint(self.components())?.into() };
+            if T::PARTS == 1 { self.projectors().reversed_axes().into() } else { adjoint(self.projectors())?.into() };
         let factors_fit = |divisor: &f64| SINGLE_DIVISORS.contains(divisor) || divisor.is_infinite();
         let needs_double = T::TYPE.is_single() && !self.divisors().iter().all(factors_fit);
         let mut multiply = |rows: &dyn Operator<Scalar = T>| {
@@ -146,6 +146,7 @@ impl<T: Scalar> PcaModel<T> {
     }
 
     pub(in crate::model) fn check_columns(&self, data: &dyn Operator<Scalar = T>) -> Result<()> {
+        data.processes().check_whole_columns()?;
         let (columns, wanted) = (data.shape().1, self.mean.len());
         if columns != wanted {
             return Err(Error::Shape(format!("the data has {columns} columns, but the model was fitted to {wanted}")));

@@ -8,7 +8,7 @@ use crate::base::stored::with_stored;
 use crate::base::{Error, Result, ScalarType};
 use crate::io::input::{Input, Listener, Meter};
 use crate::io::limits::check_sides;
-use crate::io::loaded::{DenseFile, Loaded, Plan};
+use crate::io::loaded::{DenseFile, Loaded, Plan, Share};
 use crate::npy::Header;
 
 pub struct Npy {
@@ -42,7 +42,7 @@ impl Npy {
         self.header.dtype.scalar_type()
     }
 
-    pub fn read(self, scalar: ScalarType, plan: Plan, listener: Option<Listener>) -> Result<Loaded> {
+    pub fn read(self, scalar: ScalarType, plan: Plan, columns: Share, listener: Option<Listener>) -> Result<Loaded> {
         let Self { input, name, header, shape } = self;
         let kept = header.dtype.kept_for(scalar);
         let shape = plan.oriented(shape);
@@ -59,10 +59,13 @@ impl Npy {
         }
         let disk = input.into_disk(&name)?;
         header.check_length(disk.len().saturating_sub(header.length), &name)?;
-        check_sides(&name, plan.kept_rows(shape.0), shape.1)?;
-        let Header { dtype, length: offset, data_length, .. } = header;
-        let file = DenseFile { disk, offset, dtype, shape, by_columns, rows, block_bytes: plan.block };
-        let meter = Meter::new(listener, Some(plan.share.of(data_length)));
+        let own = columns.range(shape.1 as u64);
+        let columns = own.start as usize..own.end as usize;
+        check_sides(&name, plan.kept_rows(shape.0), columns.len())?;
+        let total = plan.share.of(header.data_length) / shape.1.max(1) as u64 * columns.len() as u64;
+        let Header { dtype, length: offset, .. } = header;
+        let file = DenseFile { disk, offset, dtype, shape, by_columns, rows, columns, block_bytes: plan.block };
+        let meter = Meter::new(listener, Some(total));
         with_stored!(kept, S => file.loaded::<S>(&plan, &meter))
     }
 }

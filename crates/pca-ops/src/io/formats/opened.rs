@@ -9,7 +9,7 @@ use crate::io::contents::Contents;
 use crate::io::grid::{Axis, sides};
 use crate::io::input::Listener;
 use crate::io::limits::{check_room, check_sides};
-use crate::io::loaded::Plan;
+use crate::io::loaded::{Plan, Share};
 use crate::io::options::TableOptions;
 use crate::io::text::quoted;
 
@@ -28,6 +28,8 @@ pub struct Request {
     /// The file, as messages name it.
     pub name: PathBuf,
     pub plan: Plan,
+    /// This process's share of the columns. A reader may leave it to the source.
+    pub columns: Share,
     /// Whether other processes read the same files.
     pub is_shared: bool,
     pub listener: Option<Listener>,

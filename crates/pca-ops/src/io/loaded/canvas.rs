@@ -106,7 +106,7 @@ pub fn painted_matrix(
             let dtype = Dtype::of::<S>();
             let rows = 0..shape.0;
             let block_bytes = plan.block;
-            DenseFile { disk, offset: 0, dtype, shape, by_columns, rows, block_bytes }.streamed::<S>()
+            DenseFile { disk, offset: 0, dtype, shape, by_columns, rows, columns: 0..shape.1, block_bytes }.streamed::<S>()
         }
     }))
 }

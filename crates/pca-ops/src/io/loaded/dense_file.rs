@@ -1,4 +1,4 @@
-//! Some rows of a dense matrix that lies in a file.
+//! Some rows and columns of a dense matrix that lies in a file.
 
 use std::marker::PhantomData;
 use std::ops::Range;
@@ -23,6 +23,7 @@ pub struct DenseFile {
     pub shape: (usize, usize),
     pub by_columns: bool,
     pub rows: Range<usize>,
+    pub columns: Range<usize>,
     pub block_bytes: usize,
 }
 
@@ -30,9 +31,9 @@ impl DenseFile {
     /// Reads the rows into memory if the plan has room for them.
     pub fn loaded<T: Word>(self, plan: &Plan, meter: &Meter) -> Result<Loaded> {
         if plan.once {
-            return Ok(Self { block_bytes: plan.batch_bytes(self.shape.1), ..self }.streamed::<T>());
+            return Ok(Self { block_bytes: plan.batch_bytes(self.columns.len()), ..self }.streamed::<T>());
         }
-        if self.rows.len().saturating_mul(self.shape.1).saturating_mul(size_of::<T>()) > plan.in_memory {
+        if self.rows.len().saturating_mul(self.columns.len()).saturating_mul(size_of::<T>()) > plan.in_memory {
             return Ok(self.streamed::<T>());
         }
         let mut matrix = self.allocate::<T>(self.rows.len())?;
@@ -46,16 +47,14 @@ impl DenseFile {
     }
 
     fn allocate<T: Word>(&self, rows: usize) -> Result<Array2<T>> {
-        if self.by_columns { memory::block(rows, self.shape.1) } else { memory::row_major(rows, self.shape.1) }
+        if self.by_columns {
+            memory::block(rows, self.columns.len())
+        } else {
+            memory::row_major(rows, self.columns.len())
+        }
     }
 
-    fn read<T: Word>(
-        &self,
-        first: usize,
-        mut out: ArrayViewMut2<'_, T>,
-        readers: Readers,
-        meter: &Meter,
-    ) -> Result<()> {
+    fn read<T: Word>(&self, first: usize, out: ArrayViewMut2<'_, T>, readers: Readers, meter: &Meter) -> Result<()> {
         let size = self.dtype.size;
         let read_piece = |offset: u64, values: &mut [T]| {
             if self.dtype == Dtype::of::<T>() {
@@ -74,18 +73,19 @@ impl DenseFile {
         if out.is_empty() {
             return Ok(());
         }
-        if !self.by_columns || out.nrows() == self.shape.0 {
-            return read_run(
-                first * self.shape.1,
-                out.as_slice_memory_order_mut().expect("whole lines are contiguous"),
-            );
+        let (mut lines, first_line, within, length) = match self.by_columns {
+            true => (out.reversed_axes(), self.columns.start, first, self.shape.0),
+            false => (out, first, self.columns.start, self.shape.1),
+        };
+        if lines.ncols() == length {
+            return read_run(first_line * length, lines.as_slice_mut().expect("whole lines are contiguous"));
         }
-        let columns = out.columns_mut().into_iter().map(|column| column.into_slice().expect("a column is contiguous"));
-        readers.each(columns.enumerate(), |(number, column)| read_run(number * self.shape.0 + first, column)).map(drop)
+        let lines = lines.rows_mut().into_iter().map(|line| line.into_slice().expect("a line is contiguous"));
+        readers.each((first_line..).zip(lines), |(number, line)| read_run(number * length + within, line)).map(drop)
     }
 
     fn block_rows<T>(&self) -> usize {
-        (self.block_bytes / size_of::<T>() / self.shape.1.max(1)).min(self.rows.len()).max(1)
+        (self.block_bytes / size_of::<T>() / self.columns.len().max(1)).min(self.rows.len()).max(1)
     }
 }
 
@@ -93,11 +93,11 @@ struct Streamed<T>(DenseFile, PhantomData<T>);
 
 impl<T: Word> RowSource for Streamed<T> {
     fn shape(&self) -> (usize, usize) {
-        (self.0.rows.len(), self.0.shape.1)
+        (self.0.rows.len(), self.0.columns.len())
     }
 
     fn layout(&self) -> Layout {
-        Layout::dense::<T>(self.shape()).streamed(2 * self.0.block_rows::<T>() * self.0.shape.1 * size_of::<T>())
+        Layout::dense::<T>(self.shape()).streamed(2 * self.0.block_rows::<T>() * self.0.columns.len() * size_of::<T>())
     }
 
     fn for_each_block(&self, visit: &mut dyn FnMut(Block<'_>) -> Result<()>) -> Result<()> {

@@ -114,6 +114,7 @@ impl<T: Word> DenseSink<T> {
         let dtype = Dtype::of::<T>();
         let by_columns = self.by_columns;
         let block_bytes = self.plan.block;
-        Ok(DenseFile { disk, offset: 0, dtype, shape, by_columns, rows: 0..shape.0, block_bytes }.streamed::<T>())
+        Ok(DenseFile { disk, offset: 0, dtype, shape, by_columns, rows: 0..shape.0, columns: 0..shape.1, block_bytes }
+            .streamed::<T>())
     }
 }

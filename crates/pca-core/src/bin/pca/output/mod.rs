@@ -28,7 +28,7 @@ type Write<'a> = &'a mut dyn FnMut(&str, &dyn Fn(Put<'_>) -> Result<()>) -> Resu
 /// What is known of each of this process's rows.
 pub struct RowFigures<'a, T> {
     pub scores: Figures<T>,
-    pub outliers: Figures<f64>,
+    pub outliers: Option<Figures<f64>>,
     pub completed: Option<Figures<T>>,
     pub kept: Kept<'a>,
     pub labels: &'a Labels,
@@ -66,6 +66,23 @@ impl<T: Scalar> Files<'_, T> {
         })
     }
 
+    /// Only those that need no component, for a model that has just this process's columns.
+    pub fn write_of_rows_to(&self, stage: &mut Staging) -> Result<()> {
+        let write: Write<'_> = &mut |name, contents| stage.write(name, contents);
+        if let Some(RowFigures { scores, kept, labels, .. }) = &self.rows {
+            let scores = Scores { values: scores, labels, kept };
+            write("scores.npy", &|put| scores.write_npy(put))?;
+            if !labels.names().is_empty() {
+                write("scores.csv", &|put| scores.write_csv(&components(self.model.rank()), put))?;
+            }
+        }
+        self.write_scree(write)
+    }
+
+    fn write_scree(&self, write: Write<'_>) -> Result<()> {
+        write("scree.svg", &|put| put(plots::scree(&self.model.explained_variance_ratio().to_vec())?.as_bytes()))
+    }
+
     fn each(&self, write: Write<'_>) -> Result<()> {
         let model = self.model;
         let axes = Components::of(self.model, self.drawn);
@@ -80,16 +97,16 @@ impl<T: Scalar> Files<'_, T> {
         if let Some(grid) = self.grid {
             write("components_grid.npy", &|put| write_on_grid(model, grid, put))?;
         }
-        write("scree.svg", &|put| put(plots::scree(&model.explained_variance_ratio().to_vec())?.as_bytes()))?;
+        self.write_scree(write)?;
         write("loadings.svg", &|put| put(plots::loadings(&axes)?.as_bytes()))
     }
 
     fn each_of_rows(&self, rows: &RowFigures<'_, T>, has_names: bool, write: Write<'_>) -> Result<()> {
         let (model, RowFigures { kept, labels, color_by, .. }) = (self.model, rows);
         let scores = Scores { values: &rows.scores, labels, kept };
-        let outliers = Scores { values: &rows.outliers, labels, kept };
+        let outliers = rows.outliers.as_ref().map(|values| Scores { values, labels, kept });
         write("scores.npy", &|put| scores.write_npy(put))?;
-        write("outliers.npy", &|put| outliers.write_npy(put))?;
+        outliers.iter().try_for_each(|outliers| write("outliers.npy", &|put| outliers.write_npy(put)))?;
         if kept.are_numbered() {
             write("rows.npy", &|put| kept.write_npy(put))?;
         }
@@ -98,7 +115,8 @@ impl<T: Scalar> Files<'_, T> {
         }
         if has_names {
             write("scores.csv", &|put| scores.write_csv(&components(model.rank()), put))?;
-            write("outliers.csv", &|put| outliers.write_csv(&["T2".into(), "squared_distance".into()], put))?;
+            let names = ["T2", "squared_distance"].map(String::from);
+            outliers.iter().try_for_each(|outliers| write("outliers.csv", &|put| outliers.write_csv(&names, put)))?;
         }
         if model.alleles().is_some() {
             write("pca.eigenvec", &|put| plink::write_eigenvectors(model, scores, put))?;

@@ -91,7 +91,16 @@ impl Reading {
             let disk = disk.clone();
             let shape = (samples, width);
             let by_columns = plan.transpose;
-            let file = DenseFile { disk, offset, dtype, shape, by_columns, rows: own, block_bytes: plan.block };
+            let file = DenseFile {
+                disk,
+                offset,
+                dtype,
+                shape,
+                by_columns,
+                rows: own,
+                columns: 0..shape.1,
+                block_bytes: plan.block,
+            };
             return with_stored!(kept, S => file.loaded::<S>(&plan, &meter));
         }
         let chunk_rows = self.cells.chunk().get(usize::from(plan.transpose)).copied().unwrap_or(1);

@@ -1,0 +1,280 @@
+//! The leading directions of a stream of fields, in an inner product.
+//!
+//! It is Brand's incremental SVD (2002) on blocks. The fields so far are `W T`, less what was discarded. The columns of
+//! `W` are the modes and then the fields that have come since, and `T` is small. A renewal makes `W` well conditioned,
+//! as `W = Q R`, and takes the SVD of `R T`. Nothing is squared but the well conditioned `W`, so small modes keep their digits.
+//!
+//! Each renewal discards directions whose coefficients are orthogonal to those that it keeps. So the true squared
+//! singular values exceed ours by at most the sum of the greatest square that each renewal discarded.
+
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
+use pca_ops::internal::{Element, inner_products, memory, norm, product, split, transform_in_place};
+use pca_ops::{Error, Result, Scalar};
+use serde::{Deserialize, Serialize};
+
+use super::domain::{InnerProduct, not_positive_definite};
+use crate::dense::{adjoint, agreed, cholesky, leading_eigenpairs, svd};
+
+/// The `ε` by which an inner product of unit vectors may be off.
+const PRODUCT_ROUND_OFF: f64 = 16.0;
+/// A direction that holds at most so many `ε` of all fields is round-off.
+const NULL: f64 = 8.0;
+/// The `ε` of all fields by which one round's products may change them.
+const ROUND_OFF: f64 = 32.0;
+/// New directions with squared singular values from this on are as well conditioned as is of any use.
+const WELL_CONDITIONED: f64 = 0.05;
+/// Each round resolves seven digits, so three are enough for an inner product that is right to round-off.
+const MOST_ROUNDS: usize = 8;
+/// A squared length below minus this share of the field's own shows an indefinite mass matrix.
+const NEGATIVE: f64 = 1e-6;
+
+/// What stands between the modes' singular values and the true ones.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Losses {
+    /// The root of the sum of the greatest square that each renewal discarded, and of all squares.
+    pub greatest: f64,
+    pub all: f64,
+    /// A bound on the norm by which round-off has changed the fields.
+    pub round_off: f64,
+    /// The share by which a basis that was not quite orthonormal may have changed each value.
+    pub skew: f64,
+    pub renewals: usize,
+}
+
+pub struct Basis<D> {
+    /// `W`, and room for more.
+    vectors: Array2<D>,
+    /// `T`. It has a column for each mode and each field since.
+    mixing: Array2<D>,
+    /// Those of the modes, which are the first columns of `W`.
+    pub values: Vec<f64>,
+    pub losses: Losses,
+}
+
+/// How the new columns `Y` of `W` stand to the modes `V`: `Y = V along + N back`, where `N = (Y − V along) forth`.
+struct Split<D> {
+    along: Array2<D>,
+    forth: Array2<D>,
+    back: Array2<D>,
+    /// The least eigenvalue of the inner products of the columns of `Y` that count, once they are of unit length and
+    /// have lost their part along `V`; and the round-off in it.
+    least: f64,
+    noise: f64,
+    /// A bound on what the directions that were left out of `N` hold of the fields.
+    dropped: f64,
+}
+
+impl<D: Scalar> Basis<D> {
+    /// Of orthonormal `modes`, which may be none.
+    pub fn new(modes: Array2<D>, values: Vec<f64>, losses: Losses) -> Self {
+        Self { vectors: modes, mixing: diagonal(&values), values, losses }
+    }
+
+    pub fn modes(&self) -> ArrayView2<'_, D> {
+        self.vectors.slice(s![.., ..self.values.len()])
+    }
+
+    /// The fields that have come since the last renewal.
+    pub fn pending(&self) -> usize {
+        self.mixing.ncols() - self.values.len()
+    }
+
+    /// The Frobenius norm of all fields up to the last renewal.
+    pub fn norm(&self) -> f64 {
+        norm(self.values.iter().copied()).hypot(self.losses.all)
+    }
+
+    /// The vectors that there is memory for.
+    pub fn capacity(&self) -> usize {
+        self.vectors.ncols()
+    }
+
+    /// Makes room for so many vectors in all. Pages are touched only when they are used.
+    pub fn reserve(&mut self, capacity: usize) -> Result<()> {
+        if capacity > self.capacity() {
+            let mut larger = memory::block(self.vectors.nrows(), capacity)?;
+            let used = s![.., ..self.mixing.nrows()];
+            larger.slice_mut(used).assign(&self.vectors.slice(used));
+            self.vectors = larger;
+        }
+        Ok(())
+    }
+
+    /// Where the next fields are to be written, one to a column.
+    pub fn room(&mut self) -> ArrayViewMut2<'_, D> {
+        self.vectors.slice_mut(s![.., self.mixing.nrows()..])
+    }
+
+    /// Takes in the first columns of the room, each times its factor.
+    pub fn push(&mut self, factors: &[f64]) {
+        self.mixing = block_diagonal(self.mixing.view(), diagonal(factors).view());
+    }
+
+    /// Turns the pending fields into modes, of which `keep` says how many stay, given their values and the norm of all fields.
+    /// Returns the coordinates of the earlier modes and of those fields along the new modes' unit coefficients.
+    /// The values may be off by the share `skew`. After an error, `W T` is still the fields.
+    pub fn renew(
+        &mut self,
+        inner: InnerProduct<'_, D>,
+        skew: f64,
+        keep: &dyn Fn(&[f64], f64) -> usize,
+    ) -> Result<Array2<D>> {
+        let (count, all) = (self.values.len(), inner.space.all);
+        let mut products = inner.products(self.vectors.slice(s![.., ..self.mixing.nrows()]), 0)?;
+        let of_modes = cholesky(products.slice(s![..count, ..count]))?;
+        let (r, inverse) = (agreed(all, of_modes.r)?, agreed(all, of_modes.inverse)?);
+        if r.diag().iter().any(|entry| entry.is_zero()) {
+            return Err(not_positive_definite());
+        }
+        products = products.slice_move(s![.., count..]);
+        for _ in 0..MOST_ROUNDS {
+            let (split, size) = self.split(products.view(), inverse.view(), inner)?;
+            let (of_modes, of_new) = self.mixing.view().split_at(Axis(0), count);
+            let mixing = memory::stacked(
+                &[(&of_modes + &times(split.along.view(), of_new)?).view(), times(split.back.view(), of_new)?.view()],
+                0,
+            )?;
+            let to_new = memory::stacked(
+                &[times(split.along.view(), split.forth.view())?.mapv(|entry| -entry).view(), split.forth.view()],
+                0,
+            )?;
+            self.losses.round_off += ROUND_OFF * f64::EPSILON * size + split.dropped;
+            if split.least >= WELL_CONDITIONED || split.noise <= skew * split.least {
+                let factor = times(block_diagonal(r.view(), Array2::eye(to_new.ncols()).view()).view(), mixing.view())?;
+                let to_modes = memory::stacked(&[inverse.view()], to_new.nrows() - count)?;
+                let to_orthonormal = ndarray::concatenate![Axis(1), to_modes, to_new];
+                self.losses.skew += split.noise / split.least;
+                return self.rotate(factor, to_orthonormal, inner, keep);
+            }
+            self.combine_after_the_modes(to_new.view())?;
+            self.mixing = mixing;
+            products = inner.products(self.vectors.slice(s![.., ..self.mixing.nrows()]), count)?;
+        }
+        Err(Error::Data(
+            "the modes cannot be made orthonormal: the mass matrix is singular or its products are inexact".into(),
+        ))
+    }
+
+    /// From the inner `products` of all of `W` with its new columns, and the `inverse` of the modes' Cholesky factor.
+    /// Also returns about the norm of all fields.
+    fn split(
+        &self,
+        products: ArrayView2<'_, D>,
+        inverse: ArrayView2<'_, D>,
+        inner: InnerProduct<'_, D>,
+    ) -> Result<(Split<D>, f64)> {
+        let (count, new) = (self.values.len(), products.ncols());
+        let (with_modes, own) = products.split_at(Axis(0), count);
+        let of_new = self.mixing.slice(s![count.., ..]);
+        let squares: Vec<f64> = own.diag().iter().map(|square| square.widen().re).collect();
+        let lengths: Vec<f64> =
+            squares.iter().map(|square| if *square == 0.0 { 1.0 } else { square.abs().sqrt() }).collect();
+        let held = (0..new).map(|j| squares[j].abs().sqrt() * norm(of_new.row(j).iter().copied()));
+        let size = norm(held).hypot(norm(self.mixing.slice(s![..count, ..]).iter().copied()));
+        if !size.is_finite() {
+            return Err(Error::Data("the snapshots' norm overflows double precision: rescale them".into()));
+        }
+
+        let coordinates = times(adjoint(inverse)?.view(), with_modes)?;
+        let shared = if count == 0 || new == 0 {
+            memory::small(new, new)
+        } else {
+            inner_products(coordinates.view(), coordinates.view())?
+        };
+        let rest = Array2::from_shape_fn((new, new), |(i, j)| {
+            (own[[i, j]] - shared[[i, j]]).times(1.0 / lengths[i] / lengths[j])
+        });
+        // An inner product is no better than it is symmetric.
+        let asymmetry = norm((adjoint(rest.view())? - &rest).iter().copied());
+        let noise = inner.space.all.greatest(asymmetry.max(PRODUCT_ROUND_OFF * f64::EPSILON * (new as f64).sqrt()))?;
+        let (values, vectors) = match new {
+            0 => (Vec::new(), memory::small(0, 0)),
+            _ => leading_eigenpairs(rest.view(), new)?
+                .agreed(inner.space.all)
+                .map(|pairs| (pairs.values, pairs.vectors))?,
+        };
+        let spans: Vec<f64> = values.iter().map(|value| value.max(noise).sqrt()).collect();
+        let forth = Array2::from_shape_fn((new, new), |(i, j)| vectors[[i, j]].times(1.0 / lengths[i] / spans[j]));
+        let back = Array2::from_shape_fn((new, new), |(j, i)| vectors[[i, j]].conjugate().times(lengths[i] * spans[j]));
+
+        // A field of no length holds nothing, whatever its factor.
+        let counted =
+            Array2::from_shape_fn((new, new), |(j, i)| if squares[i] == 0.0 { D::zero() } else { back[[j, i]] });
+        let mut held: Vec<f64> =
+            times(counted.view(), of_new)?.rows().into_iter().map(|row| norm(row.iter().copied())).collect();
+        let mut level = [NULL * f64::EPSILON * size];
+        inner.space.all.agree(&mut held)?;
+        inner.space.all.agree(&mut level)?;
+        let (kept, dropped): (Vec<usize>, Vec<usize>) = (0..new).partition(|&j| held[j] > level[0]);
+        if kept.iter().any(|&j| values[j] < -NEGATIVE.max(2.0 * noise)) {
+            return Err(not_positive_definite());
+        }
+        let split = Split {
+            along: agreed(inner.space.all, times(inverse, coordinates.view())?)?,
+            forth: forth.select(Axis(1), &kept),
+            back: back.select(Axis(0), &kept),
+            least: kept.last().map_or(1.0, |&j| values[j].max(noise)),
+            noise,
+            dropped: 2.0 * norm(dropped.iter().map(|&j| held[j])),
+        };
+        Ok((split, size))
+    }
+
+    /// Replaces the new columns of `W` by `W combination`.
+    fn combine_after_the_modes(&mut self, combination: ArrayView2<'_, D>) -> Result<()> {
+        let count = self.values.len();
+        let (used, end) = (combination.nrows(), count + combination.ncols());
+        let piece = |_, mut rows: ArrayViewMut2<'_, D>| {
+            let combined = times(rows.slice(s![.., ..used]), combination)?;
+            rows.slice_mut(s![.., count..end]).assign(&combined);
+            Ok(())
+        };
+        split::over_rows(self.vectors.view_mut(), split::piece_rows(used).max(1024), &piece, &Result::and)
+    }
+
+    /// Ends a renewal, for fields that are `W to_orthonormal factor`.
+    fn rotate(
+        &mut self,
+        factor: Array2<D>,
+        to_orthonormal: Array2<D>,
+        inner: InnerProduct<'_, D>,
+        keep: &dyn Fn(&[f64], f64) -> usize,
+    ) -> Result<Array2<D>> {
+        self.losses.renewals += 1;
+        if factor.is_empty() {
+            self.mixing = memory::small(0, 0);
+            return Ok(memory::small(factor.ncols(), 0));
+        }
+        let found = svd(factor.view())?.agreed(inner.space.all)?;
+        let above_round_off = found.values.partition_point(|&value| value > NULL * f64::EPSILON * found.values[0]);
+        let count = keep(&found.values[..above_round_off], norm(found.values.iter().copied()).hypot(self.losses.all));
+        let (kept, discarded) = found.values.split_at(count);
+        let rotation = agreed(inner.space.all, times(to_orthonormal.view(), found.u.slice(s![.., ..count]))?)?;
+        if self.vectors.nrows() > 0 && count > 0 {
+            transform_in_place(self.vectors.view_mut(), rotation.view())?;
+        }
+        let (cut, null) = discarded.split_at(above_round_off - count);
+        self.losses.greatest = self.losses.greatest.hypot(cut.first().copied().unwrap_or(0.0));
+        self.losses.all = self.losses.all.hypot(norm(cut.iter().copied()));
+        self.losses.round_off += null.first().copied().unwrap_or(0.0);
+        (self.mixing, self.values) = (diagonal(kept), kept.to_vec());
+        Ok(found.v.slice(s![.., ..count]).mapv(Element::conjugate))
+    }
+}
+
+/// A product whose sides may be empty.
+pub fn times<D: Scalar>(a: ArrayView2<'_, D>, b: ArrayView2<'_, D>) -> Result<Array2<D>> {
+    if a.is_empty() || b.is_empty() { memory::block(a.nrows(), b.ncols()) } else { product(a, b) }
+}
+
+fn diagonal<D: Scalar>(values: &[f64]) -> Array2<D> {
+    Array2::from_diag(&values.iter().map(|&value| D::real(value)).collect::<ndarray::Array1<D>>())
+}
+
+fn block_diagonal<D: Scalar>(first: ArrayView2<'_, D>, second: ArrayView2<'_, D>) -> Array2<D> {
+    let (rows, columns) = first.dim();
+    let mut both = memory::small(rows + second.nrows(), columns + second.ncols());
+    both.slice_mut(s![..rows, ..columns]).assign(&first);
+    both.slice_mut(s![rows.., columns..]).assign(&second);
+    both
+}
