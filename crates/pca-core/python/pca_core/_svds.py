@@ -15,6 +15,9 @@ from pca_core._threads import threads_for
 
 # One of ARPACK's iterations takes about so many products.
 PASSES_PER_ITERATION = 20
+# The limits of finding all triplets: about a minute, and a few GB.
+LONGEST_DIRECT_SIDE = 5000
+MOST_DIRECT_ENTRIES = 2**27
 
 
 def svds(
@@ -38,6 +41,8 @@ def svds(
 
     `A` is an array, a sparse matrix or a `LinearOperator`, real or complex. `tol` is the relative residual
     to reach, and 0 is close to machine precision. `ncv`, `v0`, `solver` and `options` change nothing.
+    With `which="SM"` all triplets are found, and the smallest returned. An operator without its own `matmat` is
+    taken to pay for each vector, so it is asked for as few as will do.
     With `return_report`, a last result holds the `residuals`, the `error_bounds` and what `PCA.report_` does.
     If `maxiter` runs out, that is the `report` of the `ArpackNoConvergence`.
     """
@@ -46,21 +51,30 @@ def svds(
     _check(matrix, k, tol, str(which).upper(), maxiter, return_singular_vectors, str(solver).lower())
     dtype = _arithmetic_type(matrix.dtype)
     single = dtype in (np.float32, np.complex64)
-    settings = {
+    settings: dict[str, Any] = {
         "rank": int(k),
         "tolerance": float(tol) or tight_tolerance(single),
         "max_passes": None if maxiter is None else PASSES_PER_ITERATION * int(maxiter),
         "seed": seed_of(random_state if rng is None else rng),
     }
+    wants_smallest = str(which).upper() == "SM"
+    if wants_smallest:
+        _check_direct(matrix.shape)
+        settings |= {"rank": min(matrix.shape), "method": "exact", "max_passes": None}
     if is_stored:
         subject = borrowable(matrix)
     else:
-        blocks = (matrix.matmat, matrix.rmatmat)
-        products = blocks if _takes_blocks(matrix) else (_one_by_one(matrix.matvec), _one_by_one(matrix.rmatvec))
-        subject = (tuple(matrix.shape), *(_product(multiply, dtype) for multiply in products))
+        takes_blocks = _takes_blocks(matrix)
+        one_by_one = (_one_by_one(matrix.matvec), _one_by_one(matrix.rmatvec))
+        products = (matrix.matmat, matrix.rmatmat) if takes_blocks else one_by_one
+        subject = (tuple(matrix.shape), *(_product(multiply, dtype) for multiply in products), not takes_blocks)
     u, values, v, report, shortfall = _native.svd(
         subject, as_json(settings), single, dtype.kind == "c", threads_for(n_jobs)
     )
+    if wants_smallest:
+        last = slice(-int(k), None)
+        u, values, v = u[:, last], values[last], v[:, last]
+        report |= {name: report[name][last] for name in ("residuals", "error_bounds")}
     s = values[::-1].astype(u.real.dtype)
     report["residuals"] = report["residuals"][::-1]
     report["error_bounds"] = report["error_bounds"][::-1] + np.abs(s - values[::-1])
@@ -101,8 +115,14 @@ def _check(matrix: Any, k: int, tol: float, which: str, maxiter: int | None, vec
     for message, applies in faults.items():
         if applies:
             raise ValueError(message)
-    if which == "SM":
-        raise NotImplementedError("only the largest singular values are found: for which='SM', use SciPy's svds")
+
+
+def _check_direct(shape: tuple[int, int]) -> None:
+    if min(shape) > LONGEST_DIRECT_SIDE or shape[0] * shape[1] > MOST_DIRECT_ENTRIES:
+        raise NotImplementedError(
+            f"which='SM' finds all singular triplets, which takes a short side of at most {LONGEST_DIRECT_SIDE} and at "
+            f"most {MOST_DIRECT_ENTRIES} entries, zeros included; for the shape {tuple(shape)}, use SciPy's svds"
+        )
 
 
 def _arithmetic_type(stored: np.dtype[Any]) -> np.dtype[Any]:

@@ -24,6 +24,9 @@ pub struct Report {
     pub(crate) missing_cells: usize,
     #[serde(default)]
     pub(crate) imputation: Option<Imputation>,
+    /// A model saves it apart, as some formats keep fields by their order.
+    #[serde(skip)]
+    pub(crate) vectors: usize,
 }
 
 /// How the iteration of [`Missing::Iterate`](crate::Missing::Iterate) went.
@@ -53,6 +56,7 @@ impl Report {
             warnings,
             missing_cells: 0,
             imputation: None,
+            vectors: 0,
         }
     }
 
@@ -108,6 +112,16 @@ impl Report {
     /// The fused product `Aᴴ(A X)` counts once.
     pub fn passes(&self) -> usize {
         self.passes
+    }
+
+    /// The vectors that were multiplied by the matrix or by its adjoint. Stages that read stored entries multiply none.
+    pub fn vectors(&self) -> usize {
+        self.vectors
+    }
+
+    pub(crate) fn count_another_pass(&mut self, stage: &str) {
+        self.passes += 1;
+        self.stages.push(Stage::of_one_pass(stage));
     }
 
     /// What ran, in order. Their passes add up to [`passes`](Self::passes).

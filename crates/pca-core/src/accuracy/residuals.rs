@@ -68,8 +68,8 @@ impl<T: Scalar> Triplets<T> {
 
     fn record(&mut self, a: &Matrix<'_, T>, residuals: Residuals) -> Result<()> {
         (self.residuals, self.own_residuals) = (residuals.whole, residuals.own);
-        a.descriptor.processes().agree(&mut self.residuals)?;
-        a.descriptor.processes().agree(&mut self.own_residuals)
+        a.domain().complete_norms(&mut self.residuals)?;
+        a.domain().complete_norms(&mut self.own_residuals)
     }
 }
 
@@ -158,8 +158,7 @@ pub fn measure<T: Scalar>(
     }
     transform_in_place(v.view_mut(), small.v.view())?;
     v = columns.copied(v)?;
-    let mut phases = fix_signs(v.view_mut());
-    rows.all.agree(&mut phases)?;
+    let phases = fix_signs_in(columns, v.view_mut())?;
     split::map(small.u.view_mut(), |_, j, value| value * phases[j]);
     qr.form_times(small.u.view())?;
 
@@ -208,8 +207,8 @@ pub fn measure_eigenpairs<T: Scalar>(a: &Matrix<'_, T>, vectors: Array2<T>) -> R
     transform_in_place(images.view_mut(), pairs.vectors.view())?;
     split::map(images.view_mut(), |i, j, image| image - v[[i, j]].times(values[j]));
     let mut residuals = column_norms(images.view());
-    space.all.agree(&mut residuals)?;
-    fix_signs(v.view_mut());
+    space.complete_norms(&mut residuals)?;
+    fix_signs_in(space, v.view_mut())?;
     Ok(Triplets { u: None, values, v: space.copied(v)?, own_residuals: residuals.clone(), residuals, fused: false })
 }
 

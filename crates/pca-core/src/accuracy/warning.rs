@@ -87,6 +87,10 @@ pub enum Warning {
         /// How many there are.
         components: usize,
     },
+    /// The products are inexact, so the residuals meet the tolerance only as a share of the greatest value.
+    InexactProducts,
+    /// The total variance of a matrix-free operator is an estimate, and so are the components' shares of it.
+    EstimatedVariance,
 }
 
 impl fmt::Display for Warning {
@@ -140,6 +144,12 @@ impl Warning {
                 format!(
                     "the {components} directions that the sketch has kept do not reach the fraction: raise Pca::sketch"
                 )
+            }
+            Self::InexactProducts => {
+                "the products are inexact, so the tolerance is met only as a share of the greatest value: see the error bounds".into()
+            }
+            Self::EstimatedVariance => {
+                "the total variance is estimated from a few products, and so are the shares: for exact ones, give Pca::statistics".into()
             }
             Self::RoundedInput { component } => format!(
                 "rounding the entries blurs the components from {} on: see their error bounds, and subtract large \

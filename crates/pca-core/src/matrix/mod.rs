@@ -33,6 +33,11 @@ pub struct Descriptor<'a> {
 
 impl<'a> Descriptor<'a> {
     pub fn of<T: Scalar>(a: &'a dyn Operator<Scalar = T>) -> Result<Self> {
+        a.processes().check_whole_columns().and_then(|()| Self::of_any_split(a))
+    }
+
+    /// The same for a solver that takes split columns too.
+    pub fn of_any_split<T: Scalar>(a: &'a dyn Operator<Scalar = T>) -> Result<Self> {
         let ((length, columns), all, ours) = (a.shape(), a.processes(), layout_of(a));
         if length.max(columns) > LARGEST_SIDE {
             return Err(Error::TooLarge(format!(
@@ -73,7 +78,10 @@ impl<'a> Descriptor<'a> {
         let dimension = lengths.iter().sum();
         Ok(Self {
             rows: Space { length, first, dimension, sharing: all, all },
-            columns: Space { length: columns, first: 0, dimension: columns, sharing: Processes::default(), all },
+            columns: match all.splits_columns() {
+                true => Space::split(columns, all)?,
+                false => Space { length: columns, first: 0, dimension: columns, sharing: Processes::default(), all },
+            },
             layout,
             can_quantize: most(usize::from(!can_quantize()))? == 0,
             most_rows: lengths.into_iter().max().unwrap_or(length),
@@ -164,7 +172,7 @@ impl<'a, T: Scalar> Matrix<'a, T> {
     pub fn forward(&self, x: ArrayView2<'_, T>) -> Result<Array2<T>> {
         let mut y = memory::shared_block(self.range().length, x.ncols())?;
         self.write_product(x, &mut y)?;
-        self.passes.count_one()?;
+        self.passes.count_products(x.ncols())?;
         Ok(y)
     }
 
@@ -186,13 +194,13 @@ impl<'a, T: Scalar> Matrix<'a, T> {
             self.adjoint().write_product(y, &mut part)?;
             consume(part)?;
         }
-        self.passes.count_one()
+        self.passes.count_products(y.ncols())
     }
 
     /// `Aᴴ(A X)`, in one pass, with `A X` written to `kept` if that is given.
     pub fn normal(&self, x: ArrayView2<'_, T>, kept: Option<&mut Array2<T>>) -> Result<Array2<T>> {
         let mut z = memory::shared_block(self.domain().length, x.ncols())?;
-        if self.transposed {
+        if self.transposed || self.may_communicate() {
             let mut scratch;
             let y = match kept {
                 Some(y) => y,
@@ -211,11 +219,11 @@ impl<'a, T: Scalar> Matrix<'a, T> {
             self.check(&z)?;
             self.descriptor.processes().sum(entries(&mut z))?;
         }
-        self.passes.count_one()?;
+        self.passes.count_products(2 * x.ncols())?;
         Ok(z)
     }
 
-    /// `A X` for a square matrix, whole on every process.
+    /// `A X` for a square matrix, as the column side has it.
     pub fn square(&self, x: ArrayView2<'_, T>) -> Result<Array2<T>> {
         let image = self.gathered(self.forward(x)?)?;
         self.inspection.iter().try_for_each(|inspect| inspect(x, image.view()))?;
@@ -225,7 +233,7 @@ impl<'a, T: Scalar> Matrix<'a, T> {
     /// The whole of a block on the row side, from each process's rows.
     fn gathered(&self, ours: Array2<T>) -> Result<Array2<T>> {
         let rows = self.descriptor.rows;
-        if rows.all.count() == 1 {
+        if rows.all.count() == 1 || self.descriptor.columns.is_split() {
             return Ok(ours);
         }
         let mut whole = memory::block(rows.dimension, ours.ncols())?;
@@ -235,13 +243,21 @@ impl<'a, T: Scalar> Matrix<'a, T> {
     }
 
     fn write_product(&self, x: ArrayView2<'_, T>, y: &mut Array2<T>) -> Result<()> {
+        if self.may_communicate() {
+            self.descriptor.processes().settle(Ok(()))?;
+        }
         if !self.transposed {
             self.operator.apply(x, y.view_mut())?;
             return self.check(y);
         }
         self.operator.apply_adjoint(x, y.view_mut())?;
         self.check(y)?;
-        self.descriptor.processes().sum(entries(y))
+        if self.descriptor.columns.is_split() { Ok(()) } else { self.descriptor.processes().sum(entries(y)) }
+    }
+
+    /// A caller's product may wait for the other processes, so none enters it once another has failed.
+    fn may_communicate(&self) -> bool {
+        self.descriptor.layout.entries.is_none() && self.descriptor.processes().count() > 1
     }
 
     /// Stored entries were checked at the start; a caller's code is checked at each product.

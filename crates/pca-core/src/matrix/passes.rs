@@ -37,6 +37,10 @@ pub struct Stage {
 }
 
 impl Stage {
+    pub(crate) fn of_one_pass(name: &str) -> Self {
+        Self { name: name.into(), passes: 1 }
+    }
+
     /// What was done, such as `statistics`, `lanczos`, `double-gram` or `measure`. The manual's page on
     /// algorithms lists the names. Later releases may add others, and choose differently among them.
     pub fn name(&self) -> &str {
@@ -62,6 +66,11 @@ pub struct Passes {
     /// Whether this process's callback has asked for that, and whether all processes know.
     is_asked_to_end: Cell<bool>,
     is_ended: Cell<bool>,
+    /// Those that have been multiplied, and those of the last pass.
+    vectors: Cell<usize>,
+    last_vectors: Cell<usize>,
+    /// The most vectors, less those that measuring takes, and the fewest of a pass.
+    vector_budget: Cell<Option<(usize, usize)>>,
 }
 
 /// One each to check the data, to find vectors and to measure them.
@@ -94,7 +103,31 @@ impl Passes {
 
     pub fn left(&self) -> usize {
         let limit = if self.is_ended() { self.limit.get().min(LEAST_PASSES) } else { self.limit.get() };
-        limit.saturating_sub(self.taken())
+        let affordable = |(most, least): (usize, usize)| {
+            most.checked_sub(self.vectors()).map_or(0, |spare| 1 + spare / self.last_vectors.get().max(least))
+        };
+        limit.saturating_sub(self.taken()).min(self.vector_budget.get().map_or(usize::MAX, affordable))
+    }
+
+    /// Allows passes of at `least` so many vectors until the `most` have been multiplied, and then one more, to measure.
+    pub fn limit_vectors(&self, most: usize, least: usize) {
+        self.vector_budget.set(Some((most, least)));
+    }
+
+    /// Whether a pass may have so many vectors, and leave those for measuring.
+    pub fn can_multiply(&self, vectors: usize) -> bool {
+        self.vector_budget.get().is_none_or(|(most, _)| self.vectors() + vectors <= most)
+    }
+
+    pub fn vectors(&self) -> usize {
+        self.vectors.get()
+    }
+
+    /// Counts a pass that has multiplied so many vectors.
+    pub fn count_products(&self, vectors: usize) -> Result<()> {
+        self.vectors.update(|so_far| so_far + vectors);
+        self.last_vectors.set(vectors);
+        self.count_one()
     }
 
     /// Runs `work` with so many passes kept back for what follows it.

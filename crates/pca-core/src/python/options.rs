@@ -39,6 +39,7 @@ pub fn report_fields<'py>(py: Python<'py>, report: &Report, warnings: Vec<String
     fields.set_item("method", report.method())?;
     fields.set_item("converged", report.converged())?;
     fields.set_item("passes", report.passes())?;
+    fields.set_item("vectors", report.vectors())?;
     fields.set_item("stages", stages)?;
     fields.set_item("warnings", warnings)?;
     fields.set_item("missing", report.missing_cells())?;

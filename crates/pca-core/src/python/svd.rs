@@ -17,8 +17,8 @@ use crate::{Error, Operator, Result, Scalar, TruncatedSvd};
 
 #[derive(FromPyObject)]
 pub enum Subject<'py> {
-    /// A shape, and the functions for `A X` and `Aᴴ Y`.
-    Products((usize, usize), Py<PyAny>, Py<PyAny>),
+    /// A shape, the functions for `A X` and `Aᴴ Y`, and whether they go one vector at a time.
+    Products((usize, usize), Py<PyAny>, Py<PyAny>, bool),
     Stored(Matrix<'py>),
 }
 
@@ -77,7 +77,7 @@ pub fn svd<'py>(
     threads: usize,
 ) -> PyResult<Bound<'py, PyTuple>> {
     let options = from_json(options)?;
-    let solver = TruncatedSvd::new(options.rank).tolerance(options.tolerance).seed(options.seed);
+    let solver = TruncatedSvd::new(options.rank).tolerance(options.tolerance).seed(options.seed).method(options.method);
     let solver = options.max_passes.into_iter().fold(solver, TruncatedSvd::max_passes);
     match (complex, single) {
         (false, true) => solve::<f32>(py, subject, solver, threads),
@@ -93,12 +93,13 @@ fn solve<'py, T: Scalar + Element>(
     solver: TruncatedSvd,
     threads: usize,
 ) -> PyResult<Bound<'py, PyTuple>> {
+    let solver = solver.paid_by_the_vector(matches!(subject, Subject::Products(.., true)));
     let fit = |matrix: &dyn Operator<Scalar = T>, caller: &Caller| {
         with_shortfall(solver.progress(caller.watcher(None)).fit(matrix))
     };
     let (svd, shortfall) = match subject {
         Subject::Stored(matrix) => matrix.run(py, threads, fit)?,
-        Subject::Products(shape, apply, apply_adjoint) => {
+        Subject::Products(shape, apply, apply_adjoint, _) => {
             let apply = Arc::new(apply);
             let apply_adjoint = Arc::new(apply_adjoint);
             threads::run(py, threads, |caller| {

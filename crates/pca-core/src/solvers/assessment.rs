@@ -109,7 +109,7 @@ pub fn judge<T: Scalar, A: Scalar>(
     deflated: usize,
 ) -> Result<Assessed<T>> {
     let goal = &problem.goal;
-    let mut bounds = bounds_without_round_off::<T, A>(goal, &triplets, rest);
+    let mut bounds = bounds_without_round_off::<T, A>(goal, &triplets, rest, problem.facts.workload.columns);
     let raised: Vec<f64> = triplets.values.iter().map(|value| value * (1.0 + FRACTION_SLACK * T::ROUNDING)).collect();
     let by_round_off = |&value: &f64| value + Goal::value_round_off::<A>(value, triplets.values[0] + goal.cancelled);
     // Products that cancel may leave the measured values further below those of the search.
@@ -149,10 +149,15 @@ pub fn judge<T: Scalar, A: Scalar>(
     Ok(Assessed { triplets, accuracy })
 }
 
-fn bounds_without_round_off<T: Scalar, A: Scalar>(goal: &Goal, triplets: &Triplets<T>, rest: Rest) -> Vec<f64> {
+fn bounds_without_round_off<T: Scalar, A: Scalar>(
+    goal: &Goal,
+    triplets: &Triplets<T>,
+    rest: Rest,
+    columns: usize,
+) -> Vec<f64> {
     let Triplets { values, own_residuals: residuals, .. } = triplets;
     let left_out = match values.len() {
-        rank if rank == triplets.v.nrows() => 0.0,
+        rank if rank == columns => 0.0,
         // U is square, so all that V leaves out is in the residuals.
         rank if rank == goal.most && !residuals.is_empty() => norm(triplets.residuals.iter().copied()),
         _ => {

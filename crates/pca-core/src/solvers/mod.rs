@@ -16,6 +16,7 @@ pub(crate) mod compiled;
 mod cost;
 mod eigen;
 mod estimate;
+mod hermitian;
 mod krylov;
 mod low_rank;
 mod method;
@@ -33,7 +34,7 @@ mod subspace;
 mod truncated_svd;
 
 pub use cost::{Budget, Centring, Facts, Request, RowSide, Treatment};
-pub use eigen::{Eigenpairs, TruncatedEigen};
+pub use eigen::{Eigenpairs, TruncatedEigen, Which};
 pub use method::Method;
 pub use paper::{Blanczos, FiveStep, Modified, SixStep};
 pub use plan::Driver;

@@ -60,11 +60,12 @@ impl<'a, T: Scalar> Problem<'a, T> {
             tolerance: facts.settings.tolerance,
             cancelled: (size.cancelled * factor).min(OVERWHELMING),
             negligible: 0.0,
+            shift: facts.shift * factor,
             norm: size.columns.is_some().then_some(size.norm * factor),
             most: facts.descriptor.short_side(),
         };
         let columns = size.columns.map(|columns| columns.times(factor));
-        let operator = Prepared::new(matrix, preparation.magnify(factor, facts.descriptor.columns.dimension));
+        let operator = Prepared::new(matrix, preparation.magnify(factor, facts.descriptor.columns.length));
         Ok(Self { facts, operator, goal, columns, factor, inspection: None })
     }
 

@@ -31,6 +31,9 @@ pub struct Steering {
     pub callback: Option<Callback>,
     pub keep_result_on_break: bool,
     pub skip_residuals: bool,
+    pub is_paid_by_the_vector: bool,
+    pub block_width: Option<usize>,
+    pub max_vectors: Option<usize>,
     /// The stages that a test runs in place of the plan.
     pub stages: Option<Vec<String>>,
 }
@@ -66,9 +69,18 @@ impl Settings {
         if self.max_passes == Some(0) {
             return Err(Error::Parameter("the limit on passes must be at least 1".into()));
         }
+        if self.steering.block_width == Some(0) {
+            return Err(Error::Parameter("a block must have at least one vector".into()));
+        }
+        if !self.method.is_adaptive() && (descriptor.columns.is_split() || self.steering.max_vectors.is_some()) {
+            let name = self.method.name();
+            return Err(Error::Parameter(format!(
+                "{name} takes neither split columns nor a budget in vectors: use lanczos"
+            )));
+        }
         if let Some(start) = &self.steering.start {
             let found = start.nrows();
-            let wanted = descriptor.columns.dimension;
+            let wanted = descriptor.columns.length;
             if found != wanted {
                 return Err(Error::Shape(format!(
                     "the warm start is for {found} columns, but the matrix has {wanted}"
@@ -90,7 +102,7 @@ impl Settings {
 
     /// Up to `most` of the earlier vectors.
     pub fn start<T: Scalar>(&self, most: usize) -> Result<Option<Array2<T>>> {
-        let start = self.steering.start.as_deref().filter(|start| !start.is_empty());
+        let start = self.steering.start.as_deref().filter(|start| start.ncols() > 0);
         start.map(|start| memory::converted(start.slice(ndarray::s![.., ..most.min(start.ncols())]))).transpose()
     }
 
@@ -99,8 +111,9 @@ impl Settings {
         if descriptor.processes().count() == 1 {
             return Ok(());
         }
-        let start = self.steering.start.as_ref().map(|start| start.dim());
-        let limits = (self.max_passes, self.steering.keep_result_on_break);
+        let start = self.steering.start.as_ref().map(|start| start.ncols());
+        let Steering { keep_result_on_break, is_paid_by_the_vector, block_width, max_vectors, .. } = self.steering;
+        let limits = (self.max_passes, keep_result_on_break, is_paid_by_the_vector, block_width, max_vectors);
         let ours = (self.tolerance, limits, self.seed, self.method, start, self.steering.skip_residuals);
         let marks = descriptor.processes().gather(crc32fast::hash(format!("{ours:?}{own}").as_bytes()) as usize)?;
         match marks.iter().position(|&mark| mark != marks[0]) {
@@ -129,6 +142,30 @@ macro_rules! solver_setters {
         #[must_use]
         pub fn max_passes(mut self, passes: usize) -> Self {
             self.$limits.max_passes = Some(passes);
+            self
+        }
+
+        /// Whether each vector of a product costs the same, as when it is a solve of a PDE; the default is false. The search
+        /// then takes narrow blocks, checks itself after each, and keeps its products so that it makes none again.
+        #[must_use]
+        pub fn paid_by_the_vector(mut self, is_paid: bool) -> Self {
+            self.$($steering).+.is_paid_by_the_vector = is_paid;
+            self
+        }
+
+        /// The vectors to a block of a Lanczos search. It is widened only where a cluster of values needs that.
+        #[must_use]
+        pub fn block_width(mut self, vectors: usize) -> Self {
+            self.$($steering).+.block_width = Some(vectors);
+            self
+        }
+
+        /// The most [vectors](crate::Report::vectors) to multiply, by the matrix and its adjoint together. Reaching it is
+        /// [`Error::NotConverged`](crate::Error::NotConverged), with finite bounds. It needs the number of components, and
+        /// one that could not even measure those is refused.
+        #[must_use]
+        pub fn max_vectors(mut self, vectors: usize) -> Self {
+            self.$($steering).+.max_vectors = Some(vectors);
             self
         }
 

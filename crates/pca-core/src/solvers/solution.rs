@@ -31,6 +31,8 @@ pub struct Solution<T> {
 pub struct Convergence {
     passes: usize,
     fault: Option<String>,
+    /// Whether nothing but the noise of the products kept it from that.
+    pub is_down_to_noise: bool,
 }
 
 impl Convergence {
@@ -38,6 +40,10 @@ impl Convergence {
     pub fn into_result<R: Send + Sync + 'static>(self, result: R) -> Result<R> {
         let Some(fault) = self.fault else { return Ok(result) };
         Err(Error::not_converged(format!("not converged after {} passes: {fault}", self.passes), result))
+    }
+
+    pub fn reached(passes: usize) -> Self {
+        Self { passes, fault: None, is_down_to_noise: false }
     }
 
     pub fn has_converged(&self) -> bool {
@@ -55,7 +61,7 @@ impl Convergence {
     }
 
     fn new(shortfall: Option<(Shortfall, Obstacle)>, report: &Report, values: &[f64], tolerance: f64) -> Self {
-        let Some((shortfall, obstacle)) = shortfall else { return Self { passes: report.passes, fault: None } };
+        let Some((shortfall, obstacle)) = shortfall else { return Self::reached(report.passes) };
         let fault = match shortfall {
             Shortfall::TooFew => format!("the {} components found do not reach the fraction", values.len()),
             Shortfall::Residual(j) => format!(
@@ -76,7 +82,11 @@ impl Convergence {
             Obstacle::Memory(needed) => format!("going on takes a memory budget of {}M", needed.div_ceil(1 << 20)),
             Obstacle::Noise => "the products are too noisy to do better".into(),
         };
-        Self { passes: report.passes, fault: Some(format!("{fault}; {advice}")) }
+        Self {
+            passes: report.passes,
+            fault: Some(format!("{fault}; {advice}")),
+            is_down_to_noise: matches!(obstacle, Obstacle::Noise),
+        }
     }
 }
 
@@ -142,6 +152,7 @@ pub fn solve<T: Scalar>(problem: &Problem<'_, T>, driver: Driver<T>) -> Result<S
     let report = Report {
         method: method.name().into(),
         passes: problem.facts.passes.taken(),
+        vectors: problem.facts.passes.vectors(),
         converged: adaptive.then_some(shortfall.is_none()),
         residuals: std::mem::take(&mut triplets.residuals),
         error_bounds: accuracy.bounds,
@@ -243,7 +254,8 @@ fn blurred_components<T: Scalar>(
     let share = harmless_share(problem.goal.tolerance, accuracy.rounding);
     let bounds = &accuracy.bounds;
     if problem.facts.spectrum == Spectrum::Eigenvalues {
-        let is_blurred = |&j: &usize| bounds[j] > share * values[j] && bounds[j] < values[j];
+        let size = |j: usize| (values[j] - problem.goal.shift).abs();
+        let is_blurred = |&j: &usize| bounds[j] > share * size(j) && bounds[j] < size(j);
         return (0..values.len()).find(is_blurred).map(|component| Warning::RoundOff { component });
     }
     let columns = problem.columns.as_ref();

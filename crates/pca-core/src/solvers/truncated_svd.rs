@@ -72,7 +72,7 @@ impl TruncatedSvd {
     }
 
     fn solve<T: Scalar>(&self, a: &dyn Operator<Scalar = T>) -> Result<Solution<T>> {
-        let descriptor = Descriptor::of(a)?;
+        let descriptor = Descriptor::of_any_split(a)?;
         self.settings.check_alike(&descriptor, format_args!("{}", self.rank))?;
         check_rank(descriptor.shape(), Some(self.rank))?;
         let passes = self.settings.begin(&descriptor)?;
@@ -102,7 +102,7 @@ impl<T: Scalar> Svd<T> {
         self.singular_values.view()
     }
 
-    /// The right singular vectors, columns × k.
+    /// The right singular vectors, columns × k. Of a matrix that is split on both sides, this process's rows.
     pub fn v(&self) -> ArrayView2<'_, T> {
         self.v.view()
     }

@@ -81,10 +81,15 @@ pub fn check_adjoint<T: Scalar>(a: &(impl Operator<Scalar = T> + ?Sized)) -> Res
     let ((rows, columns), mut random) = (a.shape(), Random::new(0));
     let (x, y) = (random.gaussian::<T>(columns, PROBES)?, random.gaussian::<T>(rows, PROBES)?);
     let (mut image, mut coimage) = (memory::block(rows, PROBES)?, memory::block(columns, PROBES)?);
-    a.apply(x.view(), image.view_mut())?;
-    a.apply_adjoint(y.view(), coimage.view_mut())?;
+    // Split rows are each a matrix of their own. With split columns, the identity holds only for the sum.
+    let sharing = Some(a.processes()).filter(|all| all.splits_columns()).unwrap_or_default();
+    sharing.settle(a.apply(x.view(), image.view_mut()))?;
+    sharing.settle(a.apply_adjoint(y.view(), coimage.view_mut()))?;
     let difference = inner_products(y.view(), image.view())? - inner_products(coimage.view(), x.view())?;
-    let (mismatch, size) = (norm(difference.iter().copied()), norm(image.iter().chain(&coimage).copied()));
+    let mut difference: Vec<T> = difference.into_iter().collect();
+    sharing.sum(&mut difference)?;
+    let (mismatch, size) =
+        (norm(difference.iter().copied()), sharing.greatest(norm(image.iter().chain(&coimage).copied()))?);
     if !(mismatch + size).is_finite() {
         return Err(Error::Operator("a product holds NaN or infinity".into()));
     }

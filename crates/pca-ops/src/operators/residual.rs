@@ -38,6 +38,7 @@ impl<'a, T: Scalar, A: Operator<Scalar = T>> Residual<'a, A> {
         singular_values: ArrayView1<'a, f64>,
         v: ArrayView2<'a, T>,
     ) -> Result<Self> {
+        matrix.processes().check_whole_columns()?;
         let ((rows, columns), k) = (matrix.shape(), singular_values.len());
         if u.dim() != (rows, k) || v.dim() != (columns, k) {
             return Err(Error::Shape(format!(

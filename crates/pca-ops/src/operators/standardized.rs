@@ -80,6 +80,7 @@ impl<T: Scalar, A: Operator<Scalar = T>> Standardized<A> {
     }
 
     fn check_per_column<V>(&self, name: &str, rule: &str, values: &[V], good: impl Fn(&V) -> bool) -> Result<()> {
+        self.processes().check_whole_columns()?;
         let columns = self.shape().1;
         if values.len() != columns {
             return Err(Error::Shape(format!("the {name} has {} entries for {columns} columns", values.len())));

@@ -60,6 +60,9 @@ impl Pca {
         let passes = settings.begin(&descriptor)?;
         let solve = |data: &dyn Operator<Scalar = T>, descriptor: Descriptor<'_>| {
             let of_rank = |pca: &Pca| match options.missing {
+                _ if pca.can_go_unmeasured(&descriptor)? => {
+                    pca.solve_unmeasured(data, descriptor, &passes, with_scores)
+                }
                 Missing::Error => pca.solve_complete(data, descriptor, &passes, None, with_scores),
                 _ => pca.solve_with_gaps(data, descriptor, &passes, with_scores),
             };

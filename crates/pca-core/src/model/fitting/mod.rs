@@ -8,6 +8,7 @@ mod cutoff;
 mod fit;
 mod gaps;
 mod imputation;
+mod unmeasured;
 pub mod weights;
 
 pub use builder::Pca;

@@ -8,7 +8,7 @@ use super::bounds::{PRODUCT_ROUNDINGS, Perturbation};
 use super::options::Form;
 use super::summary::Summary;
 use crate::accuracy::{InputRounding, Report, Warning, harmless_share};
-use crate::matrix::Passes;
+use crate::matrix::Stage;
 use crate::model::description::{Description, runs};
 use crate::model::fitting::columns::{Columns, Entries, Standardization};
 use crate::model::fitting::weights::{Weights, degrees_of_freedom};
@@ -233,18 +233,17 @@ impl<'a, D: Scalar> Standardized<'a, D> {
         });
         let meets_tolerance = doubt.is_none() && residuals.iter().zip(values).all(|(r, value)| *r <= tolerance * value);
         let is_solved = !is_sketched && solved.converged == Some(true);
-        let passes = Passes::default();
-        passes.enter("incremental");
         Report {
             method: "incremental".into(),
             passes: 1,
             converged: (meets_tolerance || is_solved).then_some(true),
             residuals,
             error_bounds,
-            stages: passes.count_one().map(|()| passes.stages()).unwrap_or_default(),
+            stages: vec![Stage::of_one_pass("incremental")],
             warnings: doubt.into_iter().chain(self.warnings.iter().cloned()).collect(),
             missing_cells: summary.tally.missing_cells,
             imputation: None,
+            vectors: 0,
         }
     }
 }

@@ -312,6 +312,7 @@ impl<'a, T: Scalar> Pod<'a, T> {
         let mut modes = self.solve(keeping)?;
         drop(self);
         modes.coefficients = modes.transform(snapshots)?;
+        modes.part.description.report.count_another_pass("scores");
         Ok(modes)
     }
 

@@ -9,7 +9,7 @@ use super::domain::{InnerProduct, not_positive_definite};
 use super::stream::{Keeping, Setting, Stream};
 use crate::accuracy::{Report, Warning, fix_signs_in, harmless_share, rise};
 use crate::dense::{agreed, cholesky};
-use crate::matrix::Passes;
+use crate::matrix::Stage;
 use crate::model::description::Description;
 use crate::model::fitted::PcaModel;
 use crate::model::fitting::weights::{Weights, degrees_of_freedom};
@@ -48,7 +48,7 @@ pub fn solve<T: Scalar>(stream: &mut Stream<T::Double>, setting: Setting<'_, T::
     let uncentred = whole.hypot(centring.total_weight().sqrt() * weighted_norm(&mean, setting)?);
     let of_input = space.all.greatest(stream.rounding.relative)? * uncentred;
     let null_level = stream.basis.losses.round_off + space.all.greatest(stream.precision)? * uncentred;
-    let mut report = report(&values, stream.basis.losses, of_input, T::ROUNDING, setting)?;
+    let mut report = report(&values, stream.basis.losses, of_input, T::ROUNDING, setting);
     if options.fraction.is_some() && wanted.is_none() && unexplained_norm > 0.0 {
         report.converged = None;
         report.warnings.push(Warning::FractionNotReached { components: rank });
@@ -126,7 +126,7 @@ fn orthonormal<D: Scalar>(basis: &Basis<D>, rank: usize, inner: InnerProduct<'_,
 }
 
 /// For modes that are kept with a relative `precision`, of snapshots that reading has changed by the norm `of_input`.
-fn report<D>(values: &[f64], losses: Losses, of_input: f64, precision: f64, setting: Setting<'_, D>) -> Result<Report> {
+fn report<D>(values: &[f64], losses: Losses, of_input: f64, precision: f64, setting: Setting<'_, D>) -> Report {
     let tolerance = setting.options.tolerance;
     let shift = |value: f64| losses.round_off + of_input + losses.skew * value;
     let error_bounds: Vec<f64> = values.iter().map(|&value| rise(value, losses.greatest) + shift(value)).collect();
@@ -140,18 +140,15 @@ fn report<D>(values: &[f64], losses: Losses, of_input: f64, precision: f64, sett
         |&j: &usize| values[j] > 0.0 && shift(values[j]) > harmless_share(tolerance, f64::EPSILON) * values[j];
     let cut = (0..values.len()).find(is_cut).map(|component| Warning::Sketch { component });
     let blurred = (0..values.len()).find(is_blurred).map(|component| Warning::RoundOff { component });
-    let (method, passes) =
-        (if matches!(setting.keeping, Keeping::Sketch) { "incremental" } else { "pod" }, Passes::default());
-    passes.enter(method);
-    passes.count_one()?;
-    Ok(Report {
+    let method = if matches!(setting.keeping, Keeping::Sketch) { "incremental" } else { "pod" };
+    Report {
         method: method.into(),
         passes: 1,
         converged: cut.is_none().then_some(true),
         residuals: values.iter().map(residual).collect(),
         error_bounds,
-        stages: passes.stages(),
+        stages: vec![Stage::of_one_pass(method)],
         warnings: Vec::from_iter(cut.or(blurred)),
         ..Report::unmeasured(0)
-    })
+    }
 }

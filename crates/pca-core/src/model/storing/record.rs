@@ -74,6 +74,8 @@ pub struct Additions {
     unexplained_norm: f64,
     empty_columns: Vec<Range<usize>>,
     about_means: Option<AboutMeans>,
+    #[serde(default)]
+    vectors: usize,
 }
 
 /// The fields of format version 1, for formats that keep fields by their order.
@@ -158,7 +160,7 @@ impl Fields {
         if version == 1 {
             self.migrate();
         }
-        let Additions { options, unexplained_norm, empty_columns, about_means } = match additions {
+        let Additions { options, unexplained_norm, empty_columns, about_means, vectors } = match additions {
             Some(additions) => additions,
             None if version < 3 => self.implied_additions(),
             None => return Err("its options are missing"),
@@ -174,7 +176,7 @@ impl Fields {
             round_off: self.round_off,
             singular_values: self.singular_values,
             column_names: self.column_names,
-            report: self.report,
+            report: Report { vectors, ..self.report },
             noise_level: self.noise_level,
             alleles: self.alleles,
             unexplained_norm,
@@ -190,6 +192,7 @@ impl Fields {
             unexplained_norm: norm_left(&self.singular_values, self.norm),
             empty_columns: Vec::new(),
             about_means: None,
+            vectors: 0,
         }
     }
 }
@@ -226,7 +229,16 @@ impl<T: Scalar> PcaModel<T> {
             log1p,
             alleles,
         };
-        (fields, Additions { options: self.options.clone(), unexplained_norm, empty_columns, about_means })
+        (
+            fields,
+            Additions {
+                options: self.options.clone(),
+                unexplained_norm,
+                empty_columns,
+                about_means,
+                vectors: self.report().vectors(),
+            },
+        )
     }
 
     /// A model that was read in this format version, with what only its arrays can tell.

@@ -39,7 +39,10 @@ impl Budget {
             .into_iter()
             .min();
         let rows = descriptor.most_rows;
-        let columns = descriptor.columns.dimension;
+        let columns = match descriptor.columns.is_split() {
+            true => descriptor.processes().gather(descriptor.columns.length)?.into_iter().max().unwrap_or(0),
+            false => descriptor.columns.dimension,
+        };
         Ok(Self {
             total: least.filter(|&least| least < usize::MAX),
             streamed: descriptor.layout.streamed,

@@ -1,6 +1,6 @@
 //! All that a plan depends on.
 
-use pca_ops::{Result, Scalar};
+use pca_ops::{Error, Result, Scalar};
 
 use super::budget::Budget;
 use super::workload::{Treatment, Workload};
@@ -45,6 +45,8 @@ pub struct Facts<'a> {
     pub row_side: RowSide,
     /// Whether single precision has been tried, and fell short.
     pub promoted: bool,
+    /// What has been added to the eigenvalues, to make them positive.
+    pub shift: f64,
 }
 
 impl<'a> Facts<'a> {
@@ -55,9 +57,24 @@ impl<'a> Facts<'a> {
         settings: &'a Settings,
         request: Request,
     ) -> Result<Self> {
+        let workload = Workload::new(&descriptor, Treatment::default(), T::TYPE).steered(&settings.steering);
+        if let Some(most) = settings.steering.max_vectors {
+            let Request::Rank(rank) = request else {
+                return Err(Error::Parameter("a budget in vectors needs the number of components".into()));
+            };
+            let (step, measuring) = (2 * workload.block_width(rank), 2 * rank);
+            // A warm start's first step has all its vectors.
+            let least = passes.vectors() + 1 + step + 2 * measuring;
+            if most < least {
+                return Err(Error::Parameter(format!(
+                    "{rank} components take at least {least} vectors, and {most} are allowed"
+                )));
+            }
+            passes.limit_vectors(most - measuring, step);
+        }
         Ok(Self {
             descriptor,
-            workload: Workload::new(&descriptor, Treatment::default(), T::TYPE),
+            workload,
             passes,
             settings,
             budget: Budget::new::<T>(descriptor, settings.memory)?,
@@ -65,12 +82,16 @@ impl<'a> Facts<'a> {
             spectrum: Spectrum::SingularValues,
             row_side: RowSide::Nothing,
             promoted: false,
+            shift: 0.0,
         })
     }
 
     /// For the matrix after this treatment.
     pub fn treated(self, treatment: Treatment) -> Self {
-        Self { workload: Workload::new(&self.descriptor, treatment, self.workload.scalar), ..self }
+        Self {
+            workload: Workload::new(&self.descriptor, treatment, self.workload.scalar).steered(&self.settings.steering),
+            ..self
+        }
     }
 
     /// For the same problem, with arithmetic in the more precise type `D`.

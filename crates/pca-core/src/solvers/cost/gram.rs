@@ -35,6 +35,11 @@ impl GramSide {
     /// The side to work on, if its Gram matrix is within the limits.
     pub fn of(facts: &Facts<'_>) -> Result<Self> {
         let workload = &facts.workload;
+        if facts.descriptor.columns.is_split() || facts.settings.steering.max_vectors.is_some() {
+            return Err(Error::Parameter(
+                "the exact route takes neither split columns nor a budget in vectors: use lanczos".into(),
+            ));
+        }
         let transposed = workload.rows < workload.columns && workload.can_transpose;
         let (length, terms) =
             if transposed { (workload.rows, workload.columns) } else { (workload.columns, workload.rows) };

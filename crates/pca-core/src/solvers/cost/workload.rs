@@ -5,9 +5,12 @@ use pca_ops::{Layout, ScalarType};
 
 use super::rates::{BEYOND_CACHE, STREAMED_BYTE};
 use crate::matrix::Descriptor;
+use crate::solvers::settings::Steering;
 
 /// Vectors per pass over dense rows: one register tile, whose arithmetic hides behind the reading.
 pub const DENSE_BLOCK: usize = 4;
+/// Narrow blocks need the fewest vectors, but it takes two to show that a value is not double.
+const DEAR_BLOCK: usize = 2;
 /// The bytes of a row of a sparse kernel's block: one cache line.
 const SPARSE_ROW_BYTES: usize = 64;
 /// The same for the kernels on genotypes.
@@ -70,6 +73,9 @@ pub struct Workload {
     pub can_transpose: bool,
     has_integer_kernels: bool,
     is_short_copy: bool,
+    /// Whether the caller has said that each vector is paid for.
+    pub is_dear: bool,
+    given_width: Option<usize>,
 }
 
 impl Workload {
@@ -90,7 +96,17 @@ impl Workload {
             can_transpose: descriptor.processes().count() == 1 && !stored.in_blocks,
             has_integer_kernels: descriptor.can_quantize,
             is_short_copy: false,
+            is_dear: false,
+            given_width: None,
         }
+    }
+
+    /// With what the caller has said of the products.
+    pub fn steered(self, steering: &Steering) -> Self {
+        let is_dear = steering.is_paid_by_the_vector;
+        // Coming back from the adjoint takes more vectors.
+        let can_transpose = self.can_transpose && !is_dear && steering.max_vectors.is_none();
+        Self { is_dear, given_width: steering.block_width, can_transpose, ..self }
     }
 
     pub fn with_scalar(self, scalar: ScalarType) -> Self {
@@ -160,7 +176,7 @@ impl Workload {
 
     /// Whether a pass costs what its vectors do. Otherwise a wide block costs little more than a narrow one.
     pub fn is_paid_by_the_vector(&self) -> bool {
-        self.layout.entries.is_some() && !self.layout.streamed
+        self.is_dear || (self.layout.entries.is_some() && !self.layout.streamed)
     }
 
     /// The passes that measuring takes, of values that are not far apart.
@@ -179,11 +195,14 @@ impl Workload {
     pub fn is_worth_keeping_products(&self, vectors: usize) -> bool {
         let kept = vectors * (self.most_rows + self.columns);
         let is_small = self.layout.entries.is_some_and(|entries| kept <= entries / ENTRIES_PER_KEPT);
-        is_small && self.layout.dense && !self.layout.streamed && !self.is_short_copy
+        self.is_dear || (is_small && self.layout.dense && !self.layout.streamed && !self.is_short_copy)
     }
 
     /// The block that takes the least time for `rank` components.
     pub fn block_width(&self, rank: usize) -> usize {
+        if let Some(width) = self.given_width.or(self.is_dear.then_some(DEAR_BLOCK)) {
+            return width.min(self.short_side());
+        }
         let layout = self.layout;
         let part_bytes = if self.scalar.is_single() { 4 } else { 8 };
         let is_read_twice = layout.dense && !layout.fused && !self.scalar.is_complex();

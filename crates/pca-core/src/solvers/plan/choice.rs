@@ -117,7 +117,9 @@ impl<T: Scalar> Plan<T> {
             }
             _ => Self::iterative(facts, side),
         };
-        plan.steps.push_back(Step::of(LockingLanczos));
+        if !facts.descriptor.columns.is_split() {
+            plan.steps.push_back(Step::of(LockingLanczos));
+        }
         // The second two-sided search starts from measured vectors, and so sheds the drift of many restarts.
         plan.steps.extend([Step::lanczos(Form::TwoSided), Step::lanczos(Form::TwoSided), Step::of(DeflatedLanczos)]);
         let leaves_little = matches!(facts.request, Request::Fraction(share) if share > SINGLE_FRACTION && share < 1.0);

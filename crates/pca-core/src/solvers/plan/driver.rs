@@ -68,7 +68,8 @@ impl<T: Scalar> Driver<T> {
         }
         facts.passes.enter("statistics");
         let statistics = ColumnStatistics::measure(a, weights)?;
-        facts.passes.count_one().map(|()| statistics)
+        let probes = if facts.workload.entries().is_some() { 0 } else { facts.workload.short_side() };
+        facts.passes.count_products(probes).map(|()| statistics)
     }
 
     /// By `method`, one of those that run to a tolerance, and from the vectors of `start`.

@@ -26,7 +26,7 @@ pub struct ProbeVectors<T> {
 impl<T: Scalar> ProbeVectors<T> {
     /// The `block` that a new space was made from: Gaussian vectors, with or without earlier ones folded in.
     pub fn of_start(space: &KrylovSpace<'_, T>, mut block: Array2<T>) -> Result<Self> {
-        let unit = (block.nrows() as f64).sqrt().recip();
+        let unit = (space.ambient().dimension as f64).sqrt().recip();
         split::map(block.view_mut(), |_, _, entry| entry.times(unit));
         let coordinates = space.ambient().inner_products(space.basis(0..space.width()), block.view())?;
         let history = ProbeHistory::new(coordinates, space.ambient().dimension);

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use ndarray::{Array2, ArrayView2, s};
-use pca_ops::internal::{memory, product, split};
+use pca_ops::internal::{memory, product, split, transform_in_place};
 use pca_ops::{Result, Scalar};
 
 use crate::accuracy::Products;
@@ -26,7 +26,7 @@ pub fn recurrence<'a, T: Scalar>(
     }
 }
 
-/// `A V` and `AᴴA V` as they were computed, until there is no more room or the basis is rotated.
+/// `A V` and `AᴴA V` as they were computed, until there is no more room or they are discarded.
 #[derive(Default)]
 pub struct KeptProducts<T>(RefCell<Option<Record<T>>>);
 
@@ -47,6 +47,13 @@ impl<T: Scalar> KeptProducts<T> {
 
     pub fn discard(&self) {
         self.0.take();
+    }
+
+    /// Follows a restart that keeps the vectors with these `coordinates`.
+    pub fn rotate(&self, coordinates: ArrayView2<'_, T>) -> Result<()> {
+        let Some(Record { images, normals, count }) = &mut *self.0.borrow_mut() else { return Ok(()) };
+        *count = coordinates.ncols();
+        [images, normals].into_iter().try_for_each(|kept| transform_in_place(kept.view_mut(), coordinates))
     }
 
     pub fn are_whole(&self) -> bool {

@@ -26,6 +26,8 @@ pub struct Goal {
     pub cancelled: f64,
     /// A residual that is always small enough, because the data's own rounding is as large.
     pub negligible: f64,
+    /// What has been added to the values. The tolerance is a share of them as they were.
+    pub shift: f64,
     /// The Frobenius norm, if it is known.
     pub norm: Option<f64>,
     /// The short side.
@@ -46,7 +48,7 @@ pub enum Shortfall {
 impl Goal {
     /// So many of `most` components, of a matrix of which nothing else is known.
     pub fn new(count: usize, most: usize, tolerance: f64) -> Self {
-        Self { wanted: Wanted::Count(count), tolerance, cancelled: 0.0, negligible: 0.0, norm: None, most }
+        Self { wanted: Wanted::Count(count), tolerance, cancelled: 0.0, negligible: 0.0, shift: 0.0, norm: None, most }
     }
 
     /// Whether these components have converged as far as running sums of so many terms in double precision allow. Equal
@@ -95,20 +97,25 @@ impl Goal {
 
     /// Whether a component meets the tolerance with no allowance for the arithmetic's round-off.
     pub fn is_met_outright(&self, value: f64, residual: f64, bound: f64) -> bool {
-        let allowed = self.tolerance * value + self.negligible;
+        let allowed = self.tolerated(value) + self.negligible;
         residual <= allowed && bound <= 2.0 * allowed
+    }
+
+    /// The tolerance's share of a value.
+    pub fn tolerated(&self, value: f64) -> f64 {
+        self.tolerance * (value - self.shift).abs()
     }
 
     /// The greatest residual of a converged component.
     pub fn allowed_residual<T: Scalar>(&self, value: f64, greatest: f64) -> f64 {
-        self.tolerance * value + self.round_off::<T>(greatest)
+        self.tolerated(value) + self.round_off::<T>(greatest)
     }
 
     /// The greatest error bound of a converged component, one of `rank`. The residuals of equal
     /// values add up in squares, and so does the round-off that each may hold.
     pub fn allowed_error<T: Scalar>(&self, value: f64, greatest: f64, rank: usize) -> f64 {
         let round_off = (2.0 + (rank as f64).sqrt()) * self.round_off::<T>(greatest);
-        (2.0 * self.tolerance + LONG_SUMS * T::ROUNDING) * value + round_off
+        2.0 * self.tolerated(value) + LONG_SUMS * T::ROUNDING * value + round_off
     }
 
     /// The residual that round-off alone may cause.

@@ -76,7 +76,7 @@ impl<T: Scalar> StoppingRule<T> {
 
     /// The residual that the recurrence is to reach for this value.
     pub fn aimed_residual(&self, value: f64, greatest: f64) -> f64 {
-        let aimed = AIM * self.goal.tolerance * value;
+        let aimed = AIM * self.goal.tolerated(value);
         match self.form {
             // Nothing below the round-off of the squares is worth waiting for, or below that of what cancels.
             Form::Normal => {

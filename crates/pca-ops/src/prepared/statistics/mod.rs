@@ -74,6 +74,7 @@ impl ColumnStatistics {
 
     fn measure_together<T: Scalar>(a: &dyn Operator<Scalar = T>, weights: Option<&[f64]>) -> Result<Self> {
         let ((rows, columns), processes) = (a.shape(), a.processes());
+        processes.check_whole_columns()?;
         let above: usize = processes.gather(rows)?[..processes.rank()].iter().sum();
         weights.map(|weights| check_weights(weights, rows, above)).transpose()?;
         let prepared = match a.storage() {

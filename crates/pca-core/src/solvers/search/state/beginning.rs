@@ -30,7 +30,7 @@ impl<'s, T: Scalar> State<'s, T> {
         match start {
             Start::Cold => {}
             // Here a block as wide as the earlier vectors does not pay.
-            Start::Earlier(earlier) if task.workload.is_paid_by_the_vector() => {
+            Start::Earlier(earlier) if task.workload.is_paid_by_the_vector() || task.workload.entries().is_none() => {
                 if let Some(state) = Self::after_converged(task, kept, earlier.view(), width, random)? {
                     return Ok(state);
                 }
@@ -100,7 +100,9 @@ impl<'s, T: Scalar> State<'s, T> {
     ) -> Result<Option<Self>> {
         let (goal, count) = (&task.rule.goal, earlier.ncols());
         let rank = goal.count().unwrap_or(0);
-        let are_most_of_them = count < rank && 2 * count >= rank;
+        // With all of them, stored entries are quicker searched from a folded start.
+        let are_too_many = count > rank || (count == rank && task.workload.entries().is_some());
+        let are_most_of_them = !are_too_many && 2 * count >= rank;
         let has_room = 2 * rank + width < goal.most && task.a.passes.left() >= 2 * task.passes_to_go_on();
         if !(are_most_of_them && has_room) {
             return Ok(None);

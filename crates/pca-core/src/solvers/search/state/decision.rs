@@ -54,10 +54,12 @@ impl<T: Scalar> State<'_, T> {
             wanted.is_some() && !settled && rule.has_a_full_cluster(found, self.rank, self.width);
         let wider = if is_unsettled_cluster { self.wider_start() } else { None };
         let outlook = if wider.is_some() { Outlook::StartsOver } else { Outlook::of(verdict, settled) };
+        let can_multiply = |width: usize| self.task.a.passes.can_multiply(2 * width);
         Ok(match verdict {
             Verdict::Converged { rest } => Decision::Converged { rest },
             _ if let Some(way) = self.better_way(pairs, outlook)? => Decision::GiveWay(way),
             _ if self.task.is_out_of_passes() => Decision::OutOfPasses,
+            Verdict::NeedsProbes { fresh } if !can_multiply(self.space.width() + fresh) => Decision::OutOfPasses,
             Verdict::NeedsProbes { fresh } => Decision::AddProbes { fresh },
             Verdict::Continue => wider.map_or(Decision::Continue, |width| Decision::StartOver { width }),
         })
@@ -79,7 +81,8 @@ impl<T: Scalar> State<'_, T> {
         let wanted = (WIDENING * self.width).min(self.rank.next_multiple_of(TILE)).min(self.task.rule.goal.most);
         let (width, _) = self.task.sizes(self.rank, wanted, &[]).ok()?;
         let has_the_passes = self.task.a.passes.left() >= WIDENING * self.steps * self.task.passes_to_go_on();
-        (self.probes.are_the_start && width > self.width && has_the_passes).then_some(width)
+        let has_the_vectors = self.task.a.passes.can_multiply(2 * width * self.steps);
+        (self.probes.are_the_start && width > self.width && has_the_passes && has_the_vectors).then_some(width)
     }
 
     /// Whether the rival has the passes that it needs, but would not after another step.

@@ -57,7 +57,9 @@ impl<T: Scalar> State<'_, T> {
         let is_due = |course: &Course<'_>| course.is_forecast_due(self.steps, &self.schedule);
         let may_forecast = self.is_a_quadrature() && self.course.as_ref().is_some_and(is_due);
         let has_enough = self.recurrence.count(&self.space) >= self.task.rule.goal.count().unwrap_or(1);
-        must || may_narrow || may_forecast || (has_enough && self.schedule.is_due(self.space.size()))
+        must || may_narrow
+            || may_forecast
+            || (has_enough && (self.task.workload.is_dear || self.schedule.is_due(self.space.size())))
     }
 
     pub fn rayleigh_ritz(&self) -> Result<Pairs<T>> {

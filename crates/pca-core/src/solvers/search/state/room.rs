@@ -73,7 +73,10 @@ impl<T: Scalar> State<'_, T> {
     }
 
     pub(super) fn restart(&mut self, pairs: &Pairs<T>, keep: usize) -> Result<()> {
-        self.kept.discard();
+        match self.task.workload.is_dear {
+            true => self.kept.rotate(pairs.ritz.right.slice(ndarray::s![.., ..keep]))?,
+            false => self.kept.discard(),
+        }
         self.ceiling = self.ceiling(pairs)?;
         self.restarted = true;
         self.recurrence.restart(&mut self.space, &pairs.ritz, keep)
