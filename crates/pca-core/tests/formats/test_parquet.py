@@ -141,3 +141,11 @@ def test_a_page_without_values_does_not_end_its_column(pca):
     assert changed != whole
     pca.reads("a.parquet", A[:6, :3])
     pca.reads("a.parquet", A[:6, :3], ranks=2)
+
+
+def test_keys_that_are_stored_in_the_parts_too_are_labels(pca):
+    values = np.random.default_rng(0).random((2, 5, 3))
+    for year, part in zip((1990, 2020), values, strict=True):
+        (folder := Path(f"table/year={year}")).mkdir(parents=True)
+        pd.DataFrame(part, columns=list("abc")).assign(year=year).to_parquet(folder / "0.parquet")
+    assert 'using 3 numeric columns; labels: "year"' in pca.fit("table -k1").notes

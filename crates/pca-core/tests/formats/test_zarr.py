@@ -8,6 +8,7 @@ from pathlib import Path
 import numcodecs
 import numpy as np
 import pytest
+import xarray as xr
 import zarr
 from support import decaying
 
@@ -102,3 +103,19 @@ def test_a_rank_opens_only_its_own_chunks(pca):
     Path("a.zarr/x/3.0").write_bytes(b"")
     status, _, message = pca.call("fit a.zarr -k1", ranks=2)
     assert status == 1 and "x/3.0" in message and "rank 1" in message
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_what_a_store_may_have_lost_is_said(pca, version):
+    values = np.random.default_rng(0).random((8, 4, 6))
+    field = xr.Dataset({"t": (("time", "lat", "lon"), values)}, {"lat": np.arange(4.0) + 1})
+    field.to_zarr(
+        "a.zarr", zarr_format=version, consolidated=False, encoding={"t": {"chunks": (2, 4, 6), "_FillValue": None}}
+    )
+    assert "never written" not in pca.fit("a.zarr -k1").notes
+    assert "coordinates lie beside it" in pca.fit("a.zarr/t -k1").notes
+    Path("a.zarr/t", "3.0.0" if version == 2 else "c/3/0/0").unlink()
+    assert "never written" in pca.fit("a.zarr -k1 --method incremental --missing drop-rows").notes
+    if version == 2:
+        Path("a.zarr/t/.zattrs").unlink()
+        assert "names no dimensions" in pca.fit("a.zarr -k1 --missing drop-rows").notes

@@ -34,6 +34,11 @@ impl Axis {
         (0..self.length).all(|place| self.label(place) == place.to_string())
     }
 
+    /// Whether its coordinates say more than its places do.
+    fn has_coordinates(&self) -> bool {
+        self.coordinates.is_some() && !self.only_counts()
+    }
+
     /// Its place for each of the `other` axis's: by their coordinates, or if one has none by counting.
     pub fn places_of(&self, other: &Self) -> Result<Vec<usize>, String> {
         let by_counting = || match self.length == other.length {
@@ -114,15 +119,25 @@ pub fn axes_of_names(names: &[String]) -> Option<Vec<Axis>> {
     (points == Some(names.len()) && point_names(&axes) == names).then_some(axes)
 }
 
-/// For each point of the `grid`, the place of its value in an array with these `axes`. If those are all named as the
-/// grid's are, they may come in any order, and a value holds along those that it lacks. Else it goes by place.
+/// For each point of the `grid`, the place of its value in an array with these `axes`. If those all have the names or the
+/// coordinates of the grid's, they may come in any order, and a value holds along those that it lacks. Else it goes by place.
 pub fn places_on(grid: &[Axis], axes: &[Axis]) -> Result<Vec<usize>, String> {
     let long: Vec<&Axis> = axes.iter().filter(|axis| axis.length != 1).collect();
-    let partners: Option<Vec<usize>> =
-        long.iter().map(|axis| grid.iter().position(|other| other.is_named(&axis.name))).collect();
+    let partners: Option<Vec<usize>> = long.iter().map(|axis| partner(axis, grid)).collect();
     let are_distinct = |partners: &Vec<usize>| partners.iter().collect::<HashSet<_>>().len() == partners.len();
     let Some(partners) = partners.filter(|partners| !partners.is_empty() && are_distinct(partners)) else {
-        return places_by_counting(grid, &long);
+        let all_have_coordinates = grid
+            .iter()
+            .filter(|axis| axis.length != 1)
+            .chain(axes)
+            .all(|axis| axis.length == 1 || axis.has_coordinates());
+        return match long.iter().find(|axis| all_have_coordinates && partner(axis, grid).is_none()) {
+            Some(axis) => Err(format!(
+                "its axis {} has neither the name nor the coordinates of one of theirs",
+                quoted(&axis.name)
+            )),
+            None => places_by_counting(grid, &long),
+        };
     };
     let mut places = vec![0];
     for (number, other) in grid.iter().enumerate() {
@@ -136,6 +151,22 @@ pub fn places_on(grid: &[Axis], axes: &[Axis]) -> Result<Vec<usize>, String> {
         places = places.iter().flat_map(|start| offsets.iter().map(move |offset| start + offset)).collect();
     }
     Ok(places)
+}
+
+/// The axis of the `grid` that has this one's name, or else the only one that has its coordinates.
+fn partner(axis: &Axis, grid: &[Axis]) -> Option<usize> {
+    let has_its_coordinates = |other: &Axis| {
+        axis.length == other.length
+            && axis.has_coordinates()
+            && other.has_coordinates()
+            && axis.places_of(other).is_ok()
+    };
+    let by_coordinates = || match Vec::from_iter((0..grid.len()).filter(|&number| has_its_coordinates(&grid[number])))[..]
+    {
+        [only] => Some(only),
+        _ => None,
+    };
+    grid.iter().position(|other| other.is_named(&axis.name)).or_else(by_coordinates)
 }
 
 fn places_by_counting(grid: &[Axis], long: &[&Axis]) -> Result<Vec<usize>, String> {
@@ -182,6 +213,9 @@ mod tests {
         assert_eq!(places_on(&grid, &turned).unwrap(), [1, 3, 5, 0, 2, 4]);
         assert_eq!(places_on(&grid, &grid[..1]).unwrap(), [0, 0, 0, 1, 1, 1]);
         assert!(places_on(&grid, &[axis("lat", &["0.1", "0.3"])]).unwrap_err().contains("lacks \"0.2\""));
+        let renamed = [axis("y", &["0.2", "0.1"]), axis("x", &["10", "20", "30"])];
+        assert_eq!(places_on(&grid, &renamed).unwrap(), [3, 4, 5, 0, 1, 2]);
+        assert!(places_on(&grid, &[axis("y", &["5", "6"]), renamed[1].clone()]).unwrap_err().contains("neither"));
         assert!(places_on(&grid, &[Axis::unnamed(3), Axis::unnamed(2)]).unwrap_err().contains("3 × 2"));
     }
 }

@@ -10,8 +10,11 @@ pub fn match_names(wanted: &[String], names: &[String], numeric: usize) -> Resul
     names.iter().enumerate().for_each(|(place, name)| places.entry(name).or_default().push_back(place));
     let find = |name: &String| {
         places.get_mut(name.as_str()).and_then(VecDeque::pop_front).ok_or_else(|| {
+            let known: HashSet<&String> = wanted.iter().collect();
+            let unknown = names.iter().find(|name| !known.contains(name));
+            let example = unknown.map_or(String::new(), |name| format!("; one that the model lacks is {}", quoted(name)));
             format!(
-                "there is no column {}: the model has {} columns, matched by name, and this table has {numeric}",
+                "there is no column {}: the model has {} columns, matched by name, and this table has {numeric}{example}",
                 quoted(name),
                 wanted.len()
             )

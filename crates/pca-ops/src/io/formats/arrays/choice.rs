@@ -59,7 +59,11 @@ pub fn choose(catalog: &dyn Catalog, request: &Request) -> Result<(Array, Remark
     let arrays = catalog.arrays()?;
     let coordinates = listed(&arrays, &LISTS[..OF_COORDINATES]);
     let descriptions = listed(&arrays, &LISTS[OF_COORDINATES..]);
-    let is_data = |array: &&Array| !is_an_axis(array) && !coordinates.contains(own_name(&array.name));
+    let has_a_role = |name: &str| request.mask.iter().chain(&request.table.labels).any(|other| own_name(other) == name);
+    let is_data = |array: &&Array| {
+        let name = own_name(&array.name);
+        !is_an_axis(array) && !coordinates.contains(name) && !has_a_role(name)
+    };
     let mut others: Vec<&Array> =
         arrays.iter().filter(is_data).filter(|array| holds_numbers(array) || array.obstacle.is_some()).collect();
     others.sort_by_key(|array| std::cmp::Reverse(array.len()));

@@ -17,7 +17,8 @@ pub fn find_axis(array: &Array, asked: &str, request: &Request) -> Result<usize>
         (if number < 0 { count.checked_add_signed(number) } else { number.try_into().ok() })
             .filter(|&axis| axis < count)
     };
-    by_name.or_else(by_number).ok_or_else(|| {
+    let by_like_name = || (0..count).find(|&axis| bare_axis(array, axis).is_named(asked));
+    by_name.or_else(by_like_name).or_else(by_number).ok_or_else(|| {
         let described = |axis: usize| match bare_axis(array, axis) {
             Axis { name, length, .. } if name.is_empty() => format!("{axis} ({length} long)"),
             Axis { name, length, .. } => format!("{} or {axis} ({length} long)", quoted(&name)),

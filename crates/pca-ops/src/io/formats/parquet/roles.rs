@@ -40,6 +40,8 @@ impl Roles {
         let all = 0..columns.len();
         let names = Columns::named(file.names(&Vec::from_iter(all.clone())));
         let mut keys = request.partition.as_ref().map_or(Vec::new(), |partition| partition.keys.clone());
+        // polars stores the keys in the files too.
+        let is_key: Vec<bool> = columns.iter().map(|column| keys.iter().any(|(key, _)| column.name == *key)).collect();
         keys.retain(|(key, _)| columns.iter().all(|column| column.name != *key));
         let find = |listed: &[String]| names.find_all(listed, columns.len()).map_err(|cause| request.fault(cause));
         let without_keys = |listed: &[String]| {
@@ -58,7 +60,7 @@ impl Roles {
         keys.retain(|(key, _)| !options.drop.contains(key));
         let is_free = |&column: &usize| {
             columns[column].is_numeric()
-                && !(dropped[column] || labelled[column] || is_index(column) || is_coded(column))
+                && !(dropped[column] || labelled[column] || is_index(column) || is_coded(column) || is_key[column])
         };
         let (lists, scalars): (Vec<usize>, Vec<usize>) =
             all.clone().filter(is_free).partition(|&column| columns[column].is_list);

@@ -1,7 +1,7 @@
 //! The files of a store. None is opened that lies outside its folder, or that is not a plain file.
 
 use std::fmt::Display;
-use std::fs::File;
+use std::fs::{DirEntry, File};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
@@ -97,20 +97,43 @@ impl Folder {
         Ok(found)
     }
 
-    /// The bytes of the files under a key. It stops counting once they are `enough`.
-    pub fn stored_bytes(&self, key: &str, enough: impl Fn(u64) -> bool) -> Result<u64> {
-        let (mut folders, mut bytes) = (Vec::from_iter(self.resolve(key)?), 0);
+    /// Shows `visit` the files under a key, for as long as it returns true.
+    fn walk(&self, key: &str, mut visit: impl FnMut(&DirEntry) -> bool) -> Result<()> {
+        let mut folders = Vec::from_iter(self.resolve(key)?);
         while let Some(folder) = folders.pop() {
             for entry in folder.read_dir().into_iter().flatten().flatten() {
-                if enough(bytes) {
-                    return Ok(bytes);
-                }
-                match entry.file_type() {
-                    Ok(kind) if kind.is_dir() => folders.push(entry.path()),
-                    _ => bytes += entry.path().metadata().map_or(0, |file| file.len()),
+                if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+                    folders.push(entry.path());
+                } else if !visit(&entry) {
+                    return Ok(());
                 }
             }
         }
+        Ok(())
+    }
+
+    /// The bytes of the files under a key. It stops counting once they are `enough`.
+    pub fn stored_bytes(&self, key: &str, enough: impl Fn(u64) -> bool) -> Result<u64> {
+        let mut bytes = 0;
+        self.walk(key, |entry| {
+            bytes += entry.path().metadata().map_or(0, |file| file.len());
+            !enough(bytes)
+        })?;
         Ok(bytes)
+    }
+
+    /// Under an array's key, up to the `most` that it can have. Their names end in a digit, as no metadata's does.
+    pub fn count_chunk_files(&self, key: &str, most: usize) -> Result<usize> {
+        let mut count = 0;
+        self.walk(key, |entry| {
+            let name = entry.file_name();
+            count += usize::from(name == "c" || name.as_encoded_bytes().last().is_some_and(u8::is_ascii_digit));
+            count < most
+        })?;
+        Ok(count)
+    }
+
+    pub fn lies_in_a_group(&self) -> bool {
+        self.root.parent().is_some_and(|parent| [".zgroup", "zarr.json"].iter().any(|name| parent.join(name).exists()))
     }
 }

@@ -3,6 +3,7 @@
 
 mod chunks;
 mod codec;
+mod doubts;
 mod folder;
 mod metadata;
 mod store;
@@ -16,14 +17,18 @@ use super::cells::anndata;
 use super::opened::{Choice, Opened, Request};
 use crate::base::Result;
 use crate::io::disk::Disk;
+use doubts::WithDoubts;
 use folder::Folder;
 use store::Store;
 
 pub fn open(path: &Path, _: Option<Disk>, request: Request) -> Result<Box<dyn Opened>> {
-    let store: Arc<dyn Tree> = Arc::new(Store(Arc::new(Folder::open(path, &request.name)?)));
-    if store.is_anndata()? {
-        return anndata::open(store, request);
-    }
-    request.allow("a Zarr store", &[Choice::Array, Choice::Mask, Choice::Labels, Choice::Samples])?;
-    arrays::open(store, request)
+    let store = Arc::new(Store::new(Folder::open(path, &request.name)?));
+    let tree: Arc<dyn Tree> = store.clone();
+    let opened = if tree.is_anndata()? {
+        anndata::open(tree, request)?
+    } else {
+        request.allow("a Zarr store", &[Choice::Array, Choice::Mask, Choice::Labels, Choice::Samples])?;
+        arrays::open(tree, request)?
+    };
+    Ok(Box::new(WithDoubts(opened, store)))
 }

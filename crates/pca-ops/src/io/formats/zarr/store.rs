@@ -1,7 +1,8 @@
 //! A store as a tree of arrays.
 
+use std::collections::BTreeMap;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use serde_json::Value;
 
@@ -17,9 +18,13 @@ use crate::io::formats::arrays::{
 /// The deepest group in which arrays are looked for.
 const DEEPEST: usize = 32;
 /// What an array at the top of a store is called.
-const TOP: &str = "/";
+pub const TOP: &str = "/";
 
-pub struct Store(pub Arc<Folder>);
+pub struct Store {
+    pub folder: Arc<Folder>,
+    /// By name, the arrays whose values were asked for, and the files that each has if it is complete.
+    opened: Mutex<BTreeMap<String, (Array, usize)>>,
+}
 
 /// An array or a group.
 struct Node {
@@ -43,15 +48,23 @@ impl Node {
 }
 
 impl Store {
+    pub fn new(folder: Folder) -> Self {
+        Self { folder: Arc::new(folder), opened: Mutex::default() }
+    }
+
+    pub fn opened(&self) -> Vec<(Array, usize)> {
+        self.opened.lock().unwrap_or_else(PoisonError::into_inner).values().cloned().collect()
+    }
+
     fn node(&self, path: &str) -> Result<Option<Node>> {
         let path = path.trim_matches('/');
-        let json = |name: &str| self.0.json(&key_in(path, name));
+        let json = |name: &str| self.folder.json(&key_in(path, name));
         if let Some(mut json) = json("zarr.json")? {
             let attributes = json["attributes"].take();
             return match json["node_type"].as_str() {
                 Some("array") => Ok(Some(Node { json: Some(json), is_version_3: true, attributes })),
                 Some("group") => Ok(Some(Node { json: None, is_version_3: true, attributes })),
-                _ => Err(self.0.damaged(&key_in(path, "zarr.json"), "it describes neither an array nor a group")),
+                _ => Err(self.folder.damaged(&key_in(path, "zarr.json"), "it describes neither an array nor a group")),
             };
         }
         let array = json(".zarray")?;
@@ -98,7 +111,9 @@ impl Store {
             arrays.push(self.describe(path, &node));
             return Ok(());
         }
-        for (name, is_a_link) in self.0.folders_in(path)?.into_iter().filter(|_| path.matches('/').count() < DEEPEST) {
+        for (name, is_a_link) in
+            self.folder.folders_in(path)?.into_iter().filter(|_| path.matches('/').count() < DEEPEST)
+        {
             let inner = key_in(path, &name);
             let obstacle = match is_a_link {
                 true => Some("it is a link, and those are not followed"),
@@ -115,13 +130,14 @@ impl Store {
     }
 
     fn metadata(&self, array: &Array) -> Result<Metadata> {
-        let node =
-            self.node(&array.name)?.ok_or_else(|| self.0.fault(&array.name, "it went away while it was in use"))?;
-        let metadata = node.metadata().map_err(|cause| self.0.fault(&array.name, cause))?;
+        let node = self
+            .node(&array.name)?
+            .ok_or_else(|| self.folder.fault(&array.name, "it went away while it was in use"))?;
+        let metadata = node.metadata().map_err(|cause| self.folder.fault(&array.name, cause))?;
         if metadata.shape == array.shape {
             Ok(metadata)
         } else {
-            Err(self.0.fault(&array.name, "it changed while it was in use"))
+            Err(self.folder.fault(&array.name, "it changed while it was in use"))
         }
     }
 
@@ -132,9 +148,16 @@ impl Store {
         let bytes = |values: usize| values.saturating_mul(size.unwrap_or(size_of::<String>()));
         let chunk_bytes = bytes(metadata.chunk.iter().product());
         let claimed = bytes(array.len()).max(chunk_bytes);
-        let stored = self.0.stored_bytes(path, |stored| size.is_some() && claimed <= most_bytes(stored))?;
-        check_claim(claimed, stored).map_err(|cause| self.0.fault(&array.name, cause))?;
-        Ok(Chunks::new(self.0.clone(), path, metadata, if size.is_some() { chunk_bytes } else { most_bytes(stored) }))
+        let stored = self.folder.stored_bytes(path, |stored| size.is_some() && claimed <= most_bytes(stored))?;
+        check_claim(claimed, stored).map_err(|cause| self.folder.fault(&array.name, cause))?;
+        let files = array.shape.iter().zip(&metadata.file).map(|(side, file)| side.div_ceil(*file)).product();
+        self.opened.lock().unwrap_or_else(PoisonError::into_inner).insert(array.name.clone(), (array.clone(), files));
+        Ok(Chunks::new(
+            self.folder.clone(),
+            path,
+            metadata,
+            if size.is_some() { chunk_bytes } else { most_bytes(stored) },
+        ))
     }
 }
 
@@ -156,10 +179,10 @@ impl Catalog for Store {
         let metadata = self.metadata(array)?;
         let fill = match metadata.values {
             Values::Numbers(dtype) => fill_bytes(&metadata.fill, dtype),
-            Values::Strings => return Err(self.0.fault(&array.name, "it does not hold numbers")),
+            Values::Strings => return Err(self.folder.fault(&array.name, "it does not hold numbers")),
             other => other.size().filter(|&size| size <= most_bytes(0)).map(|size| vec![0; size]),
         };
-        let fill = fill.ok_or_else(|| self.0.damaged(&array.name, "its fill value is not of its type"))?;
+        let fill = fill.ok_or_else(|| self.folder.damaged(&array.name, "its fill value is not of its type"))?;
         let sides = metadata.chunk.clone();
         Ok(Box::new(Chunked::new(Box::new(self.chunks(array, metadata)?), array.shape.clone(), sides, fill)))
     }
@@ -184,7 +207,7 @@ impl Catalog for Store {
 
 impl Tree for Store {
     fn name(&self) -> &Path {
-        &self.0.name
+        &self.folder.name
     }
 
     fn group(&self, path: &str) -> Result<Option<Array>> {
@@ -194,7 +217,7 @@ impl Tree for Store {
 
     fn members(&self, path: &str) -> Result<(Vec<String>, Vec<String>)> {
         let (mut groups, mut arrays) = (Vec::new(), Vec::new());
-        for (name, _) in self.0.folders_in(path)?.into_iter().filter(|(_, is_a_link)| !is_a_link) {
+        for (name, _) in self.folder.folders_in(path)?.into_iter().filter(|(_, is_a_link)| !is_a_link) {
             match self.node(&key_in(path, &name))? {
                 Some(Node { json: Some(_), .. }) => arrays.push(name),
                 Some(_) => groups.push(name),
