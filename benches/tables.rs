@@ -45,7 +45,7 @@ fn main() -> Result<(), Failure> {
     println!("\n{}\n", timing::machine());
     println!("table {:<40} {:>9} {:>9} {:>11} {:>9}  band", "row", "paper s", "our s", "paper delta", "our delta");
     for (row, outcome) in &results {
-        csv.add(&row.experiment, Some(row), *outcome)?;
+        csv.add(&row.experiment, Some(row), 0, *outcome)?;
         let (PaperRow { table, seconds, delta, .. }, verdict) =
             (row, if row.band().contains(&outcome.delta) { "in" } else { "OUT" });
         println!(

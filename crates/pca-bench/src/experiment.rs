@@ -2,8 +2,10 @@
 
 use std::time::Instant;
 
-use ndarray::Array1;
-use pca_core::{Adjoint, Error, Method, PivotedQr, Residual, Result, TruncatedSvd, estimate_norm};
+use ndarray::{Array1, ArrayView2, ArrayViewMut2};
+use pca_core::{
+    Adjoint, Error, Method, Operator, OrPartial, PivotedQr, Report, Residual, Result, TruncatedSvd, estimate_norm,
+};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -41,19 +43,79 @@ pub struct Outcome {
     pub seconds: f64,
     /// The spectral norm of what the approximation leaves out.
     pub delta: f64,
+    /// What the approximation alone took, unless it is by pivoted QR.
+    pub work: Option<Work>,
+}
+
+/// From a solver's report.
+#[derive(Clone, Copy, Debug)]
+pub struct Work {
+    /// The passes over the matrix.
+    pub passes: usize,
+    /// The vectors multiplied by it or by its adjoint.
+    pub vectors: usize,
+    /// `None` for the paper's methods, which have no tolerance.
+    pub converged: Option<bool>,
+}
+
+impl Work {
+    fn of(report: &Report) -> Self {
+        Self { passes: report.passes(), vectors: report.vectors(), converged: report.converged() }
+    }
+
+    fn worse(self, other: Self) -> Self {
+        Self {
+            passes: self.passes.max(other.passes),
+            vectors: self.vectors.max(other.vectors),
+            converged: self.converged.min(other.converged),
+        }
+    }
+}
+
+/// A matrix of this shape that cancels a fit at its first product, by when the solver has checked its parameters.
+struct ShapeAlone((usize, usize));
+
+impl Operator for ShapeAlone {
+    type Scalar = f64;
+
+    fn shape(&self) -> (usize, usize) {
+        self.0
+    }
+
+    fn apply(&self, _: ArrayView2<'_, f64>, _: ArrayViewMut2<'_, f64>) -> Result<()> {
+        Err(Error::Cancelled)
+    }
+
+    fn apply_adjoint(&self, _: ArrayView2<'_, f64>, _: ArrayViewMut2<'_, f64>) -> Result<()> {
+        Err(Error::Cancelled)
+    }
 }
 
 impl Outcome {
-    /// The mean time and the worst δ.
+    /// The mean time, and the worst of the rest.
     pub fn of_trials(trials: &[Self]) -> Self {
         let seconds = trials.iter().map(|trial| trial.seconds).sum::<f64>() / trials.len() as f64;
-        Self { seconds, delta: trials.iter().map(|trial| trial.delta).fold(0.0, f64::max) }
+        let work = trials.iter().filter_map(|trial| trial.work).reduce(Work::worse);
+        Self { seconds, delta: trials.iter().map(|trial| trial.delta).fold(0.0, f64::max), work }
     }
 }
 
 impl Experiment {
     /// The name of Table 6's method.
     pub const PIVOTED_QR: Algorithm = "pivoted-qr";
+
+    /// Checks the parameters, without a product.
+    ///
+    /// # Errors
+    /// For those outside their ranges.
+    pub fn check(&self) -> Result<()> {
+        let shape = TestMatrix::new(self.m, self.rank, self.floor)?.shape();
+        let refusal = match self.algorithm {
+            Self::PIVOTED_QR => PivotedQr::new(&ShapeAlone((shape.1, shape.0)), self.rank).err(),
+            _ => self.solver()?.fit(&ShapeAlone(shape)).err(),
+        };
+        refusal.filter(|error| !matches!(error, Error::Cancelled)).map_or(Ok(()), Err)
+    }
 
     /// Runs `trials` independent trials.
     ///
@@ -74,17 +136,22 @@ impl Experiment {
         let seed = keys.into_iter().chain([self.floor.to_bits()]).fold(seed, mix);
         let (a, estimate_seed) = (TestMatrix::new(self.m, self.rank, self.floor)?, mix(seed, 1));
         let start = Instant::now();
-        let delta = if self.algorithm == Self::PIVOTED_QR {
+        let (delta, work) = if self.algorithm == Self::PIVOTED_QR {
             // As in the paper, it is the transpose that is factored.
             let (tall, ones) = (Adjoint::new(&a)?, Array1::ones(self.rank));
             let qr = PivotedQr::new(&tall, self.rank)?;
-            estimate_norm(&Residual::new(&tall, qr.q(), ones.view(), qr.r().t())?, POWER_ITERATIONS, estimate_seed)?
+            let residual = Residual::new(&tall, qr.q(), ones.view(), qr.r().reversed_axes())?;
+            (estimate_norm(&residual, POWER_ITERATIONS, estimate_seed)?, None)
         } else {
-            let solver = TruncatedSvd::new(self.rank).method(self.method()?).seed(seed).measure_residuals(false);
-            let solver = self.tolerance.into_iter().fold(solver, TruncatedSvd::tolerance);
-            solver.fit(&a)?.estimate_error(&a, POWER_ITERATIONS, estimate_seed)?
+            let svd = self.solver()?.seed(seed).fit(&a).or_partial()?;
+            (svd.estimate_error(&a, POWER_ITERATIONS, estimate_seed)?, Some(Work::of(svd.report())))
         };
-        Ok(Outcome { seconds: start.elapsed().as_secs_f64(), delta })
+        Ok(Outcome { seconds: start.elapsed().as_secs_f64(), delta, work })
+    }
+
+    fn solver(&self) -> Result<TruncatedSvd> {
+        let solver = TruncatedSvd::new(self.rank).method(self.method()?).measure_residuals(false);
+        Ok(self.tolerance.into_iter().fold(solver, TruncatedSvd::tolerance))
     }
 
     fn method(&self) -> Result<Method> {

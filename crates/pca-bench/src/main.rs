@@ -33,6 +33,9 @@ enum Command {
         check: bool,
         #[command(flatten)]
         trials: Trials,
+        /// The seed of the random numbers
+        #[arg(long, value_name = "S", default_value_t = 0)]
+        seed: u64,
     },
     /// Run every combination of some parameters on the test matrix, as CSV
     Sweep(Sweep),
@@ -54,9 +57,6 @@ struct Trials {
     /// The trials per row: their mean time and worst delta are printed
     #[arg(long, value_name = "T", default_value_t = 3, value_parser = value_parser!(u16).range(1..))]
     trials: u16,
-    /// The seed of the random numbers
-    #[arg(long, value_name = "S", default_value_t = 0)]
-    seed: u64,
 }
 
 /// Each option takes a list with commas.
@@ -85,6 +85,9 @@ struct Sweep {
     tolerance: Vec<f64>,
     #[command(flatten)]
     trials: Trials,
+    /// The seeds of the random numbers
+    #[arg(long, value_name = "S", value_delimiter = ',', default_value = "0")]
+    seed: Vec<u64>,
 }
 
 fn algorithm() -> impl TypedValueParser<Value = Algorithm> {
@@ -100,7 +103,9 @@ fn main() -> ExitCode {
     let command = Command::parse();
     timing::use_one_core();
     let result = match command {
-        Command::Tables { table, max_m, check, trials } => tables(&table, max_m.unwrap_or(usize::MAX), check, &trials),
+        Command::Tables { table, max_m, check, trials, seed } => {
+            tables(&table, max_m.unwrap_or(usize::MAX), check, &trials, seed)
+        }
         Command::Sweep(options) => sweep(&options),
         Command::Figures { tables, out } => draw(tables.as_deref(), &out),
         Command::Demo => demo(),
@@ -113,11 +118,12 @@ fn main() -> ExitCode {
     ExitCode::from(match error.downcast_ref() {
         Some(pca_core::Error::Parameter(_) | pca_core::Error::Rank { .. }) => 2,
         Some(pca_core::Error::NotConverged(_)) => 3,
+        None if error.is::<NotConverged>() => 3,
         _ => 1,
     })
 }
 
-fn tables(tables: &[u8], max_m: usize, check: bool, trials: &Trials) -> Result<(), Failure> {
+fn tables(tables: &[u8], max_m: usize, check: bool, trials: &Trials, seed: u64) -> Result<(), Failure> {
     let mut rows = paper_rows();
     rows.retain(|row| (tables.is_empty() || tables.contains(&row.table)) && row.experiment.m <= max_m);
     if rows.is_empty() {
@@ -127,8 +133,8 @@ fn tables(tables: &[u8], max_m: usize, check: bool, trials: &Trials) -> Result<(
     let (mut results, mut misses) = (Results::new(io::stdout(), false)?, 0);
     for (number, row) in rows.iter().enumerate() {
         say(&format!("[{}/{}] table {}: {}", number + 1, rows.len(), row.table, row.name()));
-        let (outcome, band) = (row.experiment.run(trials.trials.into(), trials.seed)?, row.band());
-        results.add(&row.experiment, Some(row), outcome)?;
+        let (outcome, band) = (row.experiment.run(trials.trials.into(), seed)?, row.band());
+        results.add(&row.experiment, Some(row), seed, outcome)?;
         if !band.contains(&outcome.delta) {
             misses += 1;
             say(&format!(
@@ -160,26 +166,68 @@ impl Sweep {
             }
         }
     }
-}
 
-fn sweep(options: &Sweep) -> Result<(), Failure> {
-    say(&timing::machine());
-    let mut results = Results::new(io::stdout(), true)?;
-    for &algorithm in &options.method {
-        for (&m, &rank) in options.m.iter().flat_map(|m| options.k.iter().map(move |k| (m, k))) {
-            for (samples, iterations, tolerance) in options.settings(algorithm, rank) {
-                for &floor in &options.sigma {
-                    let experiment = Experiment { algorithm, m, rank, samples, iterations, tolerance, floor };
-                    results.add(
-                        &experiment,
-                        None,
-                        experiment.run(options.trials.trials.into(), options.trials.seed)?,
-                    )?;
+    fn experiments(&self) -> Vec<Experiment> {
+        let mut all = Vec::new();
+        for &algorithm in &self.method {
+            for (&m, &rank) in self.m.iter().flat_map(|m| self.k.iter().map(move |k| (m, k))) {
+                for (samples, iterations, tolerance) in self.settings(algorithm, rank) {
+                    let with_floor = |&floor| Experiment { algorithm, m, rank, samples, iterations, tolerance, floor };
+                    all.extend(self.sigma.iter().map(with_floor));
                 }
             }
         }
+        all
     }
-    Ok(())
+}
+
+/// The options that would run it alone.
+fn as_options(experiment: &Experiment) -> String {
+    let Experiment { algorithm, m, rank, samples, iterations, tolerance, floor } = *experiment;
+    let mut words = vec![format!("--method {algorithm} -m {m} -k {rank} --sigma {floor:e}")];
+    words.extend(samples.map(|samples| format!("-l {samples}")));
+    words.extend(iterations.map(|iterations| format!("-i {iterations}")));
+    words.extend(tolerance.map(|tolerance| format!("--tolerance {tolerance:e}")));
+    words.join(" ")
+}
+
+#[derive(Debug)]
+struct NotConverged(usize);
+
+impl std::fmt::Display for NotConverged {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} of the rows have not converged", self.0)
+    }
+}
+
+impl std::error::Error for NotConverged {}
+
+fn sweep(options: &Sweep) -> Result<(), Failure> {
+    let mut valid = Vec::new();
+    let mut refusals = Vec::new();
+    for experiment in options.experiments() {
+        match experiment.check() {
+            Ok(()) => valid.push(experiment),
+            Err(error) => refusals.push((experiment, error)),
+        }
+    }
+    let last = refusals.pop_if(|_| valid.is_empty());
+    for (experiment, error) in refusals {
+        say(&format!("note: skipping {}: {error}", as_options(&experiment)));
+    }
+    if let Some((_, error)) = last {
+        return Err(error.into());
+    }
+    say(&timing::machine());
+    let (mut results, mut unconverged) = (Results::new(io::stdout(), true)?, 0);
+    for experiment in &valid {
+        for &seed in &options.seed {
+            let outcome = experiment.run(options.trials.trials.into(), seed)?;
+            unconverged += usize::from(outcome.work.is_some_and(|work| work.converged == Some(false)));
+            results.add(experiment, None, seed, outcome)?;
+        }
+    }
+    if unconverged > 0 { Err(NotConverged(unconverged).into()) } else { Ok(()) }
 }
 
 fn draw(tables: Option<&Path>, out: &Path) -> Result<(), Failure> {

@@ -7,8 +7,8 @@ use crate::{Experiment, Failure, Outcome, PaperRow, paper_rows};
 
 const COLUMNS: [&str; 10] =
     ["table", "method", "m", "n", "i", "sigma_k1", "paper_seconds", "paper_delta", "seconds", "delta"];
-/// What the paper holds fixed and a sweep may vary.
-const SWEEP_COLUMNS: [&str; 3] = ["k", "l", "tolerance"];
+/// What the paper holds fixed and a sweep may vary, and the work that it took.
+const SWEEP_COLUMNS: [&str; 7] = ["k", "l", "tolerance", "seed", "passes", "vectors", "converged"];
 
 /// Writes each row as soon as it is known.
 pub struct Results<W> {
@@ -40,13 +40,27 @@ impl<W: Write> Results<W> {
     ///
     /// # Errors
     /// Those of `out`.
-    pub fn add(&mut self, experiment: &Experiment, paper: Option<&PaperRow>, outcome: Outcome) -> io::Result<()> {
+    pub fn add(
+        &mut self,
+        experiment: &Experiment,
+        paper: Option<&PaperRow>,
+        seed: u64,
+        outcome: Outcome,
+    ) -> io::Result<()> {
         let mut cells = key(experiment, paper.map(|row| row.table)).to_vec();
         let published = |delta: f64| if experiment.m == 1 << 18 { format!("{delta:.1e}") } else { delta.to_string() };
         cells.extend([cell(paper.map(|row| row.seconds)), cell(paper.map(|row| published(row.delta)))]);
         cells.extend([format!("{:.6}", outcome.seconds), format!("{:.4e}", outcome.delta)]);
         if self.sweep {
-            cells.extend([experiment.rank.to_string(), cell(experiment.samples), cell(experiment.tolerance)]);
+            cells.extend([
+                experiment.rank.to_string(),
+                cell(experiment.samples),
+                cell(experiment.tolerance),
+                seed.to_string(),
+            ]);
+            let work = outcome.work;
+            cells.extend([cell(work.map(|work| work.passes)), cell(work.map(|work| work.vectors))]);
+            cells.push(cell(work.and_then(|work| work.converged)));
         }
         writeln!(self.out, "{}", cells.join(","))?;
         self.out.flush()

@@ -83,3 +83,15 @@ fn bad_parameters_are_usage_errors() {
         assert_eq!(bench(line).status.code(), Some(2), "{line}");
     }
 }
+
+#[test]
+fn a_sweep_skips_what_cannot_be_and_has_a_row_for_each_seed() {
+    let output = bench("sweep --method five-step,modified,lanczos -m 64,100 -l 12,200 -i 0 --seed 1,2 --trials 1");
+    assert_eq!(String::from_utf8_lossy(&output.stderr).matches("note: skipping").count(), 8);
+    let rows = cells(&output);
+    let named: Vec<_> = rows.iter().map(|row| [&*row[1], &*row[13], &*row[16]].join(" ")).collect();
+    assert_eq!(named, ["five-step 1 ", "five-step 2 ", "lanczos 1 true", "lanczos 2 true"]);
+    // With i = 0 the paper applies the adjoint to l vectors, and the matrix to k.
+    assert_eq!(rows[0][14..16], ["2", "22"]);
+    assert_ne!(rows[0][9], rows[1][9]);
+}
