@@ -19,7 +19,7 @@ from pathlib import Path
 
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", "target")).resolve()
 LISTING = Path("docs/interface.txt")
-FEATURES = ["--features", "pca-core/cli,pca-core/formats,pca-core/mpi,pca-core/serde"]
+FEATURES = ["--features", "pca-core/capi,pca-core/cli,pca-core/formats,pca-core/mpi,pca-core/serde"]
 # The others are inherited, and change with scikit-learn's version.
 PYTHON_METHODS = """fit fit_transform partial_fit merge transform inverse_transform score_samples get_covariance
 get_precision save load outlier_statistics complete""".split()
@@ -126,9 +126,24 @@ def python_package() -> Iterator[str]:
                 yield from parameters(f"{title}.{method}", getattr(fitted, method))
 
 
+def c_interface() -> Iterator[str]:
+    """The declarations of the installed header, and the names of the Fortran module, with their arguments."""
+    header = re.sub(
+        r"(?s)/\*.*?\*/|#ifdef __cplusplus.*?#endif[^\n]*", "", (TARGET / "prefix/include/pca.h").read_text()
+    )
+    yield from (f"C {name} = {value}" for name, value in re.findall(r"#define (\w+) (\d+)", header))
+    for declaration in re.findall(r"(?:[^;{]|\{[^}]*\})+;", re.sub(r"#.*", "", header)):
+        yield "C " + " ".join(declaration.split())
+    module = (TARGET / "prefix/include/pca.f90").read_text()
+    for name in re.findall(
+        r"(?:function|subroutine|interface|type, bind\(c\), public ::) (pca_\w+(?:\([^)]*\))?)", module
+    ):
+        yield f"Fortran {name}"
+
+
 def main() -> None:
     promised = set(LISTING.read_text().splitlines())
-    present = {*library(promised), *flags("pca"), *flags("pca-bench"), *formats(), *python_package()}
+    present = {*library(promised), *flags("pca"), *flags("pca-bench"), *formats(), *python_package(), *c_interface()}
     if gone := sorted(promised - present):
         sys.exit("These promises are broken:\n" + "\n".join(gone))
     if "--update" in sys.argv:

@@ -11,7 +11,7 @@ CRATES = Path(__file__).resolve().parent.parent / "crates"
 # From the bottom up.
 LAYERS = {
     "pca-ops/src": ["base", "blas", "kernels", "blocks", "traits", "prepared", "operators", "npy", "io", "distributed"],
-    "pca-core/src": ["dense", "matrix", "accuracy", "solvers", "model", "python"],
+    "pca-core/src": ["dense", "matrix", "accuracy", "solvers", "model", "python", "capi"],
 }
 SOLVERS = "pca-core/src/solvers"
 # The folders within two of those, from the bottom up.
@@ -100,18 +100,20 @@ def circles(folder: str) -> Iterator[str]:
 
 
 def hidden_items_in_front_ends() -> Iterator[str]:
-    """The command and the Python module may use only what any program can."""
+    """The command, the Python module and the C interface may use only what any program can."""
     library = "".join(path.read_text() for path in CRATES.glob("pca-*/src/**/*.rs") if "bin" not in path.parts)
     hidden = set(re.findall(r"#\[doc\(hidden\)\]\s+(?:#\[must_use\]\s+)?(?:pub )?fn (\w+)", library))
     arithmetic = library.split("pub trait Element")[1].split("\n}")[0]
     hidden |= set(re.findall(r"(?:fn|type|const) (\w+)", arithmetic))
     # Public types have methods of these names too.
     names, methods = "|".join(hidden), "|".join(hidden - {"sum", "merge", "format", "degrees_of_freedom"})
-    inner = "|".join(LAYERS["pca-core/src"][:-1])
-    for path in (CRATES / "pca-core/src/python").rglob("*.rs"):
+    inner = "|".join(LAYERS["pca-core/src"][:-2])
+    for path in (path for folder in ("python", "capi") for path in (CRATES / "pca-core/src" / folder).rglob("*.rs")):
         for layer in re.findall(rf"crate::({inner})\b", path.read_text()):
-            yield f"the Python module's {path.name} reaches into {layer}"
-    for path in (path for folder in ("bin", "python") for path in (CRATES / "pca-core/src" / folder).rglob("*.rs")):
+            yield f"{path.relative_to(CRATES)} reaches into {layer}"
+    for path in (
+        path for folder in ("bin", "python", "capi") for path in (CRATES / "pca-core/src" / folder).rglob("*.rs")
+    ):
         for use in re.findall(rf"pca_ops|\.(?:{methods})\(|\b(?:T|Error|Processes)::(?:{names})\b", path.read_text()):
             yield f"{path.relative_to(CRATES)} uses the hidden {use}"
 

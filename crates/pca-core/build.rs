@@ -1,12 +1,24 @@
-//! Gives the Python module its own copy of OpenBLAS. For any other build it does nothing.
+//! Writes the C header, and gives the Python module its own copy of OpenBLAS. For any other build it does nothing.
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
     println!("cargo::rustc-check-cfg=cfg(own_blas)");
+    #[cfg(feature = "capi")]
+    write_header().expect("the C header can be generated");
     #[cfg(all(feature = "python", target_os = "linux"))]
     if let Err(cause) = link_openblas_statically() {
         println!("cargo::warning=the Python module will share the system's OpenBLAS: {cause}");
     }
+}
+
+#[cfg(feature = "capi")]
+fn write_header() -> Result<(), Box<dyn std::error::Error>> {
+    println!("cargo::rerun-if-changed=src/capi");
+    println!("cargo::rerun-if-changed=capi/cbindgen.toml");
+    let config = cbindgen::Config::from_file("capi/cbindgen.toml")?;
+    let header = cbindgen::Builder::new().with_config(config).with_src("src/capi/mod.rs").generate()?;
+    header.write_to_file(std::path::Path::new(&std::env::var("OUT_DIR")?).join("pca.h"));
+    Ok(())
 }
 
 /// A static copy exports no symbols, so its threads can be held without touching NumPy's. The linker

@@ -13,7 +13,7 @@ mod test_matrix;
 pub mod timing;
 mod walsh;
 
-pub use experiment::{Algorithm, Experiment, Outcome};
+pub use experiment::{Algorithm, Experiment, Outcome, Work};
 pub use results::{Results, read_deltas};
 pub use tables::{PaperRow, paper_rows};
 pub use test_matrix::TestMatrix;
@@ -26,5 +26,6 @@ pub type Failure = Box<dyn std::error::Error>;
 #[doc = include_str!("../../../README.md")]
 #[doc = include_str!("../../../docs/library.md")]
 #[doc = include_str!("../../../docs/incremental.md")]
+#[doc = include_str!("../../../docs/pod.md")]
 #[doc = include_str!("../../../docs/recipes.md")]
 struct Manual;

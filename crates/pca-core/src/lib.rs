@@ -34,9 +34,12 @@
 //! | `mpi` | `Distributed`, `Partitioned` and `Pod::split`, for matrices that are spread over MPI ranks |
 //! | `serde` | serde's traits for [`Svd`], [`Eigenpairs`] and ndarray's arrays; [`PcaModel`] always has them |
 //! | `cli` | the `pca` command |
+//! | `capi` | the C interface, which `scripts/install` builds |
 //! | `python` | the native half of the Python package, which maturin builds |
 
 mod accuracy;
+#[cfg(feature = "capi")]
+mod capi;
 mod dense;
 mod matrix;
 mod model;
@@ -65,5 +68,7 @@ pub use pca_ops::{
 };
 #[cfg(feature = "mpi")]
 pub use pca_ops::{Distributed, Partitioned};
-pub use solvers::{Blanczos, Eigenpairs, FiveStep, Method, Modified, SixStep, Svd, TruncatedEigen, TruncatedSvd};
+pub use solvers::{
+    Blanczos, Eigenpairs, FiveStep, Method, Modified, SixStep, Svd, TruncatedEigen, TruncatedSvd, Which,
+};
 pub use {ndarray, num_complex, sprs};

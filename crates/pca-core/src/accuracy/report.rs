@@ -7,7 +7,7 @@ use super::Warning;
 use crate::matrix::Stage;
 
 /// The accuracy of a result, and the work it took.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Report {
     pub(crate) method: String,
     pub(crate) passes: usize,
@@ -27,6 +27,27 @@ pub struct Report {
     /// A model saves it apart, as some formats keep fields by their order.
     #[serde(skip)]
     pub(crate) vectors: usize,
+}
+
+/// A report equals itself after serde, so the vectors do not count.
+impl PartialEq for Report {
+    fn eq(&self, other: &Self) -> bool {
+        let Self {
+            method,
+            passes,
+            converged,
+            residuals,
+            error_bounds,
+            stages,
+            warnings,
+            missing_cells,
+            imputation,
+            vectors: _,
+        } = self;
+        (method, passes, converged, stages) == (&other.method, &other.passes, &other.converged, &other.stages)
+            && (residuals, error_bounds, warnings) == (&other.residuals, &other.error_bounds, &other.warnings)
+            && (missing_cells, imputation) == (&other.missing_cells, &other.imputation)
+    }
 }
 
 /// How the iteration of [`Missing::Iterate`](crate::Missing::Iterate) went.
@@ -115,6 +136,7 @@ impl Report {
     }
 
     /// The vectors that were multiplied by the matrix or by its adjoint. Stages that read stored entries multiply none.
+    /// A saved model keeps the count, but serde of a report or of an [`Svd`](crate::Svd) does not.
     pub fn vectors(&self) -> usize {
         self.vectors
     }

@@ -92,7 +92,7 @@ impl TruncatedEigen {
             return Err(Error::Shape("eigenpairs need each process to own as many rows as columns".into()));
         }
         let passes = self.settings.begin(&descriptor)?;
-        let task = Task { rank: self.rank, settings: &self.settings, passes: &passes };
+        let task = Task { descriptor, rank: self.rank, settings: &self.settings, passes: &passes };
         match self.which {
             None => task.semidefinite(a, 0.0),
             Some(Which::Greatest) => task.at_one_end(a, 1.0),

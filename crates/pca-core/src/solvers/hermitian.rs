@@ -19,6 +19,7 @@ const POWER_STEPS: usize = 10;
 const SHIFT_MARGIN: f64 = 4.0;
 
 pub struct Task<'a> {
+    pub descriptor: Descriptor<'a>,
     pub rank: usize,
     pub settings: &'a Settings,
     pub passes: &'a Passes,
@@ -27,13 +28,13 @@ pub struct Task<'a> {
 type Apply<'a, T> = &'a dyn Fn(ArrayView2<'_, T>, ArrayViewMut2<'_, T>) -> Result<()>;
 
 /// A function of a matrix, with its shape and its processes.
-struct Function<'a, T>(&'a dyn Operator<Scalar = T>, Apply<'a, T>);
+struct Function<'a, T>(Descriptor<'a>, Apply<'a, T>);
 
 impl<T: Scalar> Operator for Function<'_, T> {
     type Scalar = T;
 
     fn shape(&self) -> (usize, usize) {
-        self.0.shape()
+        (self.0.rows.length, self.0.columns.length)
     }
 
     fn apply(&self, x: ArrayView2<'_, T>, y: ArrayViewMut2<'_, T>) -> Result<()> {
@@ -50,9 +51,14 @@ impl<T: Scalar> Operator for Function<'_, T> {
 }
 
 impl Task<'_> {
+    fn of_function<T: Scalar>(&self, apply: Apply<'_, T>, shift: f64) -> Result<Solution<T>> {
+        let function = Function(self.descriptor, apply);
+        Task { descriptor: Descriptor::of_any_split(&function)?, ..*self }.semidefinite(&function, shift)
+    }
+
     /// Of a matrix to whose eigenvalues this `shift` has been added.
     pub fn semidefinite<T: Scalar>(&self, a: &dyn Operator<Scalar = T>, shift: f64) -> Result<Solution<T>> {
-        let (descriptor, tolerance) = (Descriptor::of_any_split(a)?, self.settings.tolerance);
+        let (descriptor, tolerance) = (self.descriptor, self.settings.tolerance);
         let facts = Facts::new::<T>(descriptor, self.passes, self.settings, Request::Rank(self.rank))?;
         let check = SemidefiniteCheck::new(descriptor.columns, tolerance);
         let inspect = |x: ArrayView2<'_, T>, image: ArrayView2<'_, T>| check.inspect(x, image);
@@ -79,7 +85,7 @@ impl Task<'_> {
 
     /// The greatest of `sign` times the matrix.
     pub fn at_one_end<T: Scalar>(&self, a: &dyn Operator<Scalar = T>, sign: f64) -> Result<Solution<T>> {
-        let descriptor = Descriptor::of_any_split(a)?;
+        let descriptor = self.descriptor;
         let shift = SHIFT_MARGIN * self.estimate_norm(Matrix::new(a, descriptor, self.passes))?;
         let first = descriptor.rows.first - descriptor.columns.first;
         let shifted = |x: ArrayView2<'_, T>, mut y: ArrayViewMut2<'_, T>| {
@@ -88,7 +94,7 @@ impl Task<'_> {
             split::update(y, own, |image, x: T| image.times(sign) + x.times(shift));
             Ok(())
         };
-        let mut solution = self.semidefinite(&Function(a, &shifted), shift)?;
+        let mut solution = self.of_function(&shifted, shift)?;
         solution.triplets.values.iter_mut().for_each(|value| *value = sign * (*value - shift));
         Ok(solution)
     }
@@ -109,7 +115,7 @@ impl Task<'_> {
 
     /// An eigenvector `v` of the square may mix those of `λ` and `−λ`. Both then lie in the span of `v` and `A v`.
     pub fn of_greatest_magnitude<T: Scalar>(&self, a: &dyn Operator<Scalar = T>) -> Result<Solution<T>> {
-        let (descriptor, counted, rank) = (Descriptor::of_any_split(a)?, Passes::default(), self.rank);
+        let (descriptor, counted, rank) = (self.descriptor, Passes::default(), self.rank);
         let matrix = Matrix::new(a, descriptor, &counted);
         let size = self.estimate_norm(matrix)?.max(f64::MIN_POSITIVE);
         let squared = |x: ArrayView2<'_, T>, y: ArrayViewMut2<'_, T>| {
@@ -121,7 +127,7 @@ impl Task<'_> {
         settings.tolerance /= 2.0;
         settings.steering.max_vectors =
             settings.steering.max_vectors.map(|most| most.saturating_sub(POWER_STEPS + 3 * rank) / 2);
-        let mut solution = Task { settings: &settings, ..*self }.semidefinite(&Function(a, &squared), 0.0)?;
+        let mut solution = Task { settings: &settings, ..*self }.of_function(&squared, 0.0)?;
 
         let Solution { triplets, report, convergence, .. } = &mut solution;
         let space = descriptor.columns;

@@ -6,7 +6,7 @@ use crate::rounding::{assert_within_bounds, far_box, values_of_far_box};
 use crate::support::*;
 
 /// Open MPI's settings for a small machine or a container. `timeout` makes a hang a failure.
-const MPIRUN: &str = "OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1 \
+pub const MPIRUN: &str = "OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1 \
     PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_pml=ob1 OMPI_MCA_btl=^openib,tcp,ofi \
     timeout 120 mpirun --bind-to none";
 

@@ -4,6 +4,8 @@
 mod batches;
 #[cfg(feature = "mpi")]
 mod cluster;
+#[cfg(feature = "mpi")]
+mod domain;
 mod fit;
 #[cfg(target_os = "linux")]
 mod limits;

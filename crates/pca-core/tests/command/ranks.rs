@@ -15,7 +15,7 @@ use pca_ops::internal::Channel;
 use crate::support::*;
 
 /// Unequal shares. With three or more ranks, the first has no rows and the second has two.
-fn share(rows: usize, world: &SimpleCommunicator) -> std::ops::Range<usize> {
+pub fn share(rows: usize, world: &SimpleCommunicator) -> std::ops::Range<usize> {
     let cuts = match world.size() {
         1 => vec![0, rows],
         2 => vec![0, rows / 5, rows],
@@ -25,7 +25,7 @@ fn share(rows: usize, world: &SimpleCommunicator) -> std::ops::Range<usize> {
     cuts[world.rank() as usize]..cuts[world.rank() as usize + 1]
 }
 
-fn assert_same_everywhere<T: Scalar>(values: ArrayView2<T>, world: &SimpleCommunicator) {
+pub fn assert_same_everywhere<T: Scalar>(values: ArrayView2<T>, world: &SimpleCommunicator) {
     let ours = pca_ops::internal::npy::encode(values);
     let mut all = ours.repeat(world.size() as usize);
     world.all_gather_into(&ours[..], &mut all[..]);
@@ -114,14 +114,20 @@ fn long_messages_are_split(world: &SimpleCommunicator) {
     assert!(world.rank() > 0 || received.into_iter().eq((0..50 * ranks).map(|at| (at / 50) as u8)));
 }
 
-#[test]
-#[ignore = "the_library_works_on_one_to_four_ranks runs it under mpirun"]
-fn each_rank() {
+/// Starts MPI, so that a failure on one rank ends the job.
+pub fn start() -> mpi::environment::Universe {
     let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Serialized).unwrap();
     std::panic::set_hook(Box::new(|panic| {
         let _ = std::io::Write::write_all(&mut std::io::stderr(), panic.to_string().as_bytes());
         SimpleCommunicator::world().abort(1)
     }));
+    universe
+}
+
+#[test]
+#[ignore = "the_library_works_on_one_to_four_ranks runs it under mpirun"]
+fn each_rank() {
+    let universe = start();
     let typed = [
         matches_one_process::<f32>,
         matches_one_process::<f64>,

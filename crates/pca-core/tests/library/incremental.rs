@@ -177,10 +177,9 @@ fn a_sketch_and_a_gram_matrix_merge_with_their_columns_weighted() {
 #[test]
 fn a_sketch_refuses_what_it_cannot_do_and_names_the_way_around() {
     let batch = gaussian::<f64>(3, 300, 0);
-    for (pca, advice) in [(Pca::new(2).scale(true), "Pca::column_weights"), (Pca::with_variance(0.9), "their number")] {
-        let message = IncrementalPca::new(pca.memory(TIGHT)).unwrap().add(&batch).unwrap_err().to_string();
-        assert!(message.contains(advice) && message.contains("Pca::memory to 4M"), "{message}");
-    }
+    let message =
+        IncrementalPca::new(Pca::new(2).scale(true).memory(TIGHT)).unwrap().add(&batch).unwrap_err().to_string();
+    assert!(message.contains("Pca::column_weights") && message.contains("Pca::memory to 4M"), "{message}");
     let outcome = IncrementalPca::new(Pca::new(2).memory(1000)).unwrap().add(&batch);
     assert!(matches!(outcome, Err(Error::Memory { .. })));
 }

@@ -11,6 +11,8 @@ mod missing;
 mod model;
 mod oracle;
 mod paper;
+mod pod;
+mod products;
 mod properties;
 mod saving;
 mod search;

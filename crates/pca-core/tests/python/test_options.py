@@ -18,7 +18,7 @@ from sklearn.exceptions import ConvergenceWarning
 ESTIMATORS = [PCA, TruncatedSVD, IncrementalPCA]
 COUNTS = np.random.default_rng(0).poisson(np.linspace(0.5, 9, 20), (200, 20)).astype(float)
 LOGGED = np.log1p(COUNTS / COUNTS.sum(axis=1, keepdims=True) * 100)
-# The flags that have another name here, and those that are about the command's own output.
+# The flags that have another name here, and those of the command alone.
 RENAMED = {
     "rank": "n_components",
     "variance": "n_components",
@@ -31,7 +31,7 @@ RENAMED = {
     "completed": "complete",
     "out": "save",
 }
-OF_THE_COMMAND = {"plot", "color_by", "json", "mpi", "help"}
+OF_THE_COMMAND = {"plot", "color_by", "json", "mpi", "split", "mass", "help"}
 
 
 def values_of(rows, rank, center=True):
@@ -159,3 +159,12 @@ def test_a_progress_bar_is_drawn_only_on_request(capsys):
     assert not capsys.readouterr().err
     model = PCA(2, verbose=True).fit(COUNTS)
     assert f"pass {model.report_.passes}," in capsys.readouterr().err
+
+
+def test_a_cutoff_or_a_sketch_sets_the_size(table):
+    known = np.linalg.svd(table - table.mean(axis=0), compute_uv=False)
+    wanted = known[known >= 0.05 * known[0]]
+    assert 2 < len(wanted) < 12
+    for model in (PCA(cutoff=0.05), IncrementalPCA(cutoff=0.05), IncrementalPCA(len(wanted), sketch=12)):
+        assert_allclose(model.fit(table).singular_values_, wanted, 1e-6)
+    assert PCA(2, cutoff=0.05).fit(table).n_components_ == 2

@@ -50,8 +50,8 @@ def test_errors_are_of_scipys_kinds(table):
     for bad in ({"k": 0}, {"k": 12}, {"tol": -1}, {"which": "LA"}, {"maxiter": 0}, {"solver": "other"}):
         with pytest.raises(ValueError):
             svds(table, **{"k": 2} | bad)
-    with pytest.raises(NotImplementedError):
-        svds(table, 2, which="SM")
+    with pytest.raises(NotImplementedError, match="short side"):
+        svds(sp.eye_array(20_000), 2, which="SM")
     diagonal = np.linspace(1, 2, 20_000)
     with pytest.raises(ArpackNoConvergence) as caught:
         svds(aslinearoperator(sp.diags_array(diagonal)), 2, maxiter=1)
@@ -72,3 +72,23 @@ def test_an_operator_may_take_only_flat_vectors(table):
 def test_what_lies_under_a_mask_is_not_read(table):
     with pytest.raises(ValueError, match="masked"):
         svds(np.ma.masked_greater(table, 10), 2)
+
+
+def test_the_smallest_triplets_come_by_a_direct_route(table):
+    for matrix in (table, table.T, sp.csr_array(table), aslinearoperator(table)):
+        u, s, vh = svds(matrix, 3, which="SM")
+        assert_allclose(s, np.linalg.svd(table, compute_uv=False)[:-4:-1], 1e-8)
+        assert_allclose(matrix @ vh.T, u * s, atol=1e-10)
+
+
+def test_an_operator_of_single_vectors_is_asked_for_fewer():
+    known, calls = 1 / np.arange(1.0, 2001), []
+
+    def apply(x):
+        calls.append(1)
+        return known * x.ravel()
+
+    _, s, _, report = svds(LinearOperator((2000, 2000), apply, apply, dtype=float), 10, tol=1e-3, return_report=True)
+    assert_allclose(s[::-1], known[:10], 1e-5)
+    in_blocks = svds(aslinearoperator(sp.diags_array(known)), 10, tol=1e-3, return_report=True)[3]
+    assert len(calls) == report.vectors < in_blocks.vectors

@@ -8,7 +8,7 @@
 //! singular values exceed ours by at most the sum of the greatest square that each renewal discarded.
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
-use pca_ops::internal::{Element, inner_products, memory, norm, product, split, transform_in_place};
+use pca_ops::internal::{Element, memory, norm, product, split, transform_in_place};
 use pca_ops::{Error, Result, Scalar};
 use serde::{Deserialize, Serialize};
 
@@ -163,26 +163,25 @@ impl<D: Scalar> Basis<D> {
         inverse: ArrayView2<'_, D>,
         inner: InnerProduct<'_, D>,
     ) -> Result<(Split<D>, f64)> {
-        let (count, new) = (self.values.len(), products.ncols());
+        let count = self.values.len();
         let (with_modes, own) = products.split_at(Axis(0), count);
         let of_new = self.mixing.slice(s![count.., ..]);
-        let squares: Vec<f64> = own.diag().iter().map(|square| square.widen().re).collect();
-        let lengths: Vec<f64> =
-            squares.iter().map(|square| if *square == 0.0 { 1.0 } else { square.abs().sqrt() }).collect();
-        let held = (0..new).map(|j| squares[j].abs().sqrt() * norm(of_new.row(j).iter().copied()));
-        let size = norm(held).hypot(norm(self.mixing.slice(s![..count, ..]).iter().copied()));
+        let lengths: Vec<f64> = own.diag().iter().map(|square| square.widen().re.abs().sqrt()).collect();
+        let row_norms =
+            |block: ArrayView2<'_, D>| Vec::from_iter(block.outer_iter().map(|row| norm(row.iter().copied())));
+        let held = Vec::from_iter(row_norms(of_new).iter().zip(&lengths).map(|(factor, length)| factor * length));
+        let size = norm(held.iter().copied()).hypot(norm(self.mixing.slice(s![..count, ..]).iter().copied()));
         if !size.is_finite() {
             return Err(Error::Data("the snapshots' norm overflows double precision: rescale them".into()));
         }
-
         let coordinates = times(adjoint(inverse)?.view(), with_modes)?;
-        let shared = if count == 0 || new == 0 {
-            memory::small(new, new)
-        } else {
-            inner_products(coordinates.view(), coordinates.view())?
-        };
+
+        // At unit length, a column of round-off would mix with those that count, and never be rid of them.
+        let (live, of_null_columns) = beyond_round_off(held, size, inner)?;
+        let (new, of_live) = (live.len(), coordinates.select(Axis(1), &live));
+        let shared = times(adjoint(of_live.view())?.view(), of_live.view())?;
         let rest = Array2::from_shape_fn((new, new), |(i, j)| {
-            (own[[i, j]] - shared[[i, j]]).times(1.0 / lengths[i] / lengths[j])
+            (own[[live[i], live[j]]] - shared[[i, j]]).times(1.0 / lengths[live[i]] / lengths[live[j]])
         });
         // An inner product is no better than it is symmetric.
         let asymmetry = norm((adjoint(rest.view())? - &rest).iter().copied());
@@ -194,18 +193,12 @@ impl<D: Scalar> Basis<D> {
                 .map(|pairs| (pairs.values, pairs.vectors))?,
         };
         let spans: Vec<f64> = values.iter().map(|value| value.max(noise).sqrt()).collect();
-        let forth = Array2::from_shape_fn((new, new), |(i, j)| vectors[[i, j]].times(1.0 / lengths[i] / spans[j]));
-        let back = Array2::from_shape_fn((new, new), |(j, i)| vectors[[i, j]].conjugate().times(lengths[i] * spans[j]));
-
-        // A field of no length holds nothing, whatever its factor.
-        let counted =
-            Array2::from_shape_fn((new, new), |(j, i)| if squares[i] == 0.0 { D::zero() } else { back[[j, i]] });
-        let mut held: Vec<f64> =
-            times(counted.view(), of_new)?.rows().into_iter().map(|row| norm(row.iter().copied())).collect();
-        let mut level = [NULL * f64::EPSILON * size];
-        inner.space.all.agree(&mut held)?;
-        inner.space.all.agree(&mut level)?;
-        let (kept, dropped): (Vec<usize>, Vec<usize>) = (0..new).partition(|&j| held[j] > level[0]);
+        let (mut forth, mut back) = (memory::small::<D>(lengths.len(), new), memory::small::<D>(new, lengths.len()));
+        for ((i, j), entry) in vectors.indexed_iter() {
+            forth[[live[i], j]] = entry.times(1.0 / lengths[live[i]] / spans[j]);
+            back[[j, live[i]]] = entry.conjugate().times(lengths[live[i]] * spans[j]);
+        }
+        let (kept, of_null_directions) = beyond_round_off(row_norms(times(back.view(), of_new)?.view()), size, inner)?;
         if kept.iter().any(|&j| values[j] < -NEGATIVE.max(2.0 * noise)) {
             return Err(not_positive_definite());
         }
@@ -215,7 +208,7 @@ impl<D: Scalar> Basis<D> {
             back: back.select(Axis(0), &kept),
             least: kept.last().map_or(1.0, |&j| values[j].max(noise)),
             noise,
-            dropped: 2.0 * norm(dropped.iter().map(|&j| held[j])),
+            dropped: 2.0 * (of_null_columns + of_null_directions),
         };
         Ok((split, size))
     }
@@ -260,6 +253,15 @@ impl<D: Scalar> Basis<D> {
         (self.mixing, self.values) = (diagonal(kept), kept.to_vec());
         Ok(found.v.slice(s![.., ..count]).mapv(Element::conjugate))
     }
+}
+
+/// Of some directions that hold so much of fields of this `size`: those that are more than round-off, and what the rest hold.
+fn beyond_round_off<D: Scalar>(mut held: Vec<f64>, size: f64, inner: InnerProduct<'_, D>) -> Result<(Vec<usize>, f64)> {
+    let mut level = [NULL * f64::EPSILON * size];
+    inner.space.all.agree(&mut held)?;
+    inner.space.all.agree(&mut level)?;
+    let (kept, dropped): (Vec<usize>, Vec<usize>) = (0..held.len()).partition(|&j| held[j] > level[0]);
+    Ok((kept, norm(dropped.iter().map(|&j| held[j]))))
 }
 
 /// A product whose sides may be empty.
