@@ -107,7 +107,7 @@ def lists(path: Path) -> None:
 
 
 def zarr_array(path: Path, **storage: object) -> None:
-    zarr.create_array(path, data=dense(), overwrite=True, **storage)
+    zarr.create_array(path, data=dense(), overwrite=True, **storage)  # type: ignore[arg-type, unused-ignore]
 
 
 def zarr_field(path: Path) -> None:

@@ -3,7 +3,7 @@
 
 Usage: pod.py PCA FOLDER [--cells N] [--steps N]
 
-Prints CSV. Each side runs on one thread to a rank, reads the same file, and finds 30 centred modes and their coefficients.
+Prints CSV. Each side runs on one thread to a rank, reads the same file, and finds 30 centred modes.
 An error is the greatest relative one of the singular values. The file is 4 GB, and is removed afterwards.
 """
 
@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 RANK = 30
-# Our default for that rank.
+# The directions that both keep: our default for that rank.
 SKETCH = 62
 BLOCK = 32
 Matrix = NDArray[np.float64]
@@ -53,7 +53,7 @@ def true_values(path: Path) -> Matrix:
     triangle = np.zeros((0, len(snapshots)))
     for first in range(0, snapshots.shape[1], 20_000):
         part = snapshots[:, first : first + 20_000]
-        triangle = np.linalg.qr(np.vstack([triangle, (part - part.mean(axis=0)).T]), mode="r")
+        triangle = scipy.linalg.qr(np.vstack([triangle, (part - part.mean(axis=0)).T]), mode="raw")[1]
     return np.asarray(scipy.linalg.svdvals(triangle)[:RANK])
 
 
@@ -69,44 +69,54 @@ def centred_blocks(path: Path) -> Iterator[Matrix]:
         mean += share * (own - mean)
 
 
-def brand(path: Path, kept: int) -> Matrix:
+def orthogonalized(block: Matrix, modes: Matrix, rounds: int) -> tuple[Matrix, Matrix, Matrix]:
+    """The block's coordinates along the modes, and the QR factors of the rest."""
+    along = np.zeros((modes.shape[1], block.shape[1]))
+    for _ in range(rounds):
+        along += (found := modes.T @ block)
+        block -= (found.T @ modes.T).T
+    new, across = scipy.linalg.qr(block, mode="economic", overwrite_a=True, check_finite=False)
+    return along, new, across
+
+
+def brand(path: Path) -> Matrix:
     modes, values, coefficients = np.zeros((np.load(path, mmap_mode="r").shape[1], 0)), np.zeros(0), np.zeros((0, 0))
     for block in centred_blocks(path):
-        along = np.zeros((len(values), block.shape[1]))
-        for _ in range(2):
-            along += (found := modes.T @ block)
-            block -= (found.T @ modes.T).T
-        new, across = scipy.linalg.qr(block, mode="economic", overwrite_a=True, check_finite=False)
+        along, new, across = orthogonalized(block, modes, 2)
+        if np.linalg.cond(across) > 1e6:
+            # The factor of a block that lacks rank leans on the modes again.
+            more, new, again = orthogonalized(new, modes, 1)
+            along, across = along + more @ across, again @ across
         left, turned, right = np.linalg.svd(np.block([[np.diag(values), along], [0 * along.T, across]]))
-        modes = modes @ left[: len(values), :kept] + new @ left[len(values) :, :kept]
-        coefficients = np.vstack([coefficients @ right.T[: len(values), :kept], right.T[len(values) :, :kept]])
-        values = turned[:kept]
+        modes = modes @ left[: len(values), :SKETCH] + new @ left[len(values) :, :SKETCH]
+        coefficients = np.vstack([coefficients @ right.T[: len(values), :SKETCH], right.T[len(values) :, :SKETCH]])
+        values = turned[:SKETCH]
     return values[:RANK]
 
 
-def ours(pca: str, path: Path, ranks: int, sketch: int) -> tuple[float, Matrix, float]:
+def ours(pca: str, path: Path, ranks: int) -> tuple[float, Matrix, float]:
     """The seconds of the whole job, the values, and the megabytes of the largest rank."""
     (peaks := path.with_name("peaks")).write_text("")
     launch = ["mpirun", "-n", str(ranks), "/usr/bin/time", "-a", "-o", str(peaks), "-f%M"]
-    fit = [pca, "fit", str(path), f"-k{RANK}", f"--sketch={sketch}", "--method=incremental", "--threads=1", "--json"]
+    fit = [pca, "fit", str(path), f"-k{RANK}", "--method=incremental", "--threads=1", "--json"]
     where = os.environ | {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
     started = time.perf_counter()
-    report = json.loads(subprocess.check_output([*launch, *fit, "--mpi", "--split=columns"], env=where))
+    report = json.loads(
+        subprocess.check_output([*launch, *fit, "--mpi", "--split=columns"], env=where, stderr=subprocess.DEVNULL)
+    )
     seconds = time.perf_counter() - started
     return seconds, np.array(report["singular_values"]), max(map(int, peaks.read_text().split())) * 1024 / 1e6
 
 
-def race(name: str, pca: str, path: Path) -> None:
-    truth = true_values(path)
-    for kept in (SKETCH, RANK):
-        case, started = f"{name} keeping {kept}", time.perf_counter()
-        with threadpool_limits(1):
-            theirs = brand(path, kept)
-        seconds = time.perf_counter() - started
-        one, two = (min((ours(pca, path, ranks, kept) for _ in range(2)), key=lambda run: run[0]) for ranks in (1, 2))
-        show(case, numpy=seconds, ours=one[0], times_as_fast=seconds / one[0], two_ranks_times_as_fast=one[0] / two[0])
-        show(case, its_error=np.abs(theirs / truth - 1).max(), our_error=np.abs(one[1] / truth - 1).max())
-        show(case, peak_MB=one[2], share_on_each_of_two_ranks=two[2] / one[2])
+def race(case: str, pca: str, path: Path) -> None:
+    truth, started = true_values(path), time.perf_counter()
+    with threadpool_limits(1):
+        theirs = brand(path)
+    seconds = time.perf_counter() - started
+    one, two = (ours(pca, path, ranks) for ranks in (1, 2))
+    show(case, numpy=seconds, ours=one[0], times_as_fast=seconds / one[0], two_ranks_times_as_fast=one[0] / two[0])
+    show(case, its_error=np.abs(theirs / truth - 1).max(), our_error=np.abs(one[1] / truth - 1).max())
+    show(case, peak_MB=one[2], share_on_each_of_two_ranks=two[2] / one[2])
 
 
 def main() -> None:

@@ -127,15 +127,15 @@ impl PcaArray {
         // SAFETY: as for this function.
         unsafe {
             match scalar {
-                ScalarType::F32 => self.convert(source, |value| value.re as f32),
-                ScalarType::F64 => self.convert(source, |value| value.re),
-                ScalarType::Complex32 => self.convert(source, |value| Complex32::new(value.re as f32, value.im as f32)),
-                ScalarType::Complex64 => self.convert(source, |value| value),
+                ScalarType::F32 => self.fill_as(source, |value| value.re as f32),
+                ScalarType::F64 => self.fill_as(source, |value| value.re),
+                ScalarType::Complex32 => self.fill_as(source, |value| Complex32::new(value.re as f32, value.im as f32)),
+                ScalarType::Complex64 => self.fill_as(source, |value| value),
             }
         }
     }
 
-    unsafe fn convert<T: Scalar, U: Scalar>(
+    unsafe fn fill_as<T: Scalar, U: Scalar>(
         &self,
         source: ArrayView2<'_, T>,
         cast: impl Fn(Complex64) -> U,

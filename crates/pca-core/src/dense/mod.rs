@@ -30,7 +30,7 @@ pub use jacobi::graded_svd;
 pub use lapack::LARGEST_SIDE;
 pub use pivoted_qr::{PivotedQr, pivoted_basis};
 pub use projection::{orthonormalize_in_order, project_out};
-pub use svd::svd;
+pub use svd::{SmallSvd, svd};
 pub use tall_qr::{TallQr, orthonormalize};
 pub use triangular_svd::triangular_svd;
 

@@ -180,3 +180,22 @@ fn a_checkpoint_that_is_cut_short_or_of_another_fit_is_refused() {
     restored.restore(folder.path()).unwrap();
     assert_close(&restored.modes().unwrap().coefficients(), &pod.modes().unwrap().coefficients(), 1e-12);
 }
+
+/// Snapshots that follow each other closely make ill-conditioned blocks, and a small sketch discards much of them.
+#[test]
+fn a_moving_front_has_orthonormal_modes_and_true_bounds_at_any_step() {
+    let a = Array2::from_shape_fn((200, 400), |(step, cell)| ((cell as f64 - 0.5 * step as f64 - 99.0) / 4.0).tanh());
+    for steps in [128, 200] {
+        let rows = a.slice(s![..steps, ..]);
+        let mut pod = Pod::new(Pca::new(6).center(false).sketch(9), 400).unwrap();
+        pod.add(&rows).unwrap();
+        // It makes room for itself before it is refused.
+        pod.add(&Array2::from_elem((1, 400), f64::NAN)).unwrap_err();
+        let (modes, known) = (pod.modes().unwrap(), all_singular_values(&wide(rows)));
+        let model = modes.part();
+        assert_close(&model.components().dot(&model.components().t()), &Array2::<f64>::eye(6), 1e-10);
+        for ((found, bound), known) in model.singular_values().iter().zip(model.report().error_bounds()).zip(known) {
+            assert!((found - known).abs() <= *bound && *bound < 0.5 * known, "{found} ± {bound}, not {known}");
+        }
+    }
+}

@@ -6,6 +6,9 @@
 //!
 //! Each renewal discards directions whose coefficients are orthogonal to those that it keeps. So the true squared
 //! singular values exceed ours by at most the sum of the greatest square that each renewal discarded.
+//!
+//! A rough renewal squares `W` as it comes, where the round-off of that is far below what it discards anyway, and counts that
+//! as discarded too. It leaves the modes orthonormal only to about `ROUGH²`, which the next renewal measures and mends.
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
 use pca_ops::internal::{Element, memory, norm, product, split, transform_in_place};
@@ -13,7 +16,7 @@ use pca_ops::{Error, Result, Scalar};
 use serde::{Deserialize, Serialize};
 
 use super::domain::{InnerProduct, not_positive_definite};
-use crate::dense::{adjoint, agreed, cholesky, leading_eigenpairs, svd};
+use crate::dense::{SmallSvd, adjoint, agreed, cholesky, leading_eigenpairs, svd};
 
 /// The `ε` by which an inner product of unit vectors may be off.
 const PRODUCT_ROUND_OFF: f64 = 16.0;
@@ -25,6 +28,8 @@ const ROUND_OFF: f64 = 32.0;
 const WELL_CONDITIONED: f64 = 0.05;
 /// Each round resolves seven digits, so three are enough for an inner product that is right to round-off.
 const MOST_ROUNDS: usize = 8;
+/// A rough renewal's round-off may be this share of the greatest value that it discards.
+const ROUGH: f64 = 0.03;
 /// A squared length below minus this share of the field's own shows an indefinite mass matrix.
 const NEGATIVE: f64 = 1e-6;
 
@@ -49,6 +54,17 @@ pub struct Basis<D> {
     /// Those of the modes, which are the first columns of `W`.
     pub values: Vec<f64>,
     pub losses: Losses,
+    /// Whether the last renewal was.
+    pub is_rough: bool,
+}
+
+/// What a renewal is to do.
+pub struct Aim<'a> {
+    /// How many modes stay, given their values and the norm of all fields.
+    pub keep: &'a dyn Fn(&[f64], f64) -> usize,
+    /// The share by which the values may be off.
+    pub skew: f64,
+    pub may_be_rough: bool,
 }
 
 /// How the new columns `Y` of `W` stand to the modes `V`: `Y = V along + N back`, where `N = (Y − V along) forth`.
@@ -62,12 +78,14 @@ struct Split<D> {
     noise: f64,
     /// A bound on what the directions that were left out of `N` hold of the fields.
     dropped: f64,
+    /// The root of a bound on what that round-off does to the fields' own inner products.
+    blur: f64,
 }
 
 impl<D: Scalar> Basis<D> {
     /// Of orthonormal `modes`, which may be none.
     pub fn new(modes: Array2<D>, values: Vec<f64>, losses: Losses) -> Self {
-        Self { vectors: modes, mixing: diagonal(&values), values, losses }
+        Self { vectors: modes, mixing: diagonal(&values), values, losses, is_rough: false }
     }
 
     pub fn modes(&self) -> ArrayView2<'_, D> {
@@ -110,15 +128,9 @@ impl<D: Scalar> Basis<D> {
         self.mixing = block_diagonal(self.mixing.view(), diagonal(factors).view());
     }
 
-    /// Turns the pending fields into modes, of which `keep` says how many stay, given their values and the norm of all fields.
-    /// Returns the coordinates of the earlier modes and of those fields along the new modes' unit coefficients.
-    /// The values may be off by the share `skew`. After an error, `W T` is still the fields.
-    pub fn renew(
-        &mut self,
-        inner: InnerProduct<'_, D>,
-        skew: f64,
-        keep: &dyn Fn(&[f64], f64) -> usize,
-    ) -> Result<Array2<D>> {
+    /// Turns the pending fields into modes. Returns the coordinates of the earlier modes and of those fields along the new
+    /// modes' unit coefficients. After an error, `W T` is still the fields.
+    pub fn renew(&mut self, inner: InnerProduct<'_, D>, aim: &Aim<'_>) -> Result<Array2<D>> {
         let (count, all) = (self.values.len(), inner.space.all);
         let mut products = inner.products(self.vectors.slice(s![.., ..self.mixing.nrows()]), 0)?;
         let of_modes = cholesky(products.slice(s![..count, ..count]))?;
@@ -139,12 +151,20 @@ impl<D: Scalar> Basis<D> {
                 0,
             )?;
             self.losses.round_off += ROUND_OFF * f64::EPSILON * size + split.dropped;
-            if split.least >= WELL_CONDITIONED || split.noise <= skew * split.least {
+            let is_exact = split.least >= WELL_CONDITIONED || split.noise <= aim.skew * split.least;
+            if is_exact || aim.may_be_rough {
                 let factor = times(block_diagonal(r.view(), Array2::eye(to_new.ncols()).view()).view(), mixing.view())?;
-                let to_modes = memory::stacked(&[inverse.view()], to_new.nrows() - count)?;
-                let to_orthonormal = ndarray::concatenate![Axis(1), to_modes, to_new];
-                self.losses.skew += split.noise / split.least;
-                return self.rotate(factor, to_orthonormal, inner, keep);
+                let (found, kept) = self.decompose(factor.view(), inner, aim)?;
+                if is_exact || found.values.get(kept).is_some_and(|discarded| split.blur <= ROUGH * discarded) {
+                    let to_modes = memory::stacked(&[inverse.view()], to_new.nrows() - count)?;
+                    let renewal = self.rotate(found, kept, ndarray::concatenate![Axis(1), to_modes, to_new], inner)?;
+                    self.is_rough = !is_exact;
+                    match is_exact {
+                        true => self.losses.skew += split.noise / split.least,
+                        false => self.losses.greatest = self.losses.greatest.hypot(split.blur),
+                    }
+                    return Ok(renewal);
+                }
             }
             self.combine_after_the_modes(to_new.view())?;
             self.mixing = mixing;
@@ -170,7 +190,8 @@ impl<D: Scalar> Basis<D> {
         let row_norms =
             |block: ArrayView2<'_, D>| Vec::from_iter(block.outer_iter().map(|row| norm(row.iter().copied())));
         let held = Vec::from_iter(row_norms(of_new).iter().zip(&lengths).map(|(factor, length)| factor * length));
-        let size = norm(held.iter().copied()).hypot(norm(self.mixing.slice(s![..count, ..]).iter().copied()));
+        let of_all_new = norm(held.iter().copied());
+        let size = of_all_new.hypot(norm(self.mixing.slice(s![..count, ..]).iter().copied()));
         if !size.is_finite() {
             return Err(Error::Data("the snapshots' norm overflows double precision: rescale them".into()));
         }
@@ -209,6 +230,7 @@ impl<D: Scalar> Basis<D> {
             least: kept.last().map_or(1.0, |&j| values[j].max(noise)),
             noise,
             dropped: 2.0 * (of_null_columns + of_null_directions),
+            blur: inner.space.all.greatest((2.0 * noise).sqrt() * of_all_new)?,
         };
         Ok((split, size))
     }
@@ -225,34 +247,54 @@ impl<D: Scalar> Basis<D> {
         split::over_rows(self.vectors.view_mut(), split::piece_rows(used).max(1024), &piece, &Result::and)
     }
 
-    /// Ends a renewal, for fields that are `W to_orthonormal factor`.
+    /// The SVD of the fields' coordinates in an orthonormal basis, and how many of its triplets stay.
+    fn decompose(
+        &self,
+        factor: ArrayView2<'_, D>,
+        inner: InnerProduct<'_, D>,
+        aim: &Aim<'_>,
+    ) -> Result<(SmallSvd<D>, usize)> {
+        if factor.is_empty() {
+            return Ok((
+                SmallSvd {
+                    u: memory::small(factor.nrows(), 0),
+                    values: Vec::new(),
+                    v: memory::small(factor.ncols(), 0),
+                },
+                0,
+            ));
+        }
+        let found = svd(factor)?.agreed(inner.space.all)?;
+        let all = norm(found.values.iter().copied()).hypot(self.losses.all);
+        let count = (aim.keep)(&found.values[..above_round_off(&found.values)], all);
+        Ok((found, count))
+    }
+
+    /// Ends a renewal with the first `count` triplets that were `found` in the basis `W to_orthonormal`.
     fn rotate(
         &mut self,
-        factor: Array2<D>,
+        found: SmallSvd<D>,
+        count: usize,
         to_orthonormal: Array2<D>,
         inner: InnerProduct<'_, D>,
-        keep: &dyn Fn(&[f64], f64) -> usize,
     ) -> Result<Array2<D>> {
         self.losses.renewals += 1;
-        if factor.is_empty() {
-            self.mixing = memory::small(0, 0);
-            return Ok(memory::small(factor.ncols(), 0));
-        }
-        let found = svd(factor.view())?.agreed(inner.space.all)?;
-        let above_round_off = found.values.partition_point(|&value| value > NULL * f64::EPSILON * found.values[0]);
-        let count = keep(&found.values[..above_round_off], norm(found.values.iter().copied()).hypot(self.losses.all));
         let (kept, discarded) = found.values.split_at(count);
         let rotation = agreed(inner.space.all, times(to_orthonormal.view(), found.u.slice(s![.., ..count]))?)?;
         if self.vectors.nrows() > 0 && count > 0 {
             transform_in_place(self.vectors.view_mut(), rotation.view())?;
         }
-        let (cut, null) = discarded.split_at(above_round_off - count);
+        let (cut, null) = discarded.split_at(above_round_off(&found.values) - count);
         self.losses.greatest = self.losses.greatest.hypot(cut.first().copied().unwrap_or(0.0));
         self.losses.all = self.losses.all.hypot(norm(cut.iter().copied()));
         self.losses.round_off += null.first().copied().unwrap_or(0.0);
         (self.mixing, self.values) = (diagonal(kept), kept.to_vec());
         Ok(found.v.slice(s![.., ..count]).mapv(Element::conjugate))
     }
+}
+
+fn above_round_off(values: &[f64]) -> usize {
+    values.partition_point(|&value| value > NULL * f64::EPSILON * values[0])
 }
 
 /// Of some directions that hold so much of fields of this `size`: those that are more than round-off, and what the rest hold.

@@ -6,7 +6,7 @@ use ndarray::{ArrayView2, Axis, s};
 use pca_ops::internal::{Normalization, Rounding, Write, for_each_block_of_rows, layout_of, memory, normalizer};
 use pca_ops::{Error, Operator, Result, Scalar};
 
-use super::basis::{Basis, Losses};
+use super::basis::{Aim, Basis, Losses};
 use super::centring::Centring;
 use super::domain::InnerProduct;
 use super::history::History;
@@ -66,9 +66,13 @@ impl<D: Scalar> Stream<D> {
     }
 
     /// Turns the pending snapshots into modes.
-    pub fn renew(&mut self, Setting { options, inner, keeping }: Setting<'_, D>) -> Result<()> {
+    pub fn renew(&mut self, setting: Setting<'_, D>) -> Result<()> {
+        self.renew_as(setting, false)
+    }
+
+    fn renew_as(&mut self, Setting { options, inner, keeping }: Setting<'_, D>, may_be_rough: bool) -> Result<()> {
         let (modes, losses, pending) = (self.basis.values.len(), self.basis.losses, self.basis.pending());
-        if pending == 0 {
+        if pending == 0 && !self.basis.is_rough {
             return Ok(());
         }
         let keep = |values: &[f64], norm: f64| {
@@ -82,13 +86,13 @@ impl<D: Scalar> Stream<D> {
             usual.max(values.partition_point(|&value| value > harmless))
         };
         let skew = SKEW * options.tolerance / (1.0 + losses.renewals as f64 / 100.0);
-        let renewal = self.basis.renew(inner, skew, &keep)?;
+        let renewal = self.basis.renew(inner, &Aim { keep: &keep, skew, may_be_rough })?;
         self.history.push(renewal, modes)
     }
 
     fn make_room(&mut self, setting: Setting<'_, D>) -> Result<()> {
         if self.basis.pending() >= self.block() {
-            self.renew(setting)?;
+            self.renew_as(setting, true)?;
         }
         let (options, needed) = (setting.options, self.basis.values.len() + self.block());
         if needed <= self.basis.capacity() {
