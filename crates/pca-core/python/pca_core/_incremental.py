@@ -118,7 +118,7 @@ class IncrementalPCA(Fitted, ScaledCovariance, decomposition.IncrementalPCA):  #
                 matrix, single = self._read_first(X)
                 self._begin(matrix, single, checked_weights(sample_weight, matrix.shape[0]))
                 return self
-            if isinstance(self.n_components, Integral) and self.n_components != progress.rank:
+            if isinstance(self.n_components, Integral) and self.cutoff is None and self.n_components != progress.rank:
                 raise ValueError(
                     f"n_components has changed from {progress.rank} to {self.n_components} since the first batch"
                 )
@@ -166,7 +166,7 @@ class IncrementalPCA(Fitted, ScaledCovariance, decomposition.IncrementalPCA):  #
         this: IncrementalPCA = cls._like(model, sums.options(), options["rank"])
         if options["fraction"] == 1:
             this.n_components = None
-        this._progress = Progress(sums, rank=0 if options["fraction"] else options["rank"])
+        this._progress = Progress(sums, rank=0 if options["fraction"] or options["cutoff"] else options["rank"])
         this.whiten = model.whiten
         this._describe(model)
         return this
@@ -184,7 +184,10 @@ class IncrementalPCA(Fitted, ScaledCovariance, decomposition.IncrementalPCA):  #
             rank = int(size)
         if rank > matrix.shape[1]:
             raise ValueError(f"n_components={rank} invalid for n_features={matrix.shape[1]}")
-        options |= {"rank": rank} if rank else {"fraction": size}
+        if self.cutoff is not None and (size is None or rank):
+            rank = 0
+        else:
+            options |= {"rank": rank} if rank else {"fraction": size}
         batch = borrowable(matrix)
         sums = _native.Incremental.begin(batch, as_json(options), single, self._names())
         sums.add(batch, weights, threads_for(self.n_jobs))

@@ -125,7 +125,7 @@ def test_arrow_s_own_durations_and_categories_are_labels(pca):
 
 def test_a_page_without_values_does_not_end_its_column(pca):
     schema = pa.schema([pa.field(name, pa.float64(), False) for name in "abc"])
-    storage = {"compression": None, "use_dictionary": False, "write_statistics": False}
+    storage = {"compression": None, "use_dictionary": False, "write_statistics": False, "data_page_version": "1.0"}
     pq.write_table(
         pa.table([*A[:6, :3].T], schema=schema), "a.parquet", data_page_size=1, write_batch_size=3, **storage
     )

@@ -109,13 +109,11 @@ def test_a_rank_opens_only_its_own_chunks(pca):
 def test_what_a_store_may_have_lost_is_said(pca, version):
     values = np.random.default_rng(0).random((8, 4, 6))
     field = xr.Dataset({"t": (("time", "lat", "lon"), values)}, {"lat": np.arange(4.0) + 1})
-    field.to_zarr(
-        "a.zarr", zarr_format=version, consolidated=False, encoding={"t": {"chunks": (2, 4, 6), "_FillValue": None}}
-    )
+    field.to_zarr("a.zarr", zarr_format=version, consolidated=False, encoding={"t": {"chunks": (2, 4, 6)}})
     assert "never written" not in pca.fit("a.zarr -k1").notes
     assert "coordinates lie beside it" in pca.fit("a.zarr/t -k1").notes
     Path("a.zarr/t", "3.0.0" if version == 2 else "c/3/0/0").unlink()
-    assert "never written" in pca.fit("a.zarr -k1 --method incremental --missing drop-rows").notes
+    assert "never written" in pca.call("fit a.zarr -k1 --method incremental --missing drop-rows")[2]
     if version == 2:
         Path("a.zarr/t/.zattrs").unlink()
-        assert "names no dimensions" in pca.fit("a.zarr -k1 --missing drop-rows").notes
+        assert "names no dimensions" in pca.fit("a.zarr -k1 --missing mean").notes

@@ -48,9 +48,9 @@ def test_no_flag_of_the_command_is_missing(command):
         for flag in re.findall(r"(?m)^ +(?:-\w, )?--([\w-]+)", command("fit", "-h").stdout.decode())
     }
     assert {"log1p", "array"} < flags
-    assert {RENAMED.get(flag, flag) for flag in flags - OF_THE_COMMAND} <= parameters(PCA, PCA.fit, read) | set(
-        dir(PCA)
-    )
+    assert {RENAMED.get(flag, flag) for flag in flags - OF_THE_COMMAND} <= parameters(
+        PCA, IncrementalPCA, PCA.fit, read
+    ) | set(dir(PCA))
 
 
 def test_no_option_of_the_library_is_missing():
@@ -61,7 +61,7 @@ def test_no_option_of_the_library_is_missing():
 def test_advice_names_only_parameters():
     for advice in _native.ADVICE:
         for reading, name in re.findall(r"(read\()?(\w+)=", advice):
-            assert name in parameters(read if reading else PCA)
+            assert name in (parameters(read) if reading else parameters(PCA, IncrementalPCA))
 
 
 @pytest.mark.parametrize("name", ["PCA", "TruncatedSVD", "IncrementalPCA", "read"])
