@@ -91,6 +91,12 @@ pub enum Warning {
     InexactProducts,
     /// The total variance of a matrix-free operator is an estimate, and so are the components' shares of it.
     EstimatedVariance,
+    /// More components may reach the cutoff, but a fit in one pass has lost them to its sketch or to round-off.
+    #[non_exhaustive]
+    CutoffInDoubt {
+        /// How many were found.
+        components: usize,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -145,6 +151,9 @@ impl Warning {
                     "the {components} directions that the sketch has kept do not reach the fraction: raise Pca::sketch"
                 )
             }
+            Self::CutoffInDoubt { components } => format!(
+                "more than these {components} values may reach the cutoff, but one pass has lost them: raise Pca::sketch, or use another method"
+            ),
             Self::InexactProducts => {
                 "the products are inexact, so the tolerance is met only as a share of the greatest value: see the error bounds".into()
             }

@@ -2,6 +2,8 @@
 
 use std::ffi::{c_char, c_int};
 
+use ndarray::ArrayView2;
+
 use super::array::{PcaArray, check_scalar, scalar_type, with_scalar};
 use super::callbacks::Callbacks;
 use super::group::{Group, UntilFinalize};
@@ -11,7 +13,7 @@ use super::pointers::{Outlet, borrowed, borrowed_mut, free, size, text, usage, v
 use super::result::{Found, PcaResult};
 use super::sparse::Sparse;
 use super::status::guarded;
-use crate::{Operator, Pod, Result, Scalar};
+use crate::{Error, Operator, Pod, Result, Scalar};
 
 /// A [`Pod`] of any scalar type. The memory that it is given must be as described.
 trait Stream {
@@ -31,6 +33,16 @@ unsafe fn weights_of<'a, T: Scalar>(
 ) -> Result<Option<&'a [f64]>> {
     // SAFETY: as for this function.
     (!weights.is_null()).then(|| unsafe { values(weights, snapshots.shape().0, "weights") }).transpose()
+}
+
+/// A batch is added a block at a time, so it is checked first, or a refusal would leave a part of it in.
+fn check_finite<T: Scalar>(batch: ArrayView2<'_, T>) -> Result<()> {
+    let is_finite = |value: &T| value.to_complex64().is_finite();
+    if batch.nrows() < 2 || batch.fold(true, |so_far, value| so_far & is_finite(value)) {
+        return Ok(());
+    }
+    let (row, column) = batch.indexed_iter().find(|(_, value)| !is_finite(value)).map_or((0, 0), |(place, _)| place);
+    Err(Error::NotFinite { row, column })
 }
 
 impl<T: Scalar> Stream for Pod<'static, T> {
@@ -53,7 +65,7 @@ impl<T: Scalar> Stream for Pod<'static, T> {
     unsafe fn add(&mut self, snapshots: &PcaArray, weights: *const f64, group: &Group) -> Result<()> {
         // SAFETY: as for `Stream`.
         let given = unsafe { snapshots.view::<T>().and_then(|view| Ok((view, weights_of(&view, weights)?))) };
-        match group.settle(given)? {
+        match group.settle(given.and_then(|given| check_finite(given.0).map(|()| given)))? {
             (snapshots, Some(weights)) => self.add_weighted(&snapshots, weights),
             (snapshots, None) => Pod::add(self, &snapshots),
         }
@@ -159,6 +171,7 @@ pub unsafe extern "C" fn pca_pod_set_mass(pod: *mut PcaPod, mass: *const PcaMatr
 }
 
 /// Adds this rank's cells of some `snapshots`, one to a row. `weights` is null, or has a positive one for each.
+/// Bad snapshots add nothing. After any other error, `pca_pod_snapshots` tells how many are in.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn pca_pod_add(pod: *mut PcaPod, snapshots: *const PcaArray, weights: *const f64) -> c_int {
     // SAFETY: the header's contract.

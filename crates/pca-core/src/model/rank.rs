@@ -63,6 +63,12 @@ impl Options {
         (rank <= values.len()).then_some(rank)
     }
 
+    /// Whether more than these `values` may reach the cutoff, if the square of the `next` may be low by that of `lost`.
+    pub(super) fn may_miss_the_cutoff(&self, values: &[f64], next: f64, lost: f64) -> bool {
+        let Some(level) = self.cutoff.map(|cutoff| cutoff * values[0]) else { return false };
+        self.max_rank != Some(values.len()) && next.hypot(lost) >= level && lost > self.tolerance.sqrt() * level
+    }
+
     /// The directions that a sketch keeps for so many components.
     pub(super) fn directions_for(&self, rank: usize) -> usize {
         self.sketch.unwrap_or(rank.saturating_add(rank.max(SPARE_DIRECTIONS)))

@@ -116,6 +116,18 @@ impl Task<'_> {
     /// An eigenvector `v` of the square may mix those of `λ` and `−λ`. Both then lie in the span of `v` and `A v`.
     pub fn of_greatest_magnitude<T: Scalar>(&self, a: &dyn Operator<Scalar = T>) -> Result<Solution<T>> {
         let (descriptor, counted, rank) = (self.descriptor, Passes::default(), self.rank);
+        let mut settings = self.settings.clone();
+        settings.tolerance /= 2.0;
+        settings.steering.max_vectors =
+            settings.steering.max_vectors.map(|most| most.saturating_sub(POWER_STEPS + 3 * rank) / 2);
+        if let Some(most) = self.settings.steering.max_vectors
+            && let Err(Error::Parameter(_)) =
+                Facts::new::<T>(descriptor, &Passes::default(), &settings, Request::Rank(rank))
+        {
+            return Err(Error::Parameter(format!(
+                "k = {rank} by magnitude takes more than the {most} vectors allowed"
+            )));
+        }
         let matrix = Matrix::new(a, descriptor, &counted);
         let size = self.estimate_norm(matrix)?.max(f64::MIN_POSITIVE);
         let squared = |x: ArrayView2<'_, T>, y: ArrayViewMut2<'_, T>| {
@@ -123,10 +135,6 @@ impl Task<'_> {
             split::update(y, matrix.forward(image.view())?.view(), |_, entry: T| entry.times(1.0 / size));
             Ok(())
         };
-        let mut settings = self.settings.clone();
-        settings.tolerance /= 2.0;
-        settings.steering.max_vectors =
-            settings.steering.max_vectors.map(|most| most.saturating_sub(POWER_STEPS + 3 * rank) / 2);
         let mut solution = Task { settings: &settings, ..*self }.of_function(&squared, 0.0)?;
 
         let Solution { triplets, report, convergence, .. } = &mut solution;

@@ -148,6 +148,7 @@ def test_a_pod_goes_on_from_its_checkpoint(tmp_path):
     call("pod_add", first, array(a[:20]), None)
     call("pod_checkpoint", first, str(tmp_path))
     call("pod_restore", later, str(tmp_path))
+    assert refusal(call, "pod_add", later, array(np.vstack([a, a[:1] * np.nan])), None)[0] == DATA
     call("pod_snapshots", later, c.byref(count := c.c_int64()))
     call("pod_add", later, array(a[count.value :]), None)
     assert_allclose(get(make("pod_modes", later), "singular_values")[0], np.linalg.svd(a)[1][:4], 1e-5)

@@ -199,3 +199,21 @@ fn a_moving_front_has_orthonormal_modes_and_true_bounds_at_any_step() {
         }
     }
 }
+
+#[test]
+fn a_sketch_too_small_for_the_cutoff_says_so() {
+    let a = with_spectrum::<f64>(100, 40, &[1.0, 1.0, 1.0, 1e-4, 1e-4, 1e-4], 3);
+    for (sketch, rank, converged) in [(3, 3, None), (9, 6, Some(true))] {
+        let mut pod = Pod::new(Pca::with_cutoff(1e-6).center(false).sketch(sketch), 40).unwrap();
+        pod.add(&a).unwrap();
+        let modes = pod.modes().unwrap();
+        assert_eq!((modes.part().rank(), modes.part().report().converged()), (rank, converged));
+    }
+}
+
+#[test]
+fn large_weights_of_cells_scale_the_values_without_a_mean_too() {
+    let (known, a) = tenths();
+    let pod = Pod::new(Pca::new(2).center(false).column_weights([1e4; 120]), 120).unwrap();
+    assert_close(pod.fit(&a, None).unwrap().part().singular_values(), &[100.0 * known[0], 100.0 * known[1]], 1e-12);
+}

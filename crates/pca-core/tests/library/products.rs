@@ -108,3 +108,19 @@ fn products_need_be_only_as_exact_as_the_tolerance() {
         }
     }
 }
+
+#[test]
+fn inexact_products_do_not_keep_narrow_blocks_looking_for_a_twin() {
+    let (known, vectors) = (Array1::linspace(1.0, 0.0, 400), Cell::new(0));
+    let pairs = TruncatedEigen::new(4).paid_by_the_vector(true).fit(&diagonal(&known, &vectors, 1e-6)).unwrap();
+    assert_close(pairs.values(), known.iter().take(4), 1e-5);
+    assert!(vectors.get() < 1000, "{}", vectors.get());
+}
+
+#[test]
+fn a_pca_counts_its_statistics_and_its_scores() {
+    let (known, vectors) = (Array1::from_shape_fn(60, |j| 0.8_f64.powi(j as i32)), Cell::new(0));
+    let matrix = diagonal(&known, &vectors, 0.0);
+    assert!(matches!(Pca::new(2).max_vectors(50).fit(&matrix), Err(Error::Parameter(_))) && vectors.get() == 0);
+    assert_eq!(Pca::new(5).fit_transform(&matrix).unwrap().0.report().vectors(), vectors.take());
+}

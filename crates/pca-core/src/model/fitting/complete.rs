@@ -45,13 +45,18 @@ impl Pca {
             weighs_rows: weighted,
         };
         let row_side = if with_scores && !scores_apart { RowSide::Scores } else { RowSide::Nothing };
-        let settings = self.settings();
+        let mut settings = self.settings();
+        let for_scores = usize::from(scores_apart) * self.options.rank;
+        settings.steering.max_vectors = settings.steering.max_vectors.map(|most| most.saturating_sub(for_scores));
         let facts = Facts::new::<T>(descriptor, passes, &settings, self.options.request())?;
         let mut facts = Facts { row_side, ..facts.treated(treatment) };
         let mut driver = Driver::default();
         let statistics = match filled.or(self.given_statistics(descriptor.columns.dimension)?) {
             Some(statistics) => Cow::Borrowed(statistics),
-            None => Cow::Owned(driver.measure_columns(&facts, data, weights)?),
+            None => {
+                facts.check_vectors_for_statistics()?;
+                Cow::Owned(driver.measure_columns(&facts, data, weights)?)
+            }
         };
         let rows = counts.as_ref().and_then(|(_, effective)| *effective).unwrap_or(statistics.rows());
         let (degrees_of_freedom, few_rows) = degrees_of_freedom(rows, row_weights.as_ref(), self.options.center)?;
@@ -116,8 +121,9 @@ impl Pca {
             None => {
                 passes.enter("scores");
                 let scores = model.scores_of_fitted_rows(data, weights.is_some() || self.statistics.is_some())?;
-                passes.count_one()?;
-                (model.description.report.passes, model.description.report.stages) = (passes.taken(), passes.stages());
+                passes.count_products(model.rank())?;
+                let report = &mut model.description.report;
+                (report.passes, report.stages, report.vectors) = (passes.taken(), passes.stages(), passes.vectors());
                 scores
             }
         };

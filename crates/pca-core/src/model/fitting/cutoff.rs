@@ -32,6 +32,11 @@ impl Pca {
                 "Missing::Iterate needs the number of components, and takes no cutoff".into(),
             ));
         }
+        if !self.options.method.is_adaptive() {
+            return Err(Error::Parameter(
+                "the paper's methods need the number of components, and take no cutoff".into(),
+            ));
+        }
         let most = most.min(self.options.max_rank.unwrap_or(most));
         let mut trial = self.clone();
         trial.options.fix_rank(if most <= 4 * FIRST_RANK { most } else { FIRST_RANK });

@@ -69,6 +69,10 @@ pub fn model_of<T: Scalar>(summary: &Summary<T::Double>, options: &Options) -> R
         report.converged = None;
         report.warnings.push(Warning::FractionNotReached { components: values.len() });
     }
+    let lost = report.error_bounds.last().copied().unwrap_or(0.0);
+    if values.len() < summary.columns().min(summary.tally.used_rows) && options.may_miss_the_cutoff(values, 0.0, lost) {
+        report.warnings.push(Warning::CutoffInDoubt { components: values.len() });
+    }
     let mut description = Description {
         round_off: null_level,
         empty_columns: runs((0..summary.columns()).filter(|&column| observed_share(summary, column) == 0.0)),

@@ -254,11 +254,13 @@ impl<'a, T: Scalar> Pod<'a, T> {
                     "a snapshot must be this process's {own} cells alone, and has {cells}"
                 )));
             }
-            if weights.len() != count || !weights.iter().all(|weight| WEIGHTS.contains(weight)) {
+            if weights.len() != count {
+                return Err(Error::Parameter(format!("there are {} weights for {count} snapshots", weights.len())));
+            }
+            if let Some((row, weight)) = (1..).zip(weights).find(|(_, weight)| !WEIGHTS.contains(weight)) {
+                let (least, most) = WEIGHTS.into_inner();
                 return Err(Error::Parameter(format!(
-                    "each of the {count} snapshots needs a weight from {:e} to {:e}",
-                    WEIGHTS.start(),
-                    WEIGHTS.end()
+                    "snapshot {row} has the weight {weight}: each must be from {least:e} to {most:e}"
                 )));
             }
             let mut first_ones = weights.to_vec();
@@ -301,8 +303,13 @@ impl<'a, T: Scalar> Pod<'a, T> {
     ) -> Result<Modes<T>> {
         let count = snapshots.shape().0;
         self.domain.processes().settle(check_count(count, &self.domain))?;
-        if self.snapshots() > 0 || self.options.sketch.is_some() {
-            return Err(Error::Parameter("a fit of stored snapshots takes no others, and no Pca::sketch".into()));
+        if self.snapshots() > 0 {
+            return Err(Error::Parameter("a fit of stored snapshots takes no others".into()));
+        }
+        if self.options.sketch.is_some() {
+            return Err(Error::Parameter(
+                "Pca::sketch is for a fit in one pass: use IncrementalPca, or add the snapshots".into(),
+            ));
         }
         if (1..self.options.least_rank()).contains(&count) {
             return Err(Error::Rank { requested: self.options.rank, largest: count });

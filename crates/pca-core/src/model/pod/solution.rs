@@ -53,6 +53,11 @@ pub fn solve<T: Scalar>(stream: &mut Stream<T::Double>, setting: Setting<'_, T::
         report.converged = None;
         report.warnings.push(Warning::FractionNotReached { components: rank });
     }
+    let (next, lost) = (stream.basis.values.get(rank).copied().unwrap_or(0.0), stream.basis.losses.greatest);
+    if rank < snapshots.min(space.dimension) && options.may_miss_the_cutoff(&values, next, lost) {
+        report.converged = None;
+        report.warnings.push(Warning::CutoffInDoubt { components: rank });
+    }
     report.warnings.extend(few_rows);
 
     let unit = count_per_weight.sqrt();
@@ -100,7 +105,7 @@ fn weighted_norm<D: Scalar>(field: &Array1<D>, Setting { options, inner, .. }: S
         inner.space.all.greatest(field.iter().map(|entry| entry.magnitude()).fold(f64::MIN_POSITIVE, f64::max))?;
     let root = |cell: usize| options.column_weights.as_ref().map_or(1.0, |weights| weights[cell].sqrt());
     let mut scaled = memory::block(field.len(), 1)?;
-    split::map(scaled.view_mut(), |cell, _, _| field[cell].times(root(cell) / greatest));
+    split::map(scaled.view_mut(), |cell, _, _| field[cell].times(1.0 / greatest).times(root(cell)));
     Ok(greatest * inner.products(scaled.view(), 0)?[[0, 0]].magnitude().sqrt())
 }
 

@@ -67,7 +67,7 @@ impl<'a> Facts<'a> {
             let least = passes.vectors() + 1 + step + 2 * measuring;
             if most < least {
                 return Err(Error::Parameter(format!(
-                    "{rank} components take at least {least} vectors, and {most} are allowed"
+                    "k = {rank} takes at least {least} vectors, and {most} are allowed"
                 )));
             }
             passes.limit_vectors(most - measuring, step);
@@ -84,6 +84,19 @@ impl<'a> Facts<'a> {
             promoted: false,
             shift: 0.0,
         })
+    }
+
+    /// Checks that a budget in vectors has room to measure an operator's columns, and for a step after that.
+    pub fn check_vectors_for_statistics(&self) -> Result<()> {
+        let (needed, Request::Rank(rank)) = (self.workload.short_side(), self.request) else { return Ok(()) };
+        if self.workload.entries().is_some()
+            || self.passes.can_multiply(needed + 2 * (self.workload.block_width(rank) + rank))
+        {
+            return Ok(());
+        }
+        Err(Error::Parameter(format!(
+            "the columns' means and deviations take {needed} vectors, which leaves too few of those allowed: allow more, or neither centre nor scale"
+        )))
     }
 
     /// For the matrix after this treatment.

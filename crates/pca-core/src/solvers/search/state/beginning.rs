@@ -85,6 +85,7 @@ impl<'s, T: Scalar> State<'s, T> {
             rank,
             steps: 0,
             last_above_round_off: 0,
+            residual_before: 0.0,
             restarted: false,
             ceiling: f64::INFINITY,
         })

@@ -8,10 +8,13 @@ use crate::solvers::krylov::TILE;
 use crate::solvers::search::course::{Outlook, Position};
 use crate::solvers::search::forecast::Node;
 use crate::solvers::search::probes::Pairs;
-use crate::solvers::stop::{Growth, StoppingRule, Verdict};
+use crate::solvers::stop::{Form, Growth, StoppingRule, Verdict};
 
 /// A block that a cluster has filled is widened by this factor.
 const WIDENING: usize = 3;
+
+/// Residuals that have fallen to this share are still falling.
+const PROGRESS: f64 = 0.7;
 
 /// What a search does after it has checked its Ritz pairs.
 pub enum Decision {
@@ -41,11 +44,13 @@ impl<T: Scalar> State<'_, T> {
         self.task.a.passes.note(converged, self.rank);
         self.schedule.add_check(self.space.size(), converged, self.rank);
 
-        if !rule.are_at_round_off(found, self.rank) {
-            self.last_above_round_off = self.steps;
-        }
-
         let settled = wanted == Some(converged) || self.is_exhausted();
+        // Inexact products leave a floor under the residuals, as round-off does.
+        let residual = found.residuals.iter().take(self.rank).copied().fold(0.0, f64::max);
+        let is_at_a_floor = rule.form == Form::Hermitian && settled && residual > PROGRESS * self.residual_before;
+        if !is_at_a_floor && !rule.are_at_round_off(found, self.rank) {
+            (self.last_above_round_off, self.residual_before) = (self.steps, residual);
+        }
         if wanted.is_some() && rule.squaring_fails(found, self.rank, settled) && !self.task.is_out_of_passes() {
             return Ok(Decision::IllConditioned);
         }

@@ -37,6 +37,8 @@ pub struct State<'s, T> {
     steps: usize,
     /// The last of those after which a wanted residual was seen above round-off.
     last_above_round_off: usize,
+    /// The greatest wanted residual at that step.
+    residual_before: f64,
     /// Whether the space has been restarted since then.
     restarted: bool,
     /// A bound on the greatest value.
