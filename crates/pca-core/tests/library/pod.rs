@@ -63,7 +63,7 @@ fn matches_lapack<T: Scalar>(case: Case) {
     assert_close(&components.dot(&mass).dot(&adjoint(&components)), &Array2::<f64>::eye(RANK), slack);
     let scores = centred.dot(&mass).dot(&adjoint(&components));
     assert_close(&modes.transform(&a).unwrap(), &scores, 10.0 * slack);
-    assert_close(&modes.coefficients(), &scores, 10.0 * slack + 20.0 * case.decay.powi(37));
+    assert_close(modes.coefficients(), &scores, 10.0 * slack + 20.0 * case.decay.powi(37));
 }
 
 proptest! {
@@ -178,7 +178,7 @@ fn a_checkpoint_that_is_cut_short_or_of_another_fit_is_refused() {
     }
     let mut restored = begin(Pca::new(3));
     restored.restore(folder.path()).unwrap();
-    assert_close(&restored.modes().unwrap().coefficients(), &pod.modes().unwrap().coefficients(), 1e-12);
+    assert_close(restored.modes().unwrap().coefficients(), pod.modes().unwrap().coefficients(), 1e-12);
 }
 
 /// Snapshots that follow each other closely make ill-conditioned blocks, and a small sketch discards much of them.

@@ -43,7 +43,8 @@ mod tests {
         let values = [7_u8; 5000];
         let block = lz4_flex::block::compress(&values);
         let sizes = [&5000_u64.to_be_bytes()[..], &5000_u32.to_be_bytes(), &(block.len() as u32).to_be_bytes()];
-        let chunks: [(fn(&[u8], usize) -> Unpacked, Vec<u8>); 4] = [
+        type Unpack = fn(&[u8], usize) -> Unpacked;
+        let chunks: [(Unpack, Vec<u8>); 4] = [
             (unpack_zstd, zstd::bulk::compress(&values, 1).unwrap()),
             (unpack_zstd, zstd::encode_all(&values[..], 1).unwrap()),
             (unpack_lz4, [&5000_u32.to_le_bytes(), &block[..]].concat()),
