@@ -200,7 +200,8 @@ def test_parquet(pca, seed):
         )
     else:
         table.to_parquet("a.parquet", **storage)
-    seen = pq.read_table("a.parquet")
+    # With tiny pages, pyarrow can write a column of lists that it cannot read back.
+    seen = pq.read_table("a.parquet", columns=numbers + ["site"] * (seed % 3 == 0))
     matrix = np.column_stack([seen[name].cast(pa.float64()).to_numpy() for name in numbers])
     assert pca.sees("a.parquet", matrix, rng).warnings == []
     assert seed % 3 or [*sheet("scores").site] == seen["site"].to_pylist()
