@@ -115,11 +115,7 @@ impl Settings {
         let Steering { keep_result_on_break, is_paid_by_the_vector, block_width, max_vectors, .. } = self.steering;
         let limits = (self.max_passes, keep_result_on_break, is_paid_by_the_vector, block_width, max_vectors);
         let ours = (self.tolerance, limits, self.seed, self.method, start, self.steering.skip_residuals);
-        let marks = descriptor.processes().gather(crc32fast::hash(format!("{ours:?}{own}").as_bytes()) as usize)?;
-        match marks.iter().position(|&mark| mark != marks[0]) {
-            Some(rank) => Err(Error::Process { rank, message: "its settings differ from those of rank 0".into() }),
-            None => Ok(()),
-        }
+        descriptor.processes().check_same(&format!("{ours:?}{own}"), "settings")
     }
 }
 

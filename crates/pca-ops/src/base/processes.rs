@@ -134,6 +134,16 @@ impl<'a> Processes<'a> {
         Ok(values.into_iter().map(|value| value as usize).collect())
     }
 
+    /// Fails on all unless each has the `text` of the first, which describes its `subject`.
+    #[doc(hidden)]
+    pub fn check_same(self, text: &str, subject: &str) -> Result<()> {
+        let marks = self.gather(checksum(text.as_bytes()) as usize)?;
+        match marks.iter().position(|&mark| mark != marks[0]) {
+            Some(rank) => Err(Error::Process { rank, message: format!("its {subject} differ from those of rank 0") }),
+            None => Ok(()),
+        }
+    }
+
     /// Whether this is true on every process.
     #[doc(hidden)]
     pub fn true_on_all(self, flag: bool) -> Result<bool> {

@@ -68,10 +68,7 @@ impl<T: Scalar> std::fmt::Debug for Pod<'_, T> {
 fn check_options(pca: &Pca, domain: &Domain) -> Result<()> {
     let (options, space) = (&pca.options, domain.space());
     let shared = (Options { column_weights: None, ..options.portable() }, options.column_weights.is_some());
-    let marks = space.all.gather(crc32fast::hash(format!("{shared:?}").as_bytes()) as usize)?;
-    if let Some(rank) = marks.iter().position(|&mark| mark != marks[0]) {
-        return Err(Error::Process { rank, message: "its options differ from those of rank 0".into() });
-    }
+    space.all.check_same(&format!("{shared:?}"), "options")?;
     let refusals = [
         (pca.weights.is_some(), "Pca::weights: give each batch its own"),
         (pca.statistics.is_some(), "Pca::statistics"),
