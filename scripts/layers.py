@@ -11,7 +11,7 @@ CRATES = Path(__file__).resolve().parent.parent / "crates"
 # From the bottom up.
 LAYERS = {
     "pca-ops/src": ["base", "blas", "kernels", "blocks", "traits", "prepared", "operators", "npy", "io", "distributed"],
-    "pca-core/src": ["dense", "matrix", "accuracy", "solvers", "model", "python", "capi"],
+    "pca-core/src": ["dense", "matrix", "accuracy", "solvers", "model", "interpretation", "python", "capi"],
 }
 SOLVERS = "pca-core/src/solvers"
 # The folders within two of those, from the bottom up.

@@ -33,6 +33,7 @@
 //! | `hdf5`, `h5ad`, `tenx`, `netcdf`, `parquet`, `safetensors`, `plink`, `zarr` | a reader of that format; `formats` is all of them |
 //! | `mpi` | `Distributed`, `Partitioned` and `Pod::split`, for matrices that are spread over MPI ranks |
 //! | `serde` | serde's traits for [`Svd`], [`Eigenpairs`] and ndarray's arrays; [`PcaModel`] always has them |
+//! | `summary` | `Summary`: a model as a table, as plots and as one page of HTML |
 //! | `cli` | the `pca` command |
 //! | `capi` | the C interface, which `scripts/install` builds |
 //! | `python` | the native half of the Python package, which maturin builds |
@@ -41,6 +42,7 @@ mod accuracy;
 #[cfg(feature = "capi")]
 mod capi;
 mod dense;
+mod interpretation;
 mod matrix;
 mod model;
 #[cfg(feature = "python")]
@@ -52,10 +54,13 @@ use pca_ops::internal::{interrupt, split::alone};
 
 pub use accuracy::{ErrorBound, Imputation, Report, Warning, estimate_norm};
 pub use dense::PivotedQr;
+pub use interpretation::{OddRow, Rotated};
+#[cfg(feature = "summary")]
+pub use interpretation::{ShownRows, Summary, printable};
 pub use matrix::{Progress, Stage};
 pub use model::{
-    IncrementalPca, Missing, ModelParts, Modes, Options, Pca, PcaModel, Pod, Staging, parse_size, saved_files,
-    saved_scalar_type,
+    Choice, IncrementalPca, Missing, ModelParts, Modes, Options, OutlierLimits, Pca, PcaModel, Pod, Rotation, Staging,
+    parse_size, saved_files, saved_scalar_type,
 };
 #[cfg(feature = "mpi")]
 pub use mpi;

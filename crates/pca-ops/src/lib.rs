@@ -70,7 +70,7 @@ pub mod internal {
     pub use crate::prepared::prediction::Prediction;
     pub use crate::prepared::row_totals::Normalization;
     pub use crate::prepared::short_copy::ShortCopy;
-    pub use crate::prepared::statistics::{Moments, Survey, check_weights, clear_round_off};
+    pub use crate::prepared::statistics::{Moments, Survey, check_weights, clear_round_off, fourth_powers};
     pub use crate::prepared::tiles::{identity_columns, to_dense};
     pub use crate::prepared::{GramShare, OnePass, Prepared, Products, RunningMean, Scatter};
     pub use crate::traits::Preparation;

@@ -4,7 +4,7 @@ use ndarray::{ArrayView1, aview1};
 use serde::{Deserialize, Serialize};
 
 use super::Warning;
-use crate::matrix::Stage;
+use crate::matrix::{Passes, Stage};
 
 /// The accuracy of a result, and the work it took.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -139,6 +139,11 @@ impl Report {
     /// A saved model keeps the count, but serde of a report or of an [`Svd`](crate::Svd) does not.
     pub fn vectors(&self) -> usize {
         self.vectors
+    }
+
+    /// For a fit that went on after its solver had reported.
+    pub(crate) fn take_the_work_of(&mut self, passes: &Passes) {
+        (self.passes, self.stages, self.vectors) = (passes.taken(), passes.stages(), passes.vectors());
     }
 
     pub(crate) fn count_another_pass(&mut self, stage: &str) {

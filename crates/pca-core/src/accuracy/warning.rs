@@ -97,6 +97,8 @@ pub enum Warning {
         /// How many were found.
         components: usize,
     },
+    /// No value reached the threshold of [`Pca::choose`](crate::Pca::choose). The first component was kept all the same.
+    OnlyNoise,
 }
 
 impl fmt::Display for Warning {
@@ -154,6 +156,9 @@ impl Warning {
             Self::CutoffInDoubt { components } => format!(
                 "more than these {components} values may reach the cutoff, but one pass has lost them: raise Pca::sketch, or use another method"
             ),
+            Self::OnlyNoise => {
+                "nothing stands above the noise: the first component is kept, but it may be chance".into()
+            }
             Self::InexactProducts => {
                 "the products are inexact, so the tolerance is met only as a share of the greatest value: see the error bounds".into()
             }

@@ -100,8 +100,12 @@ impl PcaOptions {
         if let Some(name) = self.given.keys().find(|name| !takes(name)) {
             return usage(format!("{user} does not take the option {name}"));
         }
-        if self.given.contains_key("rank") && ["fraction", "cutoff"].iter().any(|name| self.given.contains_key(*name)) {
-            return usage("the option rank goes with neither fraction nor cutoff: max_rank limits a cutoff");
+        if self.given.contains_key("rank")
+            && ["fraction", "cutoff", "choose"].iter().any(|name| self.given.contains_key(*name))
+        {
+            return usage(
+                "the option rank goes with neither fraction nor cutoff nor choose: max_rank limits the last two",
+            );
         }
         parsed(self.given.clone()).map_err(|cause| Error::Parameter(cause.to_string()))
     }

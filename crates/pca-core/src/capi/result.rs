@@ -89,6 +89,13 @@ impl<T: Scalar> Found<T> {
             ]),
             (_, Err(_)) => {}
         }
+        if let Ok(model) = self.model() {
+            vectors.extend(model.thresholds().map(|thresholds| ("thresholds", thresholds.into())));
+            let limits = model.outlier_limits().map(|limits| [limits.t_squared, limits.squared_distance]);
+            let as_vector =
+                |limits: [Option<f64>; 2]| ndarray::arr1(&limits.map(|limit| limit.unwrap_or(f64::INFINITY)));
+            vectors.extend(limits.map(|limits| ("outlier_limits", as_vector(limits).into())));
+        }
         vectors
     }
 }
@@ -218,7 +225,8 @@ pub unsafe extern "C" fn pca_result_warning(
 /// Gives the shape of the array that has this `name`. A vector is one row. All results have "error_bounds" and "residuals".
 ///
 /// A model has "components" (k × columns), "scores" (rows × k), "mean", "scale", "singular_values", "explained_variance" and
-/// "explained_variance_ratio", and with a mass matrix "mass_components". An SVD has "u" (rows × k), "singular_values"
+/// "explained_variance_ratio", and with a mass matrix "mass_components". With the options choose and confidence it has
+/// "thresholds", and the two "outlier_limits", of which one that means nothing is infinite. An SVD has "u" (rows × k), "singular_values"
 /// and "v" (columns × k). Eigenpairs have "values" and "vectors" (rows × k). Of a split side, each rank has its own part.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn pca_result_shape(

@@ -67,6 +67,14 @@ impl<T: Scalar> PcaModel<T> {
                 description.about_means.as_ref().is_none_or(|spreads| spreads.scores.len() == rank),
                 "the scores' deviations do not fit the components",
             ),
+            (
+                description.column_norms.as_ref().is_none_or(|norms| norms.len() == columns && norms.iter().all(size)),
+                "the columns' norms do not fit the components",
+            ),
+            (
+                description.thresholds.as_ref().is_none_or(|thresholds| thresholds.each.len() == rank),
+                "the thresholds do not fit the components",
+            ),
             (mean.iter().all(|value| value.finite()), "the mean is not finite"),
             (scale.iter().all(|value| size(value) && *value >= f64::MIN_POSITIVE), "a scale is not positive"),
             (

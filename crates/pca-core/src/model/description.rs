@@ -6,6 +6,7 @@ use ndarray::ArrayView2;
 use pca_ops::Scalar;
 use serde::{Deserialize, Serialize};
 
+use super::rules::{OutlierLimits, Thresholds};
 use crate::accuracy::Report;
 
 /// The `ε` of a column's squares that round-off may leave of them.
@@ -33,6 +34,10 @@ pub struct Description {
     /// The runs of columns that had no value at all.
     pub empty_columns: Vec<Range<usize>>,
     pub about_means: Option<AboutMeans>,
+    /// Those of the standardized matrix, if they were measured.
+    pub column_norms: Option<Vec<f64>>,
+    pub thresholds: Option<Thresholds>,
+    pub limits: Option<OutlierLimits>,
 }
 
 /// Root mean square distances from the mean, which a fit without centring does not find by itself.
@@ -68,6 +73,9 @@ impl Description {
             unexplained_norm: norm_left(&singular_values, norm),
             empty_columns: Vec::new(),
             about_means: None,
+            column_norms: None,
+            thresholds: None,
+            limits: None,
             degrees_of_freedom,
             norm,
             round_off: 0.0,
@@ -114,10 +122,14 @@ impl Description {
     /// For a model that has been changed by hand.
     pub fn forget_what_was_measured(&mut self) {
         self.report = Report { method: "edited".into(), ..Report::unmeasured(self.singular_values.len()) };
-        self.about_means = None;
+        (self.about_means, self.column_norms, self.thresholds, self.limits) = (None, None, None, None);
     }
 
+    /// The limits are for the components that there were.
     pub fn truncate(&mut self, rank: usize) {
+        if rank < self.singular_values.len() {
+            (self.thresholds, self.limits) = (None, None);
+        }
         self.unexplained_norm = self.singular_values.drain(rank..).fold(self.unexplained_norm, f64::hypot);
         self.about_means.iter_mut().for_each(|spreads| spreads.scores.truncate(rank));
         self.report.truncate(rank);

@@ -6,6 +6,7 @@ use pca_ops::{Error, Result, Scalar};
 use super::description::Description;
 use super::missing::Missing;
 use super::options::{Options, Scaling};
+use super::rules::OutlierLimits;
 use crate::accuracy::Report;
 
 /// The result of [`Pca::fit`](crate::Pca::fit): `(row − mean) / scale ≈ scores · components`.
@@ -180,6 +181,32 @@ impl<T: Scalar> PcaModel<T> {
     pub fn explained_variance_ratio(&self) -> Array1<f64> {
         let norm = self.description.norm;
         self.singular_values().mapv(|value| if norm > 0.0 { (value / norm).powi(2).min(1.0) } else { 0.0 })
+    }
+
+    /// After [`Pca::choose`](crate::Pca::choose), what each singular value had to exceed.
+    pub fn thresholds(&self) -> Option<ArrayView1<'_, f64>> {
+        self.description.thresholds.as_ref().map(|thresholds| aview1(&thresholds.each))
+    }
+
+    /// The limits that [`Pca::confidence`](crate::Pca::confidence) asked for. A model that has been cut or edited has none.
+    pub fn outlier_limits(&self) -> Option<OutlierLimits> {
+        self.description.limits
+    }
+
+    pub(crate) fn description(&self) -> &Description {
+        &self.description
+    }
+
+    /// How many components have variance beyond round-off.
+    pub(crate) fn live_rank(&self) -> usize {
+        self.description.singular_values.partition_point(|&value| value > self.description.round_off)
+    }
+
+    /// The columns that have weight and, as far as that is known, vary.
+    pub(crate) fn live_columns(&self) -> usize {
+        let weights = self.column_weights.as_ref().and_then(|weights| weights.as_slice());
+        let sizes = self.description.column_norms.as_deref().or(weights);
+        sizes.map_or(self.mean.len(), |sizes| sizes.iter().filter(|&&size| size > 0.0).count())
     }
 
     /// The error bounds, the warnings and the work that the fit took.

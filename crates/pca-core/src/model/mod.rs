@@ -18,17 +18,22 @@ mod incremental;
 mod missing;
 mod options;
 mod pod;
+mod quantile;
 mod rank;
+mod rules;
 mod storing;
 mod units;
 mod using;
 
 pub use fitted::PcaModel;
 pub use fitting::Pca;
+#[cfg(feature = "summary")]
+pub use fitting::limits::is_in_sample;
 pub use incremental::IncrementalPca;
 pub use missing::Missing;
 pub use options::{Options, parse_size};
 pub use pod::{Modes, Pod};
+pub use rules::{Choice, OutlierLimits, Rotation};
 pub use storing::folder::Staging;
 pub use storing::store::{saved_files, saved_scalar_type};
 pub use using::ModelParts;

@@ -5,6 +5,7 @@ use pca_ops::{Error, Result, Variates};
 use serde::{Deserialize, Serialize};
 
 use super::missing::Missing;
+use super::rules::{Choice, Rotation};
 use crate::solvers::{Method, Request, Settings, Steering};
 
 /// How a model is fitted. Each field is described at the setter of [`Pca`](crate::Pca) that has its name.
@@ -23,13 +24,15 @@ use crate::solvers::{Method, Request, Settings, Steering};
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Options {
-    /// The number of components, unless there is a `fraction` or a `cutoff`.
+    /// The number of components, unless there is a `fraction`, a `cutoff` or a rule to `choose` by.
     pub rank: usize,
     /// The share of the variance that the components must explain.
     pub fraction: Option<f64>,
     /// The share of the first singular value that the others must reach.
     pub cutoff: Option<f64>,
-    /// The most components that a `cutoff` may give.
+    /// The rule that tells the components from the noise.
+    pub choose: Option<Choice>,
+    /// The most components that a `cutoff` or that rule may give.
     pub max_rank: Option<usize>,
     /// The directions that a fit in one pass keeps.
     pub sketch: Option<usize>,
@@ -51,6 +54,10 @@ pub struct Options {
     pub relative_weights: bool,
     /// What each column's variance is multiplied by.
     pub column_weights: Option<Vec<f64>>,
+    /// The confidence of the outlier limits, if the model is to have any.
+    pub confidence: Option<f64>,
+    /// The rotation that is shown with the model.
+    pub rotate: Option<Rotation>,
     /// The solver. Only its name counts: the next three fields are its settings.
     #[serde(with = "method_by_name")]
     pub method: Method,
@@ -78,6 +85,7 @@ impl Default for Options {
             rank: 1,
             fraction: None,
             cutoff: None,
+            choose: None,
             max_rank: None,
             sketch: None,
             normalize_rows: None,
@@ -89,6 +97,8 @@ impl Default for Options {
             missing: Missing::Error,
             relative_weights: false,
             column_weights: None,
+            confidence: None,
+            rotate: None,
             method,
             iterations: None,
             oversample: None,
@@ -123,6 +133,9 @@ impl Options {
             )));
         }
         self.check_size()?;
+        if let Some(confidence) = self.confidence.filter(|confidence| !(0.5..1.0).contains(confidence)) {
+            return Err(Error::Parameter(format!("the confidence must be at least 0.5 and below 1, not {confidence}")));
+        }
         let is_for_the_paper = self.iterations.is_some() || self.oversample.is_some() || self.variates.is_some();
         if is_for_the_paper && self.method.is_adaptive() {
             let message = "Options::iterations, Options::oversample and Options::variates are for the paper's methods: \
@@ -151,6 +164,13 @@ impl Options {
         self
     }
 
+    pub(crate) fn check_rotation<T: pca_ops::Scalar>(&self) -> Result<()> {
+        match self.rotate {
+            Some(_) if T::TYPE.is_complex() => Err(Error::Parameter("Pca::rotate needs real values".into())),
+            _ => Ok(()),
+        }
+    }
+
     pub(super) fn set_method(&mut self, method: Method) {
         (self.iterations, self.oversample, self.variates) = method.settings();
         self.method = method.name().parse().unwrap_or(method);
@@ -160,7 +180,7 @@ impl Options {
         self.fraction.map_or(Request::Rank(self.rank), Request::Fraction)
     }
 
-    pub(super) fn normalization(&self) -> Normalization {
+    pub(crate) fn normalization(&self) -> Normalization {
         Normalization { total: self.normalize_rows, log1p: self.log1p }
     }
 

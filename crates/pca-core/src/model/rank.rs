@@ -2,6 +2,7 @@
 
 use pca_ops::{Error, Result};
 
+use super::missing::Missing;
 use super::options::Options;
 
 /// A sketch has at least so many directions beyond the components.
@@ -15,10 +16,14 @@ impl Options {
             format!("the cutoff must be above 0 and at most 1, not {cutoff}")
         } else if self.cutoff.is_some() && self.fraction.is_some() {
             "a cutoff and a variance fraction both choose the number of components: give one".into()
+        } else if self.choose.is_some() && (self.cutoff.is_some() || self.fraction.is_some()) {
+            "Pca::choose finds the number of components, and so takes no cutoff and no variance fraction".into()
+        } else if self.choose.is_some() && self.sketch.is_some() {
+            "Pca::choose needs the noise, which Pca::sketch discards".into()
         } else if self.max_rank == Some(0) {
             "the most components must be at least 1".into()
-        } else if self.max_rank.is_some() && self.cutoff.is_none() {
-            "the most components can be given only with a cutoff".into()
+        } else if self.max_rank.is_some() && self.cutoff.is_none() && self.choose.is_none() {
+            "the most components can be given only with a cutoff or with Pca::choose".into()
         } else if let Some(directions) = self.sketch.filter(|&directions| directions < self.least_rank().max(1)) {
             format!("a sketch of {directions} directions cannot give {} components", self.least_rank())
         } else {
@@ -29,7 +34,17 @@ impl Options {
 
     /// Whether the data decide the number of components.
     pub(super) fn has_open_rank(&self) -> bool {
-        self.fraction.is_some() || self.cutoff.is_some()
+        self.fraction.is_some() || self.cutoff.is_some() || self.choose.is_some()
+    }
+
+    /// Refuses what cannot be fitted again and again with more components, as the option `asked` does.
+    pub(super) fn check_rank_can_grow(&self, asked: &str) -> Result<()> {
+        let needing = match self.missing {
+            Missing::Iterate => "Missing::Iterate needs the number of components, and takes",
+            _ if !self.method.is_adaptive() => "the paper's methods need the number of components, and take",
+            _ => return Ok(()),
+        };
+        Err(Error::Parameter(format!("{needing} no {asked}")))
     }
 
     /// The number of components, or 1 if it is open.
@@ -39,7 +54,7 @@ impl Options {
 
     /// For a model that has been cut to so many components.
     pub(super) fn fix_rank(&mut self, rank: usize) {
-        (self.rank, self.fraction, self.cutoff, self.max_rank) = (rank, None, None, None);
+        (self.rank, self.fraction, self.cutoff, self.choose, self.max_rank) = (rank, None, None, None, None);
     }
 
     /// How many of these leading singular `values` are wanted, of a matrix with this Frobenius `norm`. `None` if

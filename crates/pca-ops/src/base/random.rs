@@ -3,7 +3,7 @@
 use ndarray::{Array2, Axis};
 use num_complex::Complex64;
 use rand::{RngExt, SeedableRng};
-use rand_distr::StandardNormal;
+use rand_distr::{ChiSquared, StandardNormal};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::base::{Result, Scalar, memory, split};
@@ -31,6 +31,26 @@ impl Random {
     /// The source with this seed.
     pub fn new(seed: u64) -> Self {
         Self(Xoshiro256PlusPlus::seed_from_u64(seed))
+    }
+
+    /// A source of its own for one of many tasks.
+    pub fn fork(&mut self) -> Self {
+        Self::new(self.0.random())
+    }
+
+    /// One Gaussian number.
+    pub fn normal(&mut self) -> f64 {
+        self.0.sample(StandardNormal)
+    }
+
+    /// The length of a Gaussian vector with so many `entries`.
+    pub fn chi(&mut self, entries: usize) -> f64 {
+        ChiSquared::new(entries as f64).map_or(0.0, |law| self.0.sample::<f64, _>(law).sqrt())
+    }
+
+    /// A whole number from a range that is not empty.
+    pub fn within(&mut self, range: std::ops::Range<usize>) -> usize {
+        self.0.random_range(range)
     }
 
     /// A Gaussian block.

@@ -16,6 +16,8 @@ pub struct Contents {
     pub rounding: Rounding,
     pub column_names: Option<Vec<String>>,
     pub labels: Labels,
+    /// One for each row that has labels, or none.
+    pub dates: Vec<String>,
     pub mask: Option<Vec<bool>>,
     /// The axes that were flattened into the columns, if there were several.
     pub grid: Option<Vec<usize>>,
@@ -57,6 +59,7 @@ impl Contents {
             rounding: Rounding::EXACT,
             column_names: None,
             labels: Labels::default(),
+            dates: Vec::new(),
             mask: None,
             grid: None,
             axes: Vec::new(),

@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 use ndarray::{Array2, ArrayView2};
 
 use super::contents::Contents;
+use super::grid::Axis;
 use super::labels::Labels;
 use crate::base::{Scalar, memory};
 use crate::blocks::Entries;
@@ -69,6 +70,12 @@ impl<T: Scalar> Data<T> {
         &self.contents.labels
     }
 
+    /// The date of each row, as `2001-02-28` or `2001-02-28 06:00:00`, if the rows lie along a time of the CF conventions.
+    pub fn dates(&self) -> Option<&[String]> {
+        let Contents { dates, labels, .. } = &self.contents;
+        (!dates.is_empty() && dates.len() == labels.count()).then_some(dates)
+    }
+
     /// Whether each column is to be used, by the annotation that [`Reader::mask`](super::Reader::mask) named.
     /// Give it to `Pca::column_weights` as ones and zeros.
     pub fn mask(&self) -> Option<&[bool]> {
@@ -78,6 +85,16 @@ impl<T: Scalar> Data<T> {
     /// The sides of the grid that the columns were flattened from, with the last running fastest.
     pub fn grid(&self) -> Option<&[usize]> {
         self.contents.grid.as_deref()
+    }
+
+    /// The name and the coordinates of each axis of the [`grid`](Self::grid). Without numbers for those, the places count from 0.
+    pub fn grid_axes(&self) -> Vec<(String, Vec<f64>)> {
+        let described = |axis: &Axis| {
+            let number = |place: usize| axis.label(place).parse().ok().filter(|number: &f64| number.is_finite());
+            let numbers: Option<Vec<f64>> = (0..axis.length).map(number).collect();
+            (axis.name.clone(), numbers.unwrap_or_else(|| (0..axis.length).map(|place| place as f64).collect()))
+        };
+        self.contents.axes.iter().filter(|_| self.grid().is_some()).map(described).collect()
     }
 
     /// For genotypes, a line for each column: the allele that is counted, a space, and the other.

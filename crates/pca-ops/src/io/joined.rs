@@ -83,6 +83,7 @@ impl Joined {
         all.variable = all.variable.take().or(file.variable);
         all.rounding = all.rounding.or(file.rounding);
         all.files.push((path.into(), rows));
+        all.dates.extend(file.dates);
         if !std::mem::replace(&mut self.has_labels, true) {
             all.labels = file.labels;
             return Ok(());

@@ -44,6 +44,10 @@ impl Labels {
             .map(move |_| self.names.iter().map(|_| next().map_err(Error::io(Path::new("a scratch file")))).collect())
     }
 
+    pub(super) fn count(&self) -> usize {
+        self.rows
+    }
+
     pub(super) fn new(names: Vec<String>) -> Self {
         Self { names, ..Self::default() }
     }

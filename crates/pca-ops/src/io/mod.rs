@@ -21,6 +21,7 @@
 // Each optional format needs only some of what they share.
 #![cfg_attr(not(feature = "formats"), allow(dead_code, unused_imports))]
 
+mod calendar;
 mod contents;
 mod data;
 mod decimal;

@@ -11,11 +11,14 @@ use crate::base::{Result, Scalar, memory, split};
 use crate::blocks::Entries;
 use crate::blocks::dense::{self, Dense, Shifted};
 use crate::blocks::sparse::Lines;
+use crate::kernels::vectorized;
 use crate::traits::Operator;
 
 /// A squared distance under this share of the whole has cancelled too far, and one beyond the limit may have overflowed.
 const LEAST_SHARE: f64 = 1e-4;
 const GREATEST_SQUARE: f64 = 1e300;
+/// A sum of squares within this has neither underflowed nor overflowed.
+const SAFE_SQUARES: Range<f64> = 1e-280..GREATEST_SQUARE;
 /// The dense columns that a thread holds of its rows at a time.
 const STRIP: usize = 1024;
 
@@ -56,7 +59,32 @@ impl<D: Scalar> Tile<'_, D> {
     }
 
     fn distance(&self, row: ArrayView1<'_, D>, predicted: ArrayView1<'_, D>) -> f64 {
-        norm((0..row.len()).map(|j| (row[j] - self.mean[j] - predicted[j]).times(self.factors[j])))
+        let difference = |j: usize| (row[j] - self.mean[j] - predicted[j]).times(self.factors[j]);
+        let quick = row.as_slice().zip(predicted.as_slice()).map(|(row, predicted)| self.square(row, predicted));
+        match quick {
+            Some(square) if SAFE_SQUARES.contains(&square) => square.sqrt(),
+            _ => norm((0..row.len()).map(difference)),
+        }
+    }
+
+    /// The square of the distance, in lanes. It may overflow.
+    fn square(&self, row: &[D], predicted: &[D]) -> f64 {
+        const LANES: usize = 16;
+        let term = |entry: D, mean: D, predicted: D, factor: f64| (entry - mean - predicted).times(factor).square();
+        let [rows, means, predictions] = [row, self.mean, predicted].map(|all| all.as_chunks::<LANES>().0);
+        let lanes = vectorized(
+            #[inline(always)]
+            || {
+                let mut sums = [0.0; LANES];
+                let chunks = rows.iter().zip(means).zip(predictions).zip(self.factors.as_chunks::<LANES>().0);
+                for (((row, mean), predicted), factors) in chunks {
+                    (0..LANES).for_each(|j| sums[j] += term(row[j], mean[j], predicted[j], factors[j]));
+                }
+                sums
+            },
+        );
+        let rest = (rows.len() * LANES..row.len()).map(|j| term(row[j], self.mean[j], predicted[j], self.factors[j]));
+        lanes.into_iter().chain(rest).sum()
     }
 
     fn add_dense(&self, a: Dense<'_>, out: ArrayViewMut2<'_, f64>) -> Result<()> {

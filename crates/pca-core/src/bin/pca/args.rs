@@ -14,6 +14,7 @@ const EXAMPLES: &str = "\
 Examples:
   pca fit data.csv -k 2 --scale --out model --color-by species
   pca fit survey.csv -k 3 --missing iterate --na=-999
+  pca fit survey.csv --scale --choose parallel --rotate varimax --out model
   pca fit images.npy --variance 0.9 --json
   pca fit counts.mtx.gz -k 30 --transpose --memory 2G
   pca fit cells.h5ad --normalize-rows 1e4 --log1p --mask highly_variable
@@ -21,7 +22,7 @@ Examples:
   pca fit shard-*.npy -k 20 --method incremental --out model
   pca fit snapshots.npy --cutoff 1e-6 --mass mass.mtx --out modes
   pca update model later.npy
-  pca transform model new.csv --out scores.csv
+  pca transform model new.csv --out scores.csv --outliers odd.csv
 
 Exit status: 0 done, 1 bad data or I/O, 2 bad usage, 3 not converged (the result is still written).";
 
@@ -69,6 +70,15 @@ pub struct Fit {
     /// Take the components whose singular values are at least this share of the first; -k is then the most
     #[arg(long, value_name = "RATIO", conflicts_with = "variance")]
     pub cutoff: Option<f64>,
+    /// Take the components that stand above the noise by this rule; -k is then the most
+    #[arg(long, value_enum, value_name = "RULE", conflicts_with_all = ["variance", "cutoff"])]
+    pub choose: Option<Choice>,
+    /// Also show the components turned, so that each loads on few columns
+    #[arg(long, value_enum, value_name = "WAY")]
+    pub rotate: Option<Rotation>,
+    /// The share of new ordinary rows that stay under the outlier limits [default: 0.95 with --out]
+    #[arg(long, value_name = "SHARE")]
+    pub confidence: Option<f64>,
     /// First scale each row so that it adds up to this
     #[arg(long, value_name = "TOTAL")]
     pub normalize_rows: Option<f64>,
@@ -105,7 +115,7 @@ pub struct Fit {
     /// The two components to draw
     #[arg(long, value_name = "I,J", value_parser = pair, requires = "out")]
     pub plot: Option<[usize; 2]>,
-    /// Write the model, the scores and the plots to this folder
+    /// Write the model, the scores, the plots and report.html to this folder
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
     /// Colour the points of scores.svg by this column of a table, or of obs in h5ad
@@ -164,6 +174,9 @@ pub struct Transform {
     /// A .npy or .csv file for the scores; - prints CSV
     #[arg(long, value_name = "SCORES")]
     pub out: PathBuf,
+    /// Check the rows against the model's limits, and write their statistics to this .npy or .csv file
+    #[arg(long, value_name = "FILE")]
+    pub outliers: Option<PathBuf>,
     #[command(flatten)]
     pub input: Input,
 }
@@ -246,6 +259,36 @@ impl From<Missing> for pca_core::Missing {
             Missing::DropColumns => Self::DropColumns,
             Missing::Mean => Self::Mean,
             Missing::Iterate => Self::Iterate,
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Choice {
+    Parallel,
+    Noise,
+}
+
+impl From<Choice> for pca_core::Choice {
+    fn from(rule: Choice) -> Self {
+        match rule {
+            Choice::Parallel => Self::Parallel,
+            Choice::Noise => Self::Noise,
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Rotation {
+    Varimax,
+    Promax,
+}
+
+impl From<Rotation> for pca_core::Rotation {
+    fn from(way: Rotation) -> Self {
+        match way {
+            Rotation::Varimax => Self::Varimax,
+            Rotation::Promax => Self::Promax,
         }
     }
 }

@@ -3,21 +3,21 @@
 use std::time::Instant;
 
 use pca_core::io::{Source, available_memory};
-use pca_core::{Error, Operator, OrPartial, Processes, Result, Scalar};
+use pca_core::{Error, Operator, OrPartial, Processes, Result, Scalar, ShownRows};
 
-use crate::args::{Fit, INCREMENTAL, Split};
+use crate::args::{Fit, INCREMENTAL};
 use crate::cluster::Cluster;
 use crate::output::{Figures, Files, Kept, Place, RowFigures, dropped_rows};
 use crate::process::Outcome;
 use crate::progress::Bar;
-use crate::report::{Findings, Seconds};
+use crate::report::{self, Seconds};
 use crate::request::can_be_read_again;
 use crate::scalar::with_scalar;
 use crate::{faults, one_pass, pod, weights, wording};
 
 pub fn run(options: &Fit, cluster: Cluster<'_>) -> Result<Outcome> {
     cluster.processes().settle(options.options())?;
-    if options.mass.is_some() || options.split == Split::Columns {
+    if options.is_a_pod() {
         return pod::fit(options, cluster).map(|()| Outcome::Done);
     }
     if options.method == INCREMENTAL {
@@ -82,10 +82,15 @@ fn fit<T: Scalar>(source: Source, job: Job<'_>) -> Result<Outcome> {
     let matrix = cluster.join(&data)?;
     let (read, solving) = (started.elapsed(), Instant::now());
     let (bar, callback) = Bar::solving(is_first);
-    let fitted = pca.progress(callback).fit_transform(&matrix);
-    let outcome =
-        fitted.as_ref().map_or_else(|shortfall| Outcome::NotConverged(shortfall.to_string()), |_| Outcome::Done);
-    let (mut model, scores) = fitted.or_partial().map_err(|error| {
+    let pca = pca.progress(callback);
+    let (fitted, outcome) = match options.out {
+        Some(_) => so_far(pca.fit_with_outliers(&matrix)),
+        None => {
+            let (fitted, outcome) = so_far(pca.fit_transform(&matrix));
+            (fitted.map(|(model, scores)| (model, scores, Default::default())), outcome)
+        }
+    };
+    let (mut model, scores, statistics) = fitted.map_err(|error| {
         let (path, error) = faults::among(data.files(), place.first_row, error);
         faults::about(path.unwrap_or(&options.file), error, options.refuses_missing(&data))
     })?;
@@ -98,24 +103,30 @@ fn fit<T: Scalar>(source: Source, job: Job<'_>) -> Result<Outcome> {
         model = model.with_alleles(alleles)?;
     }
 
-    let mut warnings = wording::warnings(&model, data.warnings());
+    let mut summary = processes.settle(options.summary(&model, &data, (place.rows, model.mean().len())))?;
     if let Some(folder) = &options.out {
+        let oddest = processes.settle(model.odd_rows(&data, statistics.view(), ShownRows::ODDEST))?;
         let rows = RowFigures {
             scores: Figures::Held(scores),
-            outliers: Some(Figures::Held(model.outlier_statistics(&matrix)?)),
+            outliers: Some(Figures::Held(statistics)),
             completed: options.completed.then(|| model.complete(&matrix)).transpose()?.map(Figures::Held),
             kept: Kept::new(own_rows, dropped_rows(&model, &matrix)?, processes)?,
             labels: data.labels(),
-            color_by,
         };
-        let files =
-            Files { model: &model, rows: Some(rows), drawn: options.drawn(&model, &mut warnings), grid: data.grid() };
-        files.save(processes, |more| model.save_with(folder, more))?;
+        summary.rows = Some(rows.shown(&summary, oddest, color_by, data.dates())?);
+        Files { summary: &summary, rows: Some(rows) }.save(processes, |more| model.save_with(folder, more))?;
     }
     if is_first {
-        Findings { model: &model, shape: (place.rows, model.mean().len()), seconds, warnings }.print(options.json)?;
+        report::print(&summary, seconds, options.json)?;
     }
     Ok(outcome)
+}
+
+/// A result even if it has not converged, and whether it has.
+fn so_far<R: 'static>(fitted: Result<R>) -> (Result<R>, Outcome) {
+    let outcome =
+        fitted.as_ref().map_or_else(|shortfall| Outcome::NotConverged(shortfall.to_string()), |_| Outcome::Done);
+    (fitted.or_partial(), outcome)
 }
 
 fn row_weights(options: &Fit, place: Place<'_>, own_rows: usize, files: usize) -> Result<Option<Vec<f64>>> {

@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use pca_core::io::{Data, Source, available_memory};
-use pca_core::{Error, IncrementalPca, Missing, PcaModel, Processes, Result, Scalar};
+use pca_core::{Error, IncrementalPca, Missing, OddRow, PcaModel, Processes, Result, Scalar, ShownRows};
 
 use crate::args::Fit;
 use crate::cluster::Cluster;
 use crate::output::{Figures, Files, Kept, RowFigures, Spool, dropped_rows};
 use crate::progress::Bar;
-use crate::report::{Findings, Seconds};
+use crate::report::{self, Seconds};
 use crate::request::can_be_read_again;
 use crate::scalar::with_scalar;
 use crate::{faults, terminal, weights, wording};
@@ -110,35 +110,33 @@ fn fit_as<T: Scalar>(options: &Fit, cluster: Cluster<'_>, source: Source, bar: B
             terminal::say("note", "a pipe cannot be read again, so no scores are written: pca transform gives them");
         }
     }
-    let mut warnings = wording::warnings(&model, data.warnings());
+    let mut summary = processes.settle(options.summary(&model, &data, (fit.rows(), model.mean().len())))?;
     if let Some(folder) = &options.out {
         let second =
             has_scores.then(|| processes.settle(score_rows(options, &model, own_rows, processes))).transpose()?;
-        let (second_data, figures) = second.unzip();
-        let rows = second_data.as_ref().zip(figures).map(|(data, (scores, outliers, dropped))| {
+        let (second_data, scored) = second.unzip();
+        let mut rows = None;
+        if let Some((data, Scored { scores, outliers, dropped, oddest })) = second_data.as_ref().zip(scored) {
             let kept = Kept::new(own_rows, dropped, processes)?;
-            let color_by = options.color_column(data)?;
-            Result::<_>::Ok(RowFigures {
-                scores,
-                outliers: Some(outliers),
-                completed: None,
-                kept,
-                labels: data.labels(),
-                color_by,
-            })
-        });
-        let drawn = options.drawn(&model, &mut warnings);
-        let files = Files { model: &model, rows: rows.transpose()?, drawn, grid: data.grid() };
-        files.save(processes, |more| fit.save_with(folder, more))?;
+            let figures = RowFigures { scores, outliers: Some(outliers), completed: None, kept, labels: data.labels() };
+            summary.rows =
+                Some(rows.insert(figures).shown(&summary, oddest, options.color_column(data)?, data.dates())?);
+        }
+        Files { summary: &summary, rows }.save(processes, |more| fit.save_with(folder, more))?;
     }
     if processes.rank() == 0 {
-        Findings { model: &model, shape: (fit.rows(), model.mean().len()), seconds, warnings }.print(options.json)?;
+        report::print(&summary, seconds, options.json)?;
     }
     Ok(())
 }
 
-/// The scores, the outlier statistics and the rows that have none.
-type Scored<T> = (Figures<T>, Figures<f64>, Option<Vec<usize>>);
+struct Scored<T> {
+    scores: Figures<T>,
+    outliers: Figures<f64>,
+    /// The rows that have neither.
+    dropped: Option<Vec<usize>>,
+    oddest: Vec<OddRow>,
+}
 
 /// Reads the files again, now with their labels. The figures go to scratch files, so that memory does not grow.
 fn score_rows<T: Scalar>(
@@ -150,11 +148,18 @@ fn score_rows<T: Scalar>(
     let mut scores = Spool::new(model.rank())?;
     let mut outliers = Spool::new(2)?;
     let mut dropped = (model.missing() == Missing::DropRows).then(Vec::new);
+    let mut oddest: Vec<OddRow> = Vec::new();
     let mut rows = 0;
     let files: Vec<PathBuf> = options.files();
     let data = options.reader(processes).open_all(&files)?.scan::<T>(true, |_, batch| {
         scores.push(model.transform(batch)?.view())?;
-        outliers.push(model.outlier_statistics(batch)?.view())?;
+        let statistics = model.outlier_statistics(batch)?;
+        outliers.push(statistics.view())?;
+        let mut odd = model.odd_rows(batch, statistics.view(), ShownRows::ODDEST)?;
+        odd.iter_mut().for_each(|odd| odd.row += rows);
+        oddest.extend(odd);
+        oddest.sort_by(|a, b| b.excess.total_cmp(&a.excess));
+        oddest.truncate(ShownRows::ODDEST);
         if let Some((all, more)) = dropped.as_mut().zip(dropped_rows(model, batch)?) {
             all.extend(more.into_iter().map(|row| rows + row));
         }
@@ -164,5 +169,5 @@ fn score_rows<T: Scalar>(
     if rows != own_rows {
         return Err(Error::Data(format!("the files changed while they were read, from {own_rows} rows to {rows}")));
     }
-    Ok((data, (Figures::Spooled(scores), Figures::Spooled(outliers), dropped)))
+    Ok((data, Scored { scores: Figures::Spooled(scores), outliers: Figures::Spooled(outliers), dropped, oddest }))
 }

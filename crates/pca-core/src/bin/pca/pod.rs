@@ -5,13 +5,13 @@ use std::time::Instant;
 
 use pca_core::io::{Data, Reader, Source, available_memory};
 use pca_core::sprs::CsMatI;
-use pca_core::{Error, Modes, Operator, Pca, Pod, Processes, Result, Scalar};
+use pca_core::{Error, Modes, Operator, Pca, Pod, Processes, Result, Scalar, Summary};
 
 use crate::args::{Fit, INCREMENTAL, Split};
 use crate::cluster::Cluster;
 use crate::output::{Figures, Files, Kept, RowFigures};
 use crate::progress::Bar;
-use crate::report::{Findings, Seconds};
+use crate::report::{self, Seconds};
 use crate::request::used_columns;
 use crate::scalar::with_scalar;
 use crate::{faults, interrupt, weights, wording};
@@ -25,6 +25,10 @@ pub fn fit(options: &Fit, cluster: Cluster<'_>) -> Result<()> {
         (
             is_split && (options.plot.is_some() || options.color_by.is_some()),
             "with --split columns only the scree is drawn",
+        ),
+        (
+            is_split && options.rotate.is_some(),
+            "--rotate needs all columns on one rank, and cannot go with --split columns",
         ),
     ];
     if let Some((_, message)) = refusals.into_iter().find(|(applies, _)| *applies) {
@@ -69,20 +73,18 @@ fn fit_as<T: Scalar>(
     };
     let modes = solved.map_err(|error| faults::about(&options.file, error, false))?;
     let seconds = Seconds { read, solve: solving.elapsed().as_secs_f64() };
-    let mut warnings = match processes.count() {
-        1 => wording::warnings(modes.part(), data.warnings()),
+    let mut summary = processes.settle(options.summary(modes.part(), &data, (rows, columns)))?;
+    if processes.count() > 1 {
         // The model's other doubts are about columns, of which this process has only some.
-        _ => {
-            let own = modes.part().report().warnings().iter().map(ToString::to_string);
-            data.warnings().iter().cloned().chain(own).map(|warning| wording::with_flags(&warning)).collect()
-        }
-    };
+        let own = modes.part().report().warnings().iter().map(ToString::to_string);
+        summary.warnings =
+            data.warnings().iter().cloned().chain(own).map(|warning| wording::with_flags(&warning)).collect();
+    }
     if let Some(folder) = &options.out {
-        let drawn = options.drawn(modes.part(), &mut warnings);
-        save(options, &modes, &data, drawn, folder, processes)?;
+        save(options, &modes, &data, &mut summary, folder, processes)?;
     }
     if processes.rank() == 0 {
-        Findings { model: modes.part(), shape: (rows, columns), seconds, warnings }.print(options.json)?;
+        report::print(&summary, seconds, options.json)?;
     }
     Ok(())
 }
@@ -137,7 +139,7 @@ fn save<T: Scalar>(
     options: &Fit,
     modes: &Modes<T>,
     data: &Data<T>,
-    drawn: [usize; 2],
+    summary: &mut Summary<'_, T>,
     folder: &Path,
     processes: Processes<'_>,
 ) -> Result<()> {
@@ -148,9 +150,9 @@ fn save<T: Scalar>(
         outliers: None,
         completed: None,
         labels: data.labels(),
-        color_by: options.color_column(data)?,
     };
-    let files = Files { model: modes.part(), rows: Some(rows), drawn, grid: data.grid() };
+    summary.rows = Some(rows.shown(summary, Vec::new(), options.color_column(data)?, data.dates())?);
+    let files = Files { summary, rows: Some(rows) };
     let more =
         |stage: &mut _| if processes.count() == 1 { files.write_to(stage) } else { files.write_of_rows_to(stage) };
     interrupt::writing(|| modes.save_with(folder, more))

@@ -3,13 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use pca_core::io::{Data, Reader, Source};
-use pca_core::{Error, Method, Operator, Options, Pca, PcaModel, Processes, Result, Scalar, ScalarType};
+use pca_core::{Error, Method, Operator, Options, Pca, PcaModel, Processes, Result, Scalar, ScalarType, Summary};
 
-use crate::args::{Fit, INCREMENTAL, Missing, Precision};
-use crate::terminal;
+use crate::args::{Fit, INCREMENTAL, Missing, Precision, Split};
+use crate::{report, terminal};
 
 /// The most components that are found when nobody says how many.
 const USUAL_RANK: usize = 50;
+const USUAL_CONFIDENCE: f64 = 0.95;
 
 impl Fit {
     pub fn files(&self) -> Vec<PathBuf> {
@@ -38,7 +39,10 @@ impl Fit {
         let mut options = Options::default();
         options.fraction = self.variance;
         options.cutoff = self.cutoff;
-        options.max_rank = self.cutoff.and(self.rank);
+        options.choose = self.choose.map(Into::into);
+        options.max_rank = self.rank.filter(|_| self.has_open_rank());
+        options.confidence = self.confidence.or((self.out.is_some() && !self.is_a_pod()).then_some(USUAL_CONFIDENCE));
+        options.rotate = self.rotate.map(Into::into);
         options.sketch = self.sketch;
         options.normalize_rows = self.normalize_rows;
         options.log1p = self.log1p;
@@ -58,7 +62,11 @@ impl Fit {
     }
 
     fn has_open_rank(&self) -> bool {
-        self.variance.is_some() || self.cutoff.is_some()
+        self.variance.is_some() || self.cutoff.is_some() || self.choose.is_some()
+    }
+
+    pub fn is_a_pod(&self) -> bool {
+        self.mass.is_some() || self.split == Split::Columns
     }
 
     pub fn refuses_missing<T: Scalar>(&self, data: &Data<T>) -> bool {
@@ -74,7 +82,7 @@ impl Fit {
         if self.rank.is_none() && !self.has_open_rank() {
             let rank = self.rank_of(most);
             let which = if rank < most { "the first" } else { "all" };
-            terminal::say("note", &format!("taking {which} {rank} components: choose with -k or --variance"));
+            terminal::say("note", &format!("taking {which} {rank} components: choose with -k, --variance or --choose"));
         }
     }
 
@@ -117,14 +125,23 @@ impl Fit {
         self.color_by.as_ref().map(place).transpose()
     }
 
-    /// The two components to draw.
-    pub fn drawn<T: Scalar>(&self, model: &PcaModel<T>, warnings: &mut Vec<String>) -> [usize; 2] {
+    /// What is shown of a `model` of `data`, which has this `shape` on all processes together.
+    pub fn summary<'a, T: Scalar>(
+        &self,
+        model: &'a PcaModel<T>,
+        data: &Data<T>,
+        shape: (usize, usize),
+    ) -> Result<Summary<'a, T>> {
+        let mut summary = report::summary(model, &self.files(), Some(data), shape)?;
         let drawn = self.plot.filter(|drawn| drawn.iter().all(|&component| component < model.rank()));
         if drawn != self.plot {
             let found = model.rank();
-            warnings.push(format!("--plot asks for more than the {found} components found, so the first are drawn"));
+            summary
+                .warnings
+                .push(format!("--plot asks for more than the {found} components found, so the first are drawn"));
         }
-        drawn.unwrap_or([0, 1])
+        summary.drawn = drawn.unwrap_or(summary.drawn);
+        Ok(summary)
     }
 }
 

@@ -3,15 +3,7 @@
 use std::io::Write;
 use std::path::Path;
 
-use pca_core::Result;
-
-/// Text in which control codes, and the marks that reorder text, are spelled out.
-pub fn printable(text: &str) -> String {
-    let hidden = |c: char| {
-        c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
-    };
-    text.chars().map(|c| if hidden(c) { c.escape_default().to_string() } else { c.to_string() }).collect()
-}
+use pca_core::{Result, printable};
 
 /// A line on standard error. If that is closed there is nobody to tell.
 pub fn say(kind: &str, message: &str) {

@@ -8,23 +8,45 @@ use pca_core::io::Reader;
 use pca_core::{Error, Missing, Operator, PcaModel, Processes, Result, Scalar, saved_files, saved_scalar_type};
 
 use crate::args::Transform;
-use crate::output::{Figures, Kept, Put, Scores, components, dropped_rows};
+use crate::output::{Alarms, Figures, Kept, Put, Scores, components, dropped_rows};
 use crate::progress::Bar;
 use crate::scalar::with_scalar;
 use crate::{faults, interrupt, terminal, wording};
 
 pub fn run(options: &Transform) -> Result<()> {
-    let as_csv = match options.out.extension().map(std::ffi::OsStr::to_ascii_lowercase) {
-        Some(extension) if extension == "npy" || extension == "csv" => extension == "csv",
-        _ if options.out == Path::new("-") => true,
-        _ => {
-            return Err(Error::Parameter(format!(
-                "--out must end in .npy or .csv, or be -, not {}",
-                options.out.display()
-            )));
+    is_csv(&options.out, "--out")?;
+    if let Some(path) = &options.outliers {
+        is_csv(path, "--outliers")?;
+        if [options.out.clone(), options.out.with_extension("rows.npy")].iter().any(|other| is_the_same(path, other)) {
+            return Err(Error::Parameter("--outliers and --out lead to the same place: choose another name".into()));
         }
+    }
+    with_scalar!(saved_scalar_type(&options.model)?, transform(options))
+}
+
+fn is_printed(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+fn is_csv(path: &Path, flag: &str) -> Result<bool> {
+    match path.extension().map(std::ffi::OsStr::to_ascii_lowercase) {
+        Some(extension) if extension == "npy" || extension == "csv" => Ok(extension == "csv"),
+        _ if is_printed(path) => Ok(true),
+        _ => Err(Error::Parameter(format!("{flag} must end in .npy or .csv, or be -, not {}", path.display()))),
+    }
+}
+
+/// Whether or not a file is there yet.
+fn is_the_same(first: &Path, second: &Path) -> bool {
+    let place = |path: &Path| {
+        let target = followed(path);
+        (folder_of(&target).canonicalize().ok(), target.file_name().map(ToOwned::to_owned))
     };
-    with_scalar!(saved_scalar_type(&options.model)?, transform(options, as_csv))
+    place(first) == place(second)
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."))
 }
 
 /// Refuses to write `path`, which the message calls `name`, if it leads to a file that is read.
@@ -41,13 +63,13 @@ fn check_nothing_is_lost(path: &Path, name: &str, options: &Transform) -> Result
     }
 }
 
-fn transform<T: Scalar>(options: &Transform, as_csv: bool) -> Result<()> {
+fn transform<T: Scalar>(options: &Transform) -> Result<()> {
     let model = PcaModel::<T>::load(&options.model)?;
-    let is_printed = options.out == Path::new("-");
+    let as_csv = is_csv(&options.out, "--out")?;
     let numbers_rows = model.missing() == Missing::DropRows && !as_csv;
     let row_numbers = numbers_rows.then(|| options.out.with_extension("rows.npy"));
-    if !is_printed {
-        check_nothing_is_lost(&options.out, "--out", options)?;
+    for (path, flag) in [(Some(&options.out), "--out"), (options.outliers.as_ref(), "--outliers")] {
+        path.filter(|path| !is_printed(path)).map_or(Ok(()), |path| check_nothing_is_lost(path, flag, options))?;
     }
     if let Some(path) = &row_numbers {
         check_nothing_is_lost(path, &format!("{}, for the row numbers of --out,", path.display()), options)?;
@@ -76,16 +98,24 @@ fn transform<T: Scalar>(options: &Transform, as_csv: bool) -> Result<()> {
     let scores = Scores { values: &Figures::Held(values), labels: data.labels(), kept: &kept };
     let write =
         |put: Put<'_>| if as_csv { scores.write_csv(&components(model.rank()), put) } else { scores.write_npy(put) };
-    if is_printed {
-        return write(&mut terminal::print);
+    let checked = options.outliers.as_ref().map(|path| {
+        let as_csv = is_csv(path, "--outliers")?;
+        Alarms::of(&model, &data, as_csv).map(|alarms| (path, as_csv, alarms))
+    });
+    let checked = checked.transpose()?;
+    if let Some(beside) = &row_numbers {
+        deliver(beside, |put| kept.write_npy(put))?;
+        terminal::say("note", &format!("{} numbers the rows that have scores", beside.display()));
     }
-    interrupt::writing(|| {
-        if let Some(beside) = &row_numbers {
-            replace(beside, |put| kept.write_npy(put))?;
-            terminal::say("note", &format!("{} numbers the rows that have scores", beside.display()));
-        }
-        replace(&options.out, write)
+    deliver(&options.out, write)?;
+    checked.map_or(Ok(()), |(path, as_csv, alarms)| {
+        deliver(path, |put| alarms.write(&kept, as_csv, put))?;
+        alarms.say()
     })
+}
+
+fn deliver(path: &Path, contents: impl FnOnce(Put<'_>) -> Result<()>) -> Result<()> {
+    if is_printed(path) { contents(&mut terminal::print) } else { interrupt::writing(|| replace(path, contents)) }
 }
 
 /// Where a chain of links leads, whether or not a file is there yet.
@@ -108,7 +138,7 @@ fn replace(path: &Path, contents: impl FnOnce(Put<'_>) -> Result<()>) -> Result<
         earlier => earlier.ok(),
     };
     let target = followed(path);
-    let folder = target.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
+    let folder = folder_of(&target);
     // Opened here so that it gets the usual permissions, not a temporary file's.
     let file =
         tempfile::Builder::new().prefix(".pca-").make_in(folder, |path| File::create_new(path)).map_err(failed)?;

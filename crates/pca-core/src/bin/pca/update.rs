@@ -6,13 +6,14 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use pca_core::{Error, IncrementalPca, Missing, PcaModel, Result, Scalar, Staging, saved_scalar_type};
+use pca_core::io::Data;
+use pca_core::{Error, IncrementalPca, Missing, PcaModel, Result, Scalar, Staging, Summary, saved_scalar_type};
 
 use crate::args::{Merge, Update};
 use crate::one_pass::Intake;
 use crate::output::Files;
 use crate::progress::Bar;
-use crate::report::{Findings, Seconds};
+use crate::report::{self, Seconds};
 use crate::scalar::with_scalar;
 use crate::{faults, interrupt, terminal, wording};
 
@@ -29,7 +30,7 @@ pub fn merge(options: &Merge) -> Result<()> {
 
 /// The new rows are summed up apart, so the folder is locked only to merge them in.
 fn update_as<T: Scalar>(options: &Update) -> Result<()> {
-    let empty = IncrementalPca::<T>::load(&options.model)?.cleared();
+    let (empty, earlier_rows) = IncrementalPca::<T>::load(&options.model).map(|fit| (fit.cleared(), fit.rows()))?;
     let earlier = PcaModel::<T>::load(&options.model)?;
     let (bar, listener) = Bar::reading(true);
     let reader = options.input.reader(None).matching(earlier.column_names().unwrap_or_default());
@@ -46,13 +47,14 @@ fn update_as<T: Scalar>(options: &Update) -> Result<()> {
 
     let merging = Instant::now();
     let had_scores = options.model.join("scores.npy").exists();
-    let write = |model: &PcaModel<T>, stage: &mut Staging| write_files(model, data.grid(), stage);
+    let sources = Sources { files: &options.files, data: Some(&data), rows: earlier_rows + fit.rows() };
+    let write = |model: &PcaModel<T>, stage: &mut Staging| sources.write_files(model, stage);
     let sum = interrupt::committing(|| fit.merge_into(&options.model, write))?;
     seconds.solve += merging.elapsed().as_secs_f64();
     if had_scores {
         terminal::say("note", "the scores described the earlier model, and were removed: pca transform gives new ones");
     }
-    report(&sum, &options.model, seconds, data.warnings(), options.json);
+    conclude(&sum, &options.model, seconds, sources, options.json);
     Ok(())
 }
 
@@ -73,7 +75,10 @@ fn merge_as<T: Scalar>(options: &Merge) -> Result<()> {
         sum.merge(&IncrementalPca::load(path)?).map_err(|error| beside(first, path, error))?;
     }
 
-    let write = |model: &PcaModel<T>, stage: &mut Staging| write_files(model, None, stage);
+    let rows_of_out =
+        out.iter().map(|out| IncrementalPca::<T>::load(out).map(|fit| fit.rows())).sum::<Result<usize>>()?;
+    let sources = Sources { files: &options.models, data: None, rows: sum.rows() + rows_of_out };
+    let write = |model: &PcaModel<T>, stage: &mut Staging| sources.write_files(model, stage);
     let sum = match out {
         Some(_) => interrupt::committing(|| sum.merge_into(&options.out, write))
             .map_err(|error| beside(first, &options.out, error))?,
@@ -83,7 +88,7 @@ fn merge_as<T: Scalar>(options: &Merge) -> Result<()> {
         }
     };
     let seconds = Seconds { read: 0.0, solve: started.elapsed().as_secs_f64() };
-    report(&sum, &options.out, seconds, &[], options.json);
+    conclude(&sum, &options.out, seconds, sources, options.json);
     Ok(())
 }
 
@@ -97,20 +102,39 @@ fn beside(first: &Path, other: &Path, error: Error) -> Error {
     }
 }
 
-/// The last step before the model is committed.
-fn write_files<T: Scalar>(model: &PcaModel<T>, grid: Option<&[usize]>, stage: &mut Staging) -> Result<()> {
-    Files { model, rows: None, drawn: [0, 1], grid }.write_to(stage)?;
-    interrupt::last_check()
+/// What has been added to a model.
+struct Sources<'a, T: Scalar> {
+    files: &'a [PathBuf],
+    data: Option<&'a Data<T>>,
+    /// Those of the sum.
+    rows: usize,
+}
+
+impl<T: Scalar> Sources<'_, T> {
+    fn summary<'m>(&self, model: &'m PcaModel<T>) -> Result<Summary<'m, T>> {
+        let mut summary = report::summary(model, self.files, self.data, (self.rows, model.mean().len()))?;
+        summary.title = "Principal components of several batches".into();
+        summary.reading[0]
+            .insert_str(0, if self.data.is_some() { "the rows of an earlier model, and of " } else { "the models " });
+        Ok(summary)
+    }
+
+    /// The last step before the model is committed.
+    fn write_files(&self, model: &PcaModel<T>, stage: &mut Staging) -> Result<()> {
+        Files { summary: &self.summary(model)?, rows: None }.write_to(stage)?;
+        interrupt::last_check()
+    }
 }
 
 /// Of a fit that has been saved in `folder`.
-fn report<T: Scalar>(fit: &IncrementalPca<T>, folder: &Path, seconds: Seconds, of_reading: &[String], json: bool) {
+fn conclude<T: Scalar>(fit: &IncrementalPca<T>, folder: &Path, seconds: Seconds, sources: Sources<'_, T>, json: bool) {
     if is_left_unfinished(folder) {
         let place = folder.join(COMMITTED_FILES);
         let advice = "pca reads them there, but other programs see the earlier ones";
         terminal::say("warning", &format!("some new files could not be moved out of {}: {advice}", place.display()));
     }
-    match print(fit, seconds, of_reading, json) {
+    let sources = Sources { rows: fit.rows(), ..sources };
+    match fit.model().and_then(|model| report::print(&sources.summary(&model)?, seconds, json)) {
         Ok(()) => {}
         Err(Error::Io { cause, .. }) if cause.kind() == std::io::ErrorKind::BrokenPipe => {}
         Err(error) => terminal::say("warning", &format!("the model is saved, but the report is lost: {error}")),
@@ -121,10 +145,4 @@ fn report<T: Scalar>(fit: &IncrementalPca<T>, folder: &Path, seconds: Seconds, o
 fn is_left_unfinished(folder: &Path) -> bool {
     let unlocked = File::open(folder).ok().filter(|handle| handle.try_lock_shared().is_ok());
     unlocked.is_some() && folder.join(COMMITTED_FILES).exists()
-}
-
-fn print<T: Scalar>(fit: &IncrementalPca<T>, seconds: Seconds, of_reading: &[String], json: bool) -> Result<()> {
-    let model = fit.model()?;
-    let warnings = wording::warnings(&model, of_reading);
-    Findings { model: &model, shape: (fit.rows(), model.mean().len()), seconds, warnings }.print(json)
 }

@@ -1,6 +1,6 @@
 //! The library's messages in the command's terms.
 
-use pca_core::{Advice, PcaModel, Scalar};
+use pca_core::Advice;
 
 fn flag(Advice { option, value, .. }: Advice) -> String {
     let name = option.replace('_', "-");
@@ -18,11 +18,6 @@ pub fn with_flags(message: &str) -> String {
 
 pub fn say_notes(notes: &[String]) {
     notes.iter().for_each(|note| crate::terminal::say("note", &with_flags(note)));
-}
-
-/// Those `of_reading`, and then the model's.
-pub fn warnings<T: Scalar>(model: &PcaModel<T>, of_reading: &[String]) -> Vec<String> {
-    model.doubts(of_reading).iter().map(|doubt| with_flags(doubt)).collect()
 }
 
 #[cfg(test)]
@@ -47,11 +42,14 @@ mod tests {
     fn a_flag_sets_each_option_that_needs_no_file() {
         let line = "pca fit a.csv --variance .5 --normalize-rows 9 --log1p --no-center --scale --whiten --missing mean \
                     --weights w --relative-weights --method blanczos --iterations 3 --oversample 4 --variates uniform \
-                    --tolerance .1 --max-passes 9 --seed 5 --sketch 9";
+                    --tolerance .1 --max-passes 9 --seed 5 --sketch 9 --confidence .9 --rotate promax";
         let Command::Fit(fit) = Arguments::parse_from(line.split_whitespace()).command else { unreachable!() };
         let [set, usual] = [fit.options().unwrap(), Default::default()].map(|options| serde_json::json!(options));
         let unset = set.as_object().unwrap().keys().filter(|name| set[name] == usual[name]);
-        assert_eq!(Vec::from_iter(unset), ["binomial_scale", "column_weights", "cutoff", "max_rank", "memory", "rank"]);
+        assert_eq!(
+            Vec::from_iter(unset),
+            ["binomial_scale", "choose", "column_weights", "cutoff", "max_rank", "memory", "rank"]
+        );
         let Command::Fit(fit) = Arguments::parse_from("pca fit a.csv --cutoff .1 -k 7".split(' ')).command else {
             unreachable!()
         };

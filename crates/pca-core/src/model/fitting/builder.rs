@@ -9,6 +9,7 @@ use pca_ops::{ColumnStatistics, Scalar};
 use super::weights::Weights;
 use crate::model::missing::Missing;
 use crate::model::options::Options;
+use crate::model::rules::{Choice, Rotation};
 use crate::solvers::{Settings, Steering, method_setter, solver_setters};
 
 /// Principal component analysis of any [`Operator`](crate::Operator) whose rows are samples.
@@ -32,12 +33,39 @@ pub struct Pca {
     pub(in crate::model) weights: Option<Arc<Vec<f64>>>,
     pub(in crate::model) statistics: Option<ColumnStatistics>,
     pub(in crate::model) steering: Steering,
+    /// Whether the statistics were measured by the fit itself, and so are not a caller's rough ones.
+    pub(in crate::model) has_measured: bool,
+    /// If the matrix is a factor of a scatter matrix, the rows that it stands for.
+    pub(in crate::model) summed: Option<Sample>,
+}
+
+/// How many rows there are, less one if they are centred.
+#[derive(Clone, Copy, Debug)]
+pub struct Sample {
+    /// Those that have weight.
+    pub distinct: usize,
+    /// What their weights amount to.
+    pub counted: f64,
+}
+
+impl Sample {
+    pub fn new(rows_with_weight: usize, degrees_of_freedom: f64, center: bool) -> Self {
+        let distinct = rows_with_weight.saturating_sub(center.into()).max(1);
+        Self { distinct, counted: degrees_of_freedom + f64::from(!center) }
+    }
 }
 
 impl From<Options> for Pca {
     fn from(mut options: Options) -> Self {
         options.column_weights.iter_mut().for_each(|weights| clear_round_off(weights));
-        Self { options, weights: None, statistics: None, steering: Steering::default() }
+        Self {
+            options,
+            weights: None,
+            statistics: None,
+            steering: Steering::default(),
+            has_measured: false,
+            summed: None,
+        }
     }
 }
 
@@ -57,7 +85,12 @@ impl Pca {
         Options { cutoff: Some(ratio), ..Options::default() }.into()
     }
 
-    /// The most components that a cutoff may give.
+    /// Asks for the components that stand above the noise by this rule, or else for one and a warning.
+    pub fn choose(rule: Choice) -> Self {
+        Options { choose: Some(rule), ..Options::default() }.into()
+    }
+
+    /// The most components that a cutoff or a [rule](Self::choose) may give.
     #[must_use]
     pub fn max_rank(mut self, rank: usize) -> Self {
         self.options.max_rank = Some(rank);
@@ -162,6 +195,21 @@ impl Pca {
         self
     }
 
+    /// Gives the model [limits](crate::PcaModel::outlier_limits) that this share of new ordinary rows stay under: from 0.5
+    /// to below 1. It takes up to two more passes.
+    #[must_use]
+    pub fn confidence(mut self, confidence: f64) -> Self {
+        self.options.confidence = Some(confidence);
+        self
+    }
+
+    /// The rotation that a summary of the model shows. The model stays the PCA: see [`Rotated`](crate::Rotated).
+    #[must_use]
+    pub fn rotate(mut self, rotation: Rotation) -> Self {
+        self.options.rotate = Some(rotation);
+        self
+    }
+
     /// The columns' statistics, with the weights if there are any. Measuring them takes one pass
     /// over a stored matrix, but a product per column of a matrix-free one.
     #[must_use]
@@ -182,6 +230,10 @@ impl Pca {
 
     pub(super) fn settings(&self) -> Settings {
         self.options.settings(self.steering.clone())
+    }
+
+    pub(super) fn has_rough_statistics(&self) -> bool {
+        self.statistics.is_some() && !self.has_measured
     }
 
     pub(super) fn row_weights(&self) -> Option<Weights> {

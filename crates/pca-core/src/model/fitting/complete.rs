@@ -2,23 +2,36 @@
 
 use std::borrow::Cow;
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, s};
 use pca_ops::internal::{Completed, Masked, Prediction, Rounding, Survey};
 use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
 
 use super::builder::Pca;
-use super::columns::{Entries, Standardization};
-use super::weights::degrees_of_freedom;
+use super::columns::{Columns, Entries, Standardization};
+use super::weights::{Counts, degrees_of_freedom};
 use crate::accuracy::Warning;
 use crate::matrix::{Descriptor, Passes};
 use crate::model::description::Description;
 use crate::model::fitted::PcaModel;
 use crate::model::missing::Missing;
 use crate::model::options::{Options, Scaling};
-use crate::solvers::{Convergence, Driver, Facts, Problem, RowSide, Solution, Treatment, solve};
+use crate::solvers::{Budget, Convergence, Driver, Facts, Problem, RowSide, Solution, Treatment, solve};
 
 /// A model, its scores, and whether they converged.
 pub type Fitted<T> = (PcaModel<T>, Array2<T>, Convergence);
+
+/// With the first `rank` components alone.
+pub fn cut_to<T: Scalar>(rank: usize, (model, scores, convergence): Fitted<T>) -> Result<Fitted<T>> {
+    let scores = scores.slice(s![.., ..rank.min(scores.ncols())]).to_owned();
+    Ok((model.truncate(rank)?, scores, convergence))
+}
+
+/// The preparation of a matrix, and what its rows amount to.
+pub struct Standardized<D> {
+    pub columns: Columns<D>,
+    pub degrees_of_freedom: f64,
+    few_rows: Option<Warning>,
+}
 
 impl Pca {
     /// For a matrix without missing cells, or for one with the statistics that it has once they are `filled` by means.
@@ -30,6 +43,9 @@ impl Pca {
         filled: Option<&ColumnStatistics>,
         with_scores: bool,
     ) -> Result<Fitted<T>> {
+        if let Some(rule) = self.options.choose {
+            return self.solve_by_the_rule(rule, data, descriptor, passes, filled, with_scores);
+        }
         let column_weights = self.options.column_weights.as_deref();
         let row_weights = self.row_weights();
         let counts = row_weights.as_ref().map(|weights| weights.counts(&descriptor)).transpose()?;
@@ -58,39 +74,14 @@ impl Pca {
                 Cow::Owned(driver.measure_columns(&facts, data, weights)?)
             }
         };
-        let rows = counts.as_ref().and_then(|(_, effective)| *effective).unwrap_or(statistics.rows());
-        let (degrees_of_freedom, few_rows) = degrees_of_freedom(rows, row_weights.as_ref(), self.options.center)?;
-        let center = self.options.center;
-        let scaling = self.options.scaling();
-        let whiten = self.options.whiten;
-        let filling = if filled.is_some() { Rounding::to::<T>() } else { Rounding::EXACT };
-        let standardization = Standardization {
-            center,
-            scaling,
-            rows,
-            degrees_of_freedom,
-            entries: Entries { filling, ..Entries::of(&descriptor) },
-        };
-        let columns = standardization.of::<T>(statistics.moments(), column_weights, descriptor.processes())?;
-        let norm = columns.size.norm;
-
-        let mut preparation = columns.preparation;
-        if let Some(weights) = weights {
-            preparation = preparation.weigh(weights);
-        }
-        if filled.is_some() {
-            preparation = preparation.fill_gaps(descriptor.columns.dimension);
-        }
-        let room = facts.budget.room_for_a_copy();
-        let masked = column_weights.map(|weights| Masked::new(data, weights, room)).transpose()?.flatten();
-        if column_weights.is_some() {
-            let copies = descriptor.processes().gather(masked.as_ref().map_or(0, Masked::bytes))?;
-            facts.budget = facts.budget.beside(copies.into_iter().max().unwrap_or(0));
-        }
+        let Standardized { columns, degrees_of_freedom, few_rows } =
+            self.standardized::<T>(&statistics, counts.as_ref(), &descriptor, filled.is_some())?;
+        let (center, whiten, norm) = (self.options.center, self.options.whiten, columns.size.norm);
+        let masked = self.masked(data, &mut facts.budget)?;
         let data = masked.as_ref().map_or(data, |masked| masked);
-        let mut problem = Problem::new(facts, data, preparation, columns.size)?;
+        let mut problem = Problem::new(facts, data, columns.preparation, columns.size)?;
         // A caller's statistics may be rough, and what is left of their norm then proves nothing.
-        problem.goal.norm.take_if(|_| self.statistics.is_some());
+        problem.goal.norm.take_if(|_| self.has_rough_statistics());
         let solution = passes.keeping(usize::from(scores_apart), || solve(&problem, driver));
         let Solution { triplets, mut report, null_level, lost_in_the_data, convergence } = solution?;
         let not_whitened = lost_in_the_data.filter(|_| whiten).map(|component| Warning::NotWhitened { component });
@@ -115,15 +106,15 @@ impl Pca {
             options,
         };
         model.description.refine_unexplained_norm(model.components.view(), &columns.norms, descriptor.short_side());
+        model.description.column_norms = Some(columns.norms);
         let scores = match triplets.u.filter(|_| !scores_apart) {
             _ if !with_scores => Array2::zeros((0, 0)),
             Some(u) => model.scores_from(u)?,
             None => {
                 passes.enter("scores");
-                let scores = model.scores_of_fitted_rows(data, weights.is_some() || self.statistics.is_some())?;
+                let scores = model.scores_of_fitted_rows(data, weights.is_some() || self.has_rough_statistics())?;
                 passes.count_products(model.rank())?;
-                let report = &mut model.description.report;
-                (report.passes, report.stages, report.vectors) = (passes.taken(), passes.stages(), passes.vectors());
+                model.description.report.take_the_work_of(passes);
                 scores
             }
         };
@@ -132,6 +123,43 @@ impl Pca {
         }
         let convergence = convergence.after(model.report().passes());
         Ok((model, scores, convergence))
+    }
+
+    pub(super) fn standardized<T: Scalar>(
+        &self,
+        statistics: &ColumnStatistics,
+        counts: Option<&Counts<'_>>,
+        descriptor: &Descriptor<'_>,
+        is_filled: bool,
+    ) -> Result<Standardized<T::Double>> {
+        let center = self.options.center;
+        let rows = counts.and_then(|(_, effective)| *effective).unwrap_or(statistics.rows());
+        let (degrees_of_freedom, few_rows) = degrees_of_freedom(rows, self.row_weights().as_ref(), center)?;
+        let filling = if is_filled { Rounding::to::<T>() } else { Rounding::EXACT };
+        let entries = Entries { filling, ..Entries::of(descriptor) };
+        let steps = Standardization { center, scaling: self.options.scaling(), rows, degrees_of_freedom, entries };
+        let column_weights = self.options.column_weights.as_deref();
+        let mut columns = steps.of::<T>(statistics.moments(), column_weights, descriptor.processes())?;
+        if let Some((weights, _)) = counts {
+            columns.preparation = columns.preparation.weigh(weights);
+        }
+        if is_filled {
+            columns.preparation = columns.preparation.fill_gaps(descriptor.columns.dimension);
+        }
+        Ok(Standardized { columns, degrees_of_freedom, few_rows })
+    }
+
+    /// A copy without the columns that have no weight, if that pays. It is taken out of the `budget`.
+    pub(super) fn masked<'a, T: Scalar>(
+        &self,
+        data: &'a dyn Operator<Scalar = T>,
+        budget: &mut Budget,
+    ) -> Result<Option<Masked<'a, T>>> {
+        let Some(weights) = &self.options.column_weights else { return Ok(None) };
+        let masked = Masked::new(data, weights, budget.room_for_a_copy())?;
+        let copies = data.processes().gather(masked.as_ref().map_or(0, Masked::bytes))?;
+        *budget = budget.beside(copies.into_iter().max().unwrap_or(0));
+        Ok(masked)
     }
 
     /// Centring would make a filled cell zero, which the kernels can do as they read. This must fill blocks.
@@ -152,7 +180,7 @@ impl Pca {
     }
 
     /// The caller's statistics, which must be of so many `columns`.
-    fn given_statistics(&self, columns: usize) -> Result<Option<&ColumnStatistics>> {
+    pub(super) fn given_statistics(&self, columns: usize) -> Result<Option<&ColumnStatistics>> {
         match self.statistics.as_ref().map(|statistics| statistics.moments().len()) {
             Some(found) if found != columns => {
                 Err(Error::Shape(format!("there are statistics of {found} columns for {columns}")))

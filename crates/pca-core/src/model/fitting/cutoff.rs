@@ -1,16 +1,19 @@
 //! Finding all components above a cutoff, by fits of more and more of them.
 
-use ndarray::s;
 use pca_ops::{Error, Result, Scalar};
 
 use super::builder::Pca;
-use super::complete::Fitted;
-use crate::model::missing::Missing;
+use super::complete::{Fitted, cut_to};
 
 /// The components of the first fit. If the matrix has at most four times as many, it finds all.
 const FIRST_RANK: usize = 16;
 /// How much each fit may grow: at least so that the earlier ones cost no more than the last.
 const GROWTH: std::ops::RangeInclusive<f64> = 2.0..=8.0;
+
+/// The components of the first of several fits, of which there are at `most` so many.
+pub fn first_rank(most: usize) -> usize {
+    if most <= 4 * FIRST_RANK { most } else { FIRST_RANK }
+}
 
 /// The rank at which the `values` would be a little below their share `cutoff`, if they go on falling as in their second half.
 fn next_rank(values: &[f64], cutoff: f64) -> usize {
@@ -27,19 +30,10 @@ impl Pca {
         most: usize,
         solve: &dyn Fn(&Pca) -> Result<Fitted<T>>,
     ) -> Result<Fitted<T>> {
-        if self.options.missing == Missing::Iterate {
-            return Err(Error::Parameter(
-                "Missing::Iterate needs the number of components, and takes no cutoff".into(),
-            ));
-        }
-        if !self.options.method.is_adaptive() {
-            return Err(Error::Parameter(
-                "the paper's methods need the number of components, and take no cutoff".into(),
-            ));
-        }
+        self.options.check_rank_can_grow("cutoff")?;
         let most = most.min(self.options.max_rank.unwrap_or(most));
         let mut trial = self.clone();
-        trial.options.fix_rank(if most <= 4 * FIRST_RANK { most } else { FIRST_RANK });
+        trial.options.fix_rank(first_rank(most));
         loop {
             let (model, scores, convergence) = match solve(&trial) {
                 // Dropping rows or columns has left fewer.
@@ -56,8 +50,7 @@ impl Pca {
                 trial.options.rank = next_rank(values, self.options.cutoff.unwrap_or(1.0)).min(most);
                 continue;
             };
-            let scores = scores.slice(s![.., ..rank.min(scores.ncols())]).to_owned();
-            return Ok((model.truncate(rank)?, scores, convergence));
+            return cut_to(rank, (model, scores, convergence));
         }
     }
 }

@@ -28,7 +28,8 @@ impl Pca {
         let counts_vectors = self.steering.is_paid_by_the_vector || self.steering.max_vectors.is_some();
         let is_dear =
             descriptor.layout.entries.is_none() && (counts_vectors || descriptor.short_side() > LONGEST_MEASURED);
-        Ok(is_dear && !needs_columns && !is_weighted && options.fraction.is_none() && self.statistics.is_none())
+        let needs_the_norm = options.fraction.is_some() || options.choose.is_some();
+        Ok(is_dear && !needs_columns && !is_weighted && !needs_the_norm && self.statistics.is_none())
     }
 
     pub(super) fn solve_unmeasured<T: Scalar>(
@@ -58,10 +59,9 @@ impl Pca {
         let description = &mut model.description;
         description.unexplained_norm = norm_by(probes.view())?;
         description.norm = norm(description.singular_values.iter().copied()).hypot(description.unexplained_norm);
-        description.about_means = None;
-        let report = &mut description.report;
-        (report.passes, report.stages, report.vectors) = (passes.taken(), passes.stages(), passes.vectors());
-        report.warnings.push(Warning::EstimatedVariance);
+        (description.about_means, description.column_norms) = (None, None);
+        description.report.take_the_work_of(passes);
+        description.report.warnings.push(Warning::EstimatedVariance);
         Ok((model, scores, convergence))
     }
 }

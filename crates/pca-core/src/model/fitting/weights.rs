@@ -12,6 +12,9 @@ use crate::matrix::Descriptor;
 /// Counting weights whose sum is this near to 1 are shares.
 const NEARLY_ONE: f64 = 0.01;
 
+/// Weights as counts of rows, and the effective number of rows if they were relative.
+pub type Counts<'a> = (Cow<'a, [f64]>, Option<f64>);
+
 #[derive(Clone, Debug)]
 pub struct Weights {
     pub values: Arc<Vec<f64>>,
@@ -22,7 +25,7 @@ pub struct Weights {
 impl Weights {
     /// This process's weights as counts of rows. Relative ones are scaled so that all add up to
     /// Kish's effective sample size, `(Σw)² / Σw²`, which is returned too.
-    pub fn counts(&self, descriptor: &Descriptor<'_>) -> Result<(Cow<'_, [f64]>, Option<f64>)> {
+    pub fn counts(&self, descriptor: &Descriptor<'_>) -> Result<Counts<'_>> {
         check_weights(&self.values, descriptor.rows.length, descriptor.rows.first)?;
         if !self.relative {
             return Ok((self.values.as_slice().into(), None));

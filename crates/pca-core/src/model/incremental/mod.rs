@@ -82,6 +82,7 @@ impl<T: Scalar> IncrementalPca<T> {
     /// [`Error::Parameter`] for a bad option, and for those that need all rows at once: row weights,
     /// statistics, a warm start, a method, the binomial scale, and filling missing cells.
     pub fn new(pca: Pca) -> Result<Self> {
+        pca.options.check_rotation::<T>()?;
         let options = Options::of_incremental(pca)?.into();
         Ok(Self { options, column_names: None, summary: None, pending: Pending::default(), derived: Derived::none() })
     }

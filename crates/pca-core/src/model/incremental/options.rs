@@ -78,6 +78,7 @@ impl Options {
         let comparisons = [
             ((self.rank, self.fraction) == (other.rank, other.fraction), "the number of components"),
             ((self.cutoff, self.max_rank) == (other.cutoff, other.max_rank), "the cutoff"),
+            (self.choose == other.choose, "the rule that chooses the components"),
             (self.sketch == other.sketch, "the size of the sketch"),
             (self.normalization() == other.normalization(), "the normalization of rows"),
             (self.center == other.center, "centring"),
@@ -109,6 +110,12 @@ impl Options {
             usize::MAX => String::new(),
             _ => format!("raise Pca::memory to {}M, ", exact.div_ceil(1 << 20)),
         };
+        if self.choose.is_some() {
+            return Err(Error::Parameter(format!(
+                "{columns} columns are too many for a Gram matrix, and a sketch discards the noise that Pca::choose \
+                 needs: {more_memory}give the number of components, or use another method"
+            )));
+        }
         if self.scale {
             let (cause, more_memory) = match self.sketch {
                 Some(_) => (String::new(), String::new()),

@@ -10,6 +10,7 @@ use super::summary::Summary;
 use crate::accuracy::{InputRounding, Report, Warning, harmless_share};
 use crate::matrix::Stage;
 use crate::model::description::{Description, runs};
+use crate::model::fitting::Sample;
 use crate::model::fitting::columns::{Columns, Entries, Standardization};
 use crate::model::fitting::weights::{Weights, degrees_of_freedom};
 use crate::model::options::Options;
@@ -50,10 +51,13 @@ pub fn model_of<T: Scalar>(summary: &Summary<T::Double>, options: &Options) -> R
         rank,
         fraction: options.fraction.map(|fraction| standardized.fraction_of(&factor, fraction)),
         cutoff: options.cutoff,
+        choose: options.choose,
         max_rank: options.max_rank,
         ..Options::default()
     };
-    let solver = Pca::from(request).center(false).tolerance(options.tolerance.min(FACTOR_TOLERANCE)).seed(options.seed);
+    let mut solver =
+        Pca::from(request).center(false).tolerance(options.tolerance.min(FACTOR_TOLERANCE)).seed(options.seed);
+    solver.summed = Some(Sample::new(summary.tally.used_rows, standardized.degrees_of_freedom, options.center));
     let of_factor = solver.fit(&factor).or_partial()?;
     let of_factor = of_factor.truncate(of_factor.rank().min(summary.tally.used_rows))?;
 
@@ -73,8 +77,13 @@ pub fn model_of<T: Scalar>(summary: &Summary<T::Double>, options: &Options) -> R
     if values.len() < summary.columns().min(summary.tally.used_rows) && options.may_miss_the_cutoff(values, 0.0, lost) {
         report.warnings.push(Warning::CutoffInDoubt { components: values.len() });
     }
+    report
+        .warnings
+        .extend(of_factor.report().warnings().iter().find(|&warning| *warning == Warning::OnlyNoise).cloned());
     let mut description = Description {
         round_off: null_level,
+        column_norms: Some(norms.clone()),
+        thresholds: of_factor.description.thresholds,
         empty_columns: runs((0..summary.columns()).filter(|&column| observed_share(summary, column) == 0.0)),
         ..Description::new(of_factor.description.singular_values, size.norm, standardized.degrees_of_freedom, report)
     };
@@ -83,7 +92,7 @@ pub fn model_of<T: Scalar>(summary: &Summary<T::Double>, options: &Options) -> R
         norms,
         summary.columns().min(summary.tally.used_rows),
     );
-    Ok(PcaModel {
+    let mut model = PcaModel {
         components: of_factor.components.mapv(Element::convert),
         mass_components: None,
         mean: standardized.columns.mean.into_iter().map(Element::convert).collect(),
@@ -92,7 +101,10 @@ pub fn model_of<T: Scalar>(summary: &Summary<T::Double>, options: &Options) -> R
         fill: None,
         description,
         options: options.portable(),
-    })
+    };
+    model.description.limits =
+        options.confidence.map(|confidence| model.limits_of_sums(&factor, confidence)).transpose()?;
+    Ok(model)
 }
 
 impl<'a, D: Scalar> Standardized<'a, D> {

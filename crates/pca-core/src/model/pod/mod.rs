@@ -77,6 +77,8 @@ fn check_options(pca: &Pca, domain: &Domain) -> Result<()> {
         (options.scale || options.binomial_scale, "Pca::scale: give the inverse variances to Pca::column_weights"),
         (!options.normalization().is_none(), "Pca::normalize_rows or Pca::log1p"),
         (options.missing != Missing::Error, "missing cells"),
+        (options.choose.is_some(), "Pca::choose: give a cutoff"),
+        (options.confidence.is_some(), "Pca::confidence"),
     ];
     if let Some((_, what)) = refusals.into_iter().find(|(applies, _)| *applies) {
         return Err(Error::Parameter(format!("a POD on a split domain or with a mass matrix does not take {what}")));

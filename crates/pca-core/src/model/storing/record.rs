@@ -11,6 +11,7 @@ use crate::model::description::{AboutMeans, Description, norm_left, runs};
 use crate::model::fitted::PcaModel;
 use crate::model::missing::Missing;
 use crate::model::options::Options;
+use crate::model::rules::{OutlierLimits, Thresholds};
 
 /// Version 2 adds the report's error bounds, stages and warnings, the columns' weights, the handling of
 /// missing values, the normalization of rows, and alleles. Version 3 has the [`Additions`].
@@ -76,6 +77,13 @@ pub struct Additions {
     about_means: Option<AboutMeans>,
     #[serde(default)]
     vectors: usize,
+    /// A folder has them in a file.
+    #[serde(default)]
+    pub column_norms: Option<Vec<f64>>,
+    #[serde(default)]
+    thresholds: Option<Thresholds>,
+    #[serde(default)]
+    outlier_limits: Option<OutlierLimits>,
 }
 
 /// The fields of format version 1, for formats that keep fields by their order.
@@ -160,11 +168,12 @@ impl Fields {
         if version == 1 {
             self.migrate();
         }
-        let Additions { options, unexplained_norm, empty_columns, about_means, vectors } = match additions {
+        let additions = match additions {
             Some(additions) => additions,
             None if version < 3 => self.implied_additions(),
             None => return Err("its options are missing"),
         };
+        let options = additions.options;
         // The checksum covers these, and so they decide what a transform does.
         let Self { center, scale, whiten, missing, normalize_rows, log1p, .. } = self;
         let binomial_scale = options.binomial_scale && scale;
@@ -176,12 +185,15 @@ impl Fields {
             round_off: self.round_off,
             singular_values: self.singular_values,
             column_names: self.column_names,
-            report: Report { vectors, ..self.report },
+            report: Report { vectors: additions.vectors, ..self.report },
             noise_level: self.noise_level,
             alleles: self.alleles,
-            unexplained_norm,
-            empty_columns,
-            about_means,
+            unexplained_norm: additions.unexplained_norm,
+            empty_columns: additions.empty_columns,
+            about_means: additions.about_means,
+            column_norms: additions.column_norms,
+            thresholds: additions.thresholds,
+            limits: additions.outlier_limits,
         };
         Ok((description, options))
     }
@@ -193,6 +205,9 @@ impl Fields {
             empty_columns: Vec::new(),
             about_means: None,
             vectors: 0,
+            column_norms: None,
+            thresholds: None,
+            outlier_limits: None,
         }
     }
 }
@@ -211,6 +226,9 @@ impl<T: Scalar> PcaModel<T> {
             unexplained_norm,
             empty_columns,
             about_means,
+            column_norms,
+            thresholds,
+            limits,
         } = self.description.clone();
         let Options { center, whiten, missing, normalize_rows, log1p, .. } = self.options;
         let fields = Fields {
@@ -237,6 +255,9 @@ impl<T: Scalar> PcaModel<T> {
                 empty_columns,
                 about_means,
                 vectors: self.report().vectors(),
+                column_norms,
+                thresholds,
+                outlier_limits: limits,
             },
         )
     }

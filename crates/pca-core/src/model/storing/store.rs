@@ -13,6 +13,7 @@ use crate::model::fitted::PcaModel;
 
 const MANIFEST: &str = "model.json";
 const COLUMN_WEIGHTS: &str = "column_weights.npy";
+const COLUMN_NORMS: &str = "column_norms.npy";
 const GIVEN_WEIGHTS: &str = "given_weights.npy";
 const MASS_COMPONENTS: &str = "mass_components.npy";
 const FILL: &str = "fill.npy";
@@ -48,7 +49,7 @@ struct Manifest {
     scalar: String,
     #[serde(flatten)]
     model: Fields,
-    /// Without the columns' weights, which have a file.
+    /// Without the columns' weights and norms, which have files.
     #[serde(flatten)]
     additions: Option<Additions>,
     /// For other programs: they follow from the rest.
@@ -202,9 +203,13 @@ impl<T: Scalar> PcaModel<T> {
                 .transpose()?;
         }
         let given = self.options.column_weights.as_deref().map(aview1);
-        for (name, vector) in
-            [("scale.npy", Some(self.scale())), (COLUMN_WEIGHTS, self.column_weights()), (GIVEN_WEIGHTS, given)]
-        {
+        let norms = self.description.column_norms.as_deref().map(aview1);
+        for (name, vector) in [
+            ("scale.npy", Some(self.scale())),
+            (COLUMN_WEIGHTS, self.column_weights()),
+            (GIVEN_WEIGHTS, given),
+            (COLUMN_NORMS, norms),
+        ] {
             vector.map(|vector| write_split(write, name, None, vector.insert_axis(Axis(0)), processes)).transpose()?;
         }
         let Some(ours) = self.column_names() else { return Ok(None) };
@@ -231,8 +236,8 @@ impl<T: Scalar> PcaModel<T> {
         };
         let (mut fields, mut additions) = self.fields();
         fields.column_names = self.write_arrays(&mut |name, contents| stage.write(name, contents), processes)?;
-        additions.options.column_weights = None;
-        stage.reserve(&[MANIFEST, MASS_COMPONENTS, COLUMN_WEIGHTS, GIVEN_WEIGHTS, FILL, STATE]);
+        (additions.options.column_weights, additions.column_norms) = (None, None);
+        stage.reserve(&[MANIFEST, MASS_COMPONENTS, COLUMN_WEIGHTS, GIVEN_WEIGHTS, COLUMN_NORMS, FILL, STATE]);
         more(&mut stage)?;
         stage.reserve(&[]);
         let manifest = Manifest {
@@ -268,8 +273,10 @@ impl<T: Scalar> PcaModel<T> {
         let column_weights = manifest.vector_if_any(folder, COLUMN_WEIGHTS)?;
         let given_weights = manifest.vector_if_any(folder, GIVEN_WEIGHTS)?;
         let fill = manifest.vector_if_any(folder, FILL)?;
-        let (description, mut options) =
+        let column_norms = manifest.vector_if_any(folder, COLUMN_NORMS)?;
+        let (mut description, mut options) =
             manifest.model.read(manifest.format_version, manifest.additions).map_err(damaged)?;
+        description.column_norms = column_norms.map(|norms| norms.to_vec());
         options.column_weights = given_weights.map(|weights| weights.to_vec());
         let model = Self { components, mass_components, mean, scale, column_weights, fill, description, options };
         model.migrated(manifest.format_version).checked().map_err(damaged)

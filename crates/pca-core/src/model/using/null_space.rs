@@ -48,6 +48,7 @@ impl<T: Scalar> PcaModel<T> {
         report.residuals.resize(rank, residual);
         report.error_bounds.resize(rank, greatest);
         description.singular_values.resize(rank, 0.0);
+        description.thresholds.take_if(|_| rank > found);
         description.about_means.iter_mut().for_each(|spreads| spreads.scores.resize(rank, 0.0));
         Ok(Self { components, ..self })
     }

@@ -141,7 +141,7 @@ impl<T: Scalar> PcaModel<T> {
         far_columns(&sizes, entries / data.shape().0.max(1))
     }
 
-    pub(in crate::model) fn divisors(&self) -> Vec<f64> {
+    pub(crate) fn divisors(&self) -> Vec<f64> {
         divisors(&self.scale.to_vec(), self.column_weights.as_ref().and_then(|weights| weights.as_slice()))
     }
 
@@ -155,7 +155,7 @@ impl<T: Scalar> PcaModel<T> {
     }
 
     /// The scores of every row before whitening, and whether each row is kept. All are if that is empty.
-    pub(in crate::model) fn project(&self, data: &dyn Operator<Scalar = T>) -> Result<(Array2<T>, Vec<bool>)> {
+    pub(crate) fn project(&self, data: &dyn Operator<Scalar = T>) -> Result<(Array2<T>, Vec<bool>)> {
         let mut scores = self.product(data)?;
         // A NaN reaches its row's scores, so the data is searched only when there is one to find.
         check_range(&scores).or_else(|overflow| match layout_of(data).entries {
@@ -173,7 +173,7 @@ impl<T: Scalar> PcaModel<T> {
     }
 
     /// The factors that give the scores unit variance. A null component's is zero.
-    fn unit_variance(&self) -> Vec<f64> {
+    pub(crate) fn unit_variance(&self) -> Vec<f64> {
         let Description { round_off, degrees_of_freedom, .. } = self.description;
         let factor =
             |&value: &f64| if value > round_off { (degrees_of_freedom.sqrt() / value).min(f64::MAX) } else { 0.0 };
@@ -220,8 +220,11 @@ impl<T: Scalar> PcaModel<T> {
     /// # Errors
     /// As for [`transform`](Self::transform).
     pub fn reconstruction_errors(&self, data: &(impl Operator<Scalar = T> + ?Sized)) -> Result<Array1<f64>> {
-        let (_, distances) = self.on_normalized(&data, |data| self.distances(data, &vec![1.0; self.mean.len()]))?;
-        Ok(distances.index_axis_move(Axis(1), 0))
+        self.on_normalized(&data, |data| {
+            let (scores, kept) = self.project(data)?;
+            let distances = self.distances(data, &scores, &vec![1.0; self.mean.len()])?;
+            Ok(select_rows(distances.insert_axis(Axis(1)), &kept).index_axis_move(Axis(1), 0))
+        })
     }
 
     /// Two figures for each row, in rows × 2, by which to find outliers. Hotelling's T² is its squared
@@ -231,28 +234,42 @@ impl<T: Scalar> PcaModel<T> {
     /// # Errors
     /// As for [`transform`](Self::transform).
     pub fn outlier_statistics(&self, data: &(impl Operator<Scalar = T> + ?Sized)) -> Result<Array2<f64>> {
-        let factors: Vec<f64> = self.divisors().iter().map(|divisor| divisor.recip()).collect();
-        let (scores, distances) = self.on_normalized(&data, |data| self.distances(data, &factors))?;
+        self.on_normalized(&data, |data| {
+            let (scores, kept) = self.project(data)?;
+            let distances = self.standardized_distances(data, &scores)?;
+            Ok(select_rows(self.statistics_of(&scores, &distances), &kept))
+        })
+    }
+
+    /// From the scores before whitening, and the standardized distances.
+    pub(in crate::model) fn statistics_of(&self, scores: &Array2<T>, distances: &Array1<f64>) -> Array2<f64> {
         let whitening = self.unit_variance();
-        let figure = |(row, which): (usize, usize)| match which {
+        let mut statistics = Array2::zeros((scores.nrows(), 2));
+        split::map(statistics.view_mut(), |row, which, _| match which {
             0 => {
                 scores.row(row).iter().zip(&whitening).map(|(score, factor)| (score.magnitude() * factor).powi(2)).sum()
             }
-            _ => distances[[row, 0]].powi(2),
-        };
-        Ok(Array2::from_shape_fn((scores.nrows(), 2), figure))
+            _ => distances[row].powi(2),
+        });
+        statistics
     }
 
-    /// The scores before whitening, and a column of distances with these factors on the data's columns.
-    fn distances(&self, data: &dyn Operator<Scalar = T>, factors: &[f64]) -> Result<(Array2<T>, Array2<f64>)> {
-        let (scores, kept) = self.project(data)?;
+    pub(in crate::model) fn standardized_distances(
+        &self,
+        data: &dyn Operator<Scalar = T>,
+        scores: &Array2<T>,
+    ) -> Result<Array1<f64>> {
+        self.distances(data, scores, &Vec::from_iter(self.divisors().iter().map(|divisor| divisor.recip())))
+    }
+
+    /// Of rows that have these `scores` before whitening, with these factors on the data's columns.
+    fn distances(&self, data: &dyn Operator<Scalar = T>, scores: &Array2<T>, factors: &[f64]) -> Result<Array1<f64>> {
         let prediction = self.prediction(scores.view(), &vec![1.0; self.rank()])?;
-        let distances = match (genotype_distances(data, &prediction, factors)?, self.options.missing) {
-            (Some(distances), _) => distances,
-            (None, Missing::Error) => row_distances(data, &prediction, factors)?,
-            (None, _) => row_distances(&Completed::<T, _>::new(data, &prediction)?, &prediction, factors)?,
-        };
-        Ok((select_rows(scores, &kept), select_rows(distances.insert_axis(Axis(1)), &kept)))
+        match (genotype_distances(data, &prediction, factors)?, self.options.missing) {
+            (Some(distances), _) => Ok(distances),
+            (None, Missing::Error) => row_distances(data, &prediction, factors),
+            (None, _) => row_distances(&Completed::<T, _>::new(data, &prediction)?, &prediction, factors),
+        }
     }
 
     /// The rows that these scores stand for, with a share of each component.

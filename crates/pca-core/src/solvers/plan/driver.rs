@@ -66,6 +66,15 @@ impl<T: Scalar> Driver<T> {
             self.begun = Some(plan);
             return Ok(statistics);
         }
+        Self::measure_columns_alone(facts, a, weights)
+    }
+
+    /// The same in a pass that does nothing else.
+    pub fn measure_columns_alone(
+        facts: &Facts<'_>,
+        a: &dyn Operator<Scalar = T>,
+        weights: Option<&[f64]>,
+    ) -> Result<ColumnStatistics> {
         facts.passes.enter("statistics");
         let statistics = ColumnStatistics::measure(a, weights)?;
         let probes = if facts.workload.entries().is_some() { 0 } else { facts.workload.short_side() };

@@ -6,11 +6,13 @@ mod genotypes;
 mod moments;
 mod sparse;
 mod survey;
+mod tails;
 
 use num_complex::Complex64;
 
 pub use moments::Moments;
 pub use survey::Survey;
+pub use tails::fourth_powers;
 
 use super::tiles::for_each_tile;
 use crate::base::{Error, Processes, Result, Scalar};

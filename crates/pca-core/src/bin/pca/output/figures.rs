@@ -60,6 +60,24 @@ impl<T: Scalar> Figures<T> {
         }
     }
 
+    /// What `change` makes of each piece, which keeps its shape. It is kept in the same way.
+    pub fn mapped(&self, change: impl Fn(ArrayView2<'_, T>) -> Result<Array2<T>>) -> Result<Self> {
+        if let Self::Held(all) = self {
+            return change(all.view()).map(Self::Held);
+        }
+        let mut spool = Spool::new(self.shape().1)?;
+        self.pieces().try_for_each(|piece| spool.push(change(piece?.view())?.view()))?;
+        Ok(Self::Spooled(spool))
+    }
+
+    /// The first two figures of each row.
+    pub fn pairs(&self) -> impl Iterator<Item = Result<[T; 2]>> {
+        self.pieces().flat_map(|piece| match piece {
+            Ok(piece) => Vec::from_iter(piece.rows().into_iter().map(|row| Ok([row[0], row[1]]))),
+            Err(error) => vec![Err(error)],
+        })
+    }
+
     /// All rows from the top, some at a time.
     pub fn pieces(&self) -> impl Iterator<Item = Result<CowArray<'_, T, Ix2>>> {
         let (rows, columns) = self.shape();

@@ -1,29 +1,25 @@
 //! The files that go beside a saved model. They import nothing of the subcommands.
 
+mod alarms;
+mod columns;
 mod figures;
 mod plink;
-mod plots;
 mod rows;
 mod scores;
 mod sheet;
 
-use ndarray::Axis;
-use pca_core::io::{Labels, npy_entries, npy_header};
-use pca_core::{PcaModel, Processes, Result, Scalar, Staging};
-use rayon::prelude::*;
+use pca_core::io::Labels;
+use pca_core::{Error, OddRow, Processes, Result, Scalar, ShownRows, Staging, Summary};
 
-use figures::PIECE;
+pub use alarms::Alarms;
 pub use figures::{Figures, Spool};
-use plots::Components;
+use rows::Write;
 pub use rows::{Kept, Place, Put, dropped_rows};
 pub use scores::Scores;
-use sheet::Sheet;
 pub use sheet::components;
+use sheet::rotated_components;
 
 use crate::interrupt;
-
-/// Takes a file's name, and what gives its bytes.
-type Write<'a> = &'a mut dyn FnMut(&str, &dyn Fn(Put<'_>) -> Result<()>) -> Result<()>;
 
 /// What is known of each of this process's rows.
 pub struct RowFigures<'a, T> {
@@ -32,18 +28,54 @@ pub struct RowFigures<'a, T> {
     pub completed: Option<Figures<T>>,
     pub kept: Kept<'a>,
     pub labels: &'a Labels,
-    /// A column of labels.
-    pub color_by: Option<usize>,
+}
+
+impl<T: Scalar> RowFigures<'_, T> {
+    /// The rows to show, of all processes on the first. Each gives its own `oddest` and its own rows' `dates`.
+    /// The points are coloured by a column of labels.
+    pub fn shown(
+        &self,
+        summary: &Summary<'_, T>,
+        mut oddest: Vec<OddRow>,
+        color_by: Option<usize>,
+        dates: Option<&[String]>,
+    ) -> Result<ShownRows> {
+        let Self { kept, labels, .. } = self;
+        let legend = color_by.map(|column| labels.names()[column].clone());
+        let begin = |oddest| ShownRows::new(summary.model(), kept.scores.rows, summary.drawn, legend.clone(), oddest);
+        oddest.iter_mut().for_each(|odd| odd.row += kept.data.first_row);
+        let mut ours = begin(oddest);
+        let named_by = (0..labels.names().len()).find(|&column| Some(column) != color_by);
+        let figures = Scores { values: &self.scores, labels, kept };
+        let mut all_labels = figures.row_labels();
+        let mut all_statistics = self.outliers.iter().flat_map(Figures::pairs);
+        let mut places = 0..;
+        for piece in self.scores.pieces() {
+            for (scores, n) in piece?.rows().into_iter().zip(&mut places) {
+                let (row, labels) = (kept.number(n) - 1, all_labels.next().transpose()?.unwrap_or_default());
+                let texts = || {
+                    let date = dates.and_then(|dates| dates.get(row - kept.data.first_row));
+                    let [name, group] = [named_by, color_by].map(|column| labels.get(column?));
+                    [date.or(name), group, date].map(|text| text.cloned().unwrap_or_default())
+                };
+                ours.add(row, scores, all_statistics.next().transpose()?, texts);
+            }
+        }
+        if kept.scores.processes.count() == 1 {
+            return Ok(ours);
+        }
+        let mut all = begin(Vec::new());
+        let garbled = |cause| Error::Data(format!("the points to draw were garbled: {cause}"));
+        let mut merge = |bytes: &[u8]| serde_json::from_slice(bytes).map(|theirs| all.merge(theirs)).map_err(garbled);
+        kept.scores.funnel(std::iter::once(serde_json::to_vec(&ours).map_err(garbled)), &mut merge)?;
+        Ok(all)
+    }
 }
 
 pub struct Files<'a, T: Scalar> {
-    pub model: &'a PcaModel<T>,
+    pub summary: &'a Summary<'a, T>,
     /// None if the rows are gone.
     pub rows: Option<RowFigures<'a, T>>,
-    /// The components on the two axes.
-    pub drawn: [usize; 2],
-    /// The shape that the columns had in the file.
-    pub grid: Option<&'a [usize]>,
 }
 
 impl<T: Scalar> Files<'_, T> {
@@ -56,14 +88,18 @@ impl<T: Scalar> Files<'_, T> {
     ) -> Result<()> {
         processes.settle(match processes.rank() {
             0 => interrupt::writing(|| save(&|stage| self.write_to(stage))),
-            _ => self.each(&mut |_, contents| contents(&mut |_| Ok(()))),
+            _ => self.each_of_rows(&mut |_, contents| contents(&mut |_| Ok(()))),
         })
     }
 
     pub fn write_to(&self, stage: &mut Staging) -> Result<()> {
-        self.each(&mut |name, contents| {
+        let write: Write<'_> = &mut |name, contents| {
             stage.write(name, |put| contents(&mut |bytes| interrupt::check().and_then(|()| put(bytes))))
-        })
+        };
+        self.each_of_rows(write)?;
+        columns::each(self.summary, self.has_names(), write)?;
+        self.write_plots(|_| true, write)?;
+        write("report.html", &|put| put(self.summary.html()?.as_bytes()))
     }
 
     /// Only those that need no component, for a model that has just this process's columns.
@@ -73,92 +109,67 @@ impl<T: Scalar> Files<'_, T> {
             let scores = Scores { values: scores, labels, kept };
             write("scores.npy", &|put| scores.write_npy(put))?;
             if !labels.names().is_empty() {
-                write("scores.csv", &|put| scores.write_csv(&components(self.model.rank()), put))?;
+                write("scores.csv", &|put| scores.write_csv(&components(self.summary.model().rank()), put))?;
             }
         }
-        self.write_scree(write)
+        self.write_plots(|name| name == "scree", write)
     }
 
-    fn write_scree(&self, write: Write<'_>) -> Result<()> {
-        write("scree.svg", &|put| put(plots::scree(&self.model.explained_variance_ratio().to_vec())?.as_bytes()))
+    fn write_plots(&self, is_wanted: impl Fn(&str) -> bool, write: Write<'_>) -> Result<()> {
+        let mut plots = self.summary.plots()?.into_iter().filter(|(name, _)| is_wanted(name));
+        plots.try_for_each(|(name, svg)| write(&format!("{name}.svg"), &|put| put(svg.as_bytes())))
     }
 
-    fn each(&self, write: Write<'_>) -> Result<()> {
-        let model = self.model;
-        let axes = Components::of(self.model, self.drawn);
+    fn has_names(&self) -> bool {
         let has_labels = self.rows.as_ref().is_some_and(|rows| !rows.labels.names().is_empty());
-        let has_names = has_labels || model.column_names().is_some();
-        if let Some(rows) = &self.rows {
-            self.each_of_rows(rows, has_names, write)?;
-        }
-        if has_names {
-            write("loadings.csv", &|put| write_loadings(model, put))?;
-        }
-        if let Some(grid) = self.grid {
-            write("components_grid.npy", &|put| write_on_grid(model, grid, put))?;
-        }
-        self.write_scree(write)?;
-        write("loadings.svg", &|put| put(plots::loadings(&axes)?.as_bytes()))
+        has_labels || self.summary.model().column_names().is_some()
     }
 
-    fn each_of_rows(&self, rows: &RowFigures<'_, T>, has_names: bool, write: Write<'_>) -> Result<()> {
-        let (model, RowFigures { kept, labels, color_by, .. }) = (self.model, rows);
+    fn each_of_rows(&self, write: Write<'_>) -> Result<()> {
+        let (model, Some(rows @ RowFigures { kept, labels, .. })) = (self.summary.model(), &self.rows) else {
+            return Ok(());
+        };
         let scores = Scores { values: &rows.scores, labels, kept };
-        let outliers = rows.outliers.as_ref().map(|values| Scores { values, labels, kept });
-        write("scores.npy", &|put| scores.write_npy(put))?;
-        outliers.iter().try_for_each(|outliers| write("outliers.npy", &|put| outliers.write_npy(put)))?;
+        self.write_figures("scores", scores, &components(model.rank()), write)?;
+        if let Some(values) = &rows.outliers {
+            self.write_figures(
+                "outliers",
+                Scores { values, labels, kept },
+                &alarms::STATISTICS.map(String::from),
+                write,
+            )?;
+        }
+        if let Some(rotated) = self.summary.rotated() {
+            let values = &rows.scores.mapped(|scores| rotated.scores(scores))?;
+            self.write_figures(
+                "rotated_scores",
+                Scores { values, labels, kept },
+                &rotated_components(model.rank()),
+                write,
+            )?;
+        }
         if kept.are_numbered() {
             write("rows.npy", &|put| kept.write_npy(put))?;
         }
         if let Some(completed) = &rows.completed {
             write("completed.npy", &|put| kept.data.write_npy(completed, put))?;
         }
-        if has_names {
-            write("scores.csv", &|put| scores.write_csv(&components(model.rank()), put))?;
-            let names = ["T2", "squared_distance"].map(String::from);
-            outliers.iter().try_for_each(|outliers| write("outliers.csv", &|put| outliers.write_csv(&names, put)))?;
-        }
         if model.alleles().is_some() {
             write("pca.eigenvec", &|put| plink::write_eigenvectors(model, scores, put))?;
             write("pca.eigenval", &|put| put(plink::eigenvalues(model).as_bytes()))?;
         }
-
-        let points = scores.sample(self.drawn, *color_by)?;
-        let axes = Components::of(model, self.drawn);
-        let legend = color_by.map(|column| labels.names()[column].as_str());
-        let scatter = |with_arrows| plots::scatter(&points, kept.scores.rows, &axes, legend, with_arrows);
-        write("scores.svg", &|put| put(scatter(false)?.as_bytes()))?;
-        if model.rank() > 1 {
-            write("biplot.svg", &|put| put(scatter(true)?.as_bytes()))?;
-        }
         Ok(())
     }
-}
 
-/// A line for each column of the data, with its entry in each component.
-fn write_loadings<T: Scalar>(model: &PcaModel<T>, put: Put<'_>) -> Result<()> {
-    let mut head = Sheet::new();
-    head.header::<T>(&["column".into()], &components(model.rank()));
-    put(&head.finish())?;
-    let columns = model.components().ncols();
-    let width = PIECE.div_ceil(model.rank());
-    let lines = |&first: &usize| {
-        let mut sheet = Sheet::new();
-        for j in first..columns.min(first + width) {
-            sheet.row(
-                &[model.column_names().map_or((j + 1).to_string(), |names| names[j].clone())],
-                model.components().column(j),
-            );
-        }
-        sheet.finish()
-    };
-    let firsts: Vec<usize> = (0..columns).step_by(width).collect();
-    firsts
-        .chunks(rayon::current_num_threads())
-        .try_for_each(|firsts| firsts.par_iter().map(lines).collect::<Vec<_>>().iter().try_for_each(|piece| put(piece)))
-}
-
-fn write_on_grid<T: Scalar>(model: &PcaModel<T>, grid: &[usize], put: Put<'_>) -> Result<()> {
-    put(&npy_header::<T>(&[&[model.rank()], grid].concat()))?;
-    model.components().axis_chunks_iter(Axis(0), 1).try_for_each(|component| put(&npy_entries(component)))
+    /// As `.npy`, and as `.csv` with these `names` too if the data has any.
+    fn write_figures<U: Scalar>(
+        &self,
+        stem: &str,
+        figures: Scores<'_, U>,
+        names: &[String],
+        write: Write<'_>,
+    ) -> Result<()> {
+        write(&format!("{stem}.npy"), &|put| figures.write_npy(put))?;
+        if self.has_names() { write(&format!("{stem}.csv"), &|put| figures.write_csv(names, put)) } else { Ok(()) }
+    }
 }

@@ -1,12 +1,11 @@
 //! The eigenvectors and eigenvalues of the samples' relationship matrix `Z Zᵀ / variants`, as plink2 writes them.
 
 use ndarray::{CowArray, Ix2};
-use pca_core::{PcaModel, Result, Scalar};
+use pca_core::{PcaModel, Result, Scalar, printable};
 
 use super::rows::Put;
 use super::scores::Scores;
 use super::sheet::components;
-use crate::terminal::printable;
 
 /// A line for each sample: its two IDs, and its entry in each unit eigenvector.
 pub fn write_eigenvectors<T: Scalar>(model: &PcaModel<T>, scores: Scores<'_, T>, put: Put<'_>) -> Result<()> {

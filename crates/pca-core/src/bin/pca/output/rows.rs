@@ -9,6 +9,9 @@ use super::figures::{Figures, PIECE};
 /// Takes a file's bytes, a part at a time.
 pub type Put<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 
+/// Takes a file's name, and what gives its bytes.
+pub type Write<'a> = &'a mut dyn FnMut(&str, &dyn Fn(Put<'_>) -> Result<()>) -> Result<()>;
+
 /// Where this process's rows lie among all.
 #[derive(Clone, Copy)]
 pub struct Place<'a> {

@@ -18,7 +18,7 @@ fn as_text(name: &str) -> Cow<'_, str> {
     if name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_:.".contains(&byte)) {
         return name.into();
     }
-    let name = crate::terminal::printable(name);
+    let name = pca_core::printable(name);
     let formula = name.trim_start().starts_with(['=', '+', '-', '@']) && !name.parse().is_ok_and(f64::is_finite);
     // Where the list separator is a semicolon, a cell can begin in the middle of ours.
     let name =
@@ -29,6 +29,10 @@ fn as_text(name: &str) -> Cow<'_, str> {
 /// The names of so many components.
 pub fn components(rank: usize) -> Vec<String> {
     (1..=rank).map(|j| format!("PC{j}")).collect()
+}
+
+pub fn rotated_components(rank: usize) -> Vec<String> {
+    (1..=rank).map(|j| format!("RC{j}")).collect()
 }
 
 impl Sheet {
@@ -58,6 +62,16 @@ impl Sheet {
             }
         }
         self.end_line();
+    }
+
+    /// Adds cells of text to the last line.
+    pub fn extend_line(&mut self, texts: &[String]) {
+        if !texts.is_empty() {
+            self.bytes.pop();
+            self.bytes.push(b',');
+            texts.iter().for_each(|text| self.label(text));
+            self.end_line();
+        }
     }
 
     /// With the comma after it. Only a label can need quotes, and the csv crate would search every number for a reason.

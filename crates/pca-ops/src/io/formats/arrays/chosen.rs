@@ -149,7 +149,12 @@ impl Opened for Chosen {
         let (first, rest) = order.split_at(1);
         let (row_axes, column_axes) = if plan.transpose { (rest, first) } else { (first, rest) };
         let (rows, _) = plan.oriented(matrix_shape(&in_order(&array.shape, order)));
-        contents.labels = self.labels(row_axes, rows, if plan.labels { plan.rows(rows) } else { 0..0 })?;
+        let labelled = if plan.labels { plan.rows(rows) } else { 0..0 };
+        contents.labels = self.labels(row_axes, rows, labelled.clone())?;
+        if let (&[axis], false) = (row_axes, labelled.is_empty()) {
+            let dates = coordinates::dates(&**catalog, array, axis)?.unwrap_or_default();
+            contents.dates = dates.get(labelled).unwrap_or_default().to_vec();
+        }
         let mut grid = self.axes(column_axes)?;
         contents.mask = request.mask.as_ref().map(|name| self.mask(name, &grid)).transpose()?;
         for (axis, earlier) in grid.iter_mut().zip(&self.earlier).filter(|(axis, earlier)| axis.is_named(&earlier.name))

@@ -2,6 +2,7 @@
 
 use super::catalog::{Array, Catalog, own_name};
 use crate::base::Result;
+use crate::io::calendar;
 use crate::io::grid::Axis;
 
 const OF_TIME: [&str; 9] = ["time", "t", "times", "valid_time", "time_counter", "ocean_time", "date", "year", "month"];
@@ -67,6 +68,14 @@ pub fn axis(catalog: &dyn Catalog, array: &Array, number: usize) -> Result<Axis>
     };
     coordinates.iter_mut().for_each(|texts| texts.resize(length, String::new()));
     Ok(Axis { coordinates, ..bare_axis(array, number) })
+}
+
+/// The date of each place along an axis, if it is a time that says from when it counts.
+pub fn dates(catalog: &dyn Catalog, array: &Array, number: usize) -> Result<Option<Vec<String>>> {
+    let Some(time) = variable(catalog, array, number)?.filter(|time| time.text("units").contains(" since ")) else {
+        return Ok(None);
+    };
+    Ok(calendar::dates(time.text("units"), time.text("calendar"), &catalog.texts(&time)?))
 }
 
 /// An axis without its coordinates.

@@ -1,13 +1,16 @@
 //! Writing names beside points, where they cover each other least.
 
 use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::canvas::{Area, Drawn, FONT, shortened};
+use super::canvas::{Area, Drawn, FONT};
+use crate::interpretation::summary::text::shortened;
 
 const SIZE: i32 = 15;
-/// The room that a letter takes at that size, on average, and a line.
-const LETTER: i32 = 7;
-const LINE: i32 = 13;
+/// The room that a line takes at that size.
+const LINE: i32 = 14;
+/// A name may be so many lines above or below its point.
+const FARTHEST: i32 = 16;
 const LONGEST: usize = 22;
 
 /// Left, top, right and bottom.
@@ -20,6 +23,16 @@ pub struct Names {
 
 fn overlap(a: &Frame, b: &Frame) -> i32 {
     (a[2].min(b[2]) - a[0].max(b[0])).max(0) * (a[3].min(b[3]) - a[1].max(b[1])).max(0)
+}
+
+/// Enough for the letter in the widest of the usual fonts.
+fn width_of(letter: char) -> i32 {
+    match letter {
+        'i' | 'l' | 'j' | 'f' | 't' | 'r' | 'I' | '.' | ',' | ' ' | '-' | '/' | '(' | ')' => 5,
+        'm' | 'w' | 'M' | 'W' | '%' | '@' | '…' | '\u{2e80}'.. => 13,
+        _ if letter.is_uppercase() || "<>=+&#".contains(letter) => 10,
+        _ => 8,
+    }
 }
 
 impl Names {
@@ -44,11 +57,11 @@ impl Names {
         colour: RGBColor,
     ) -> Drawn {
         let name = shortened(name, LONGEST);
-        let width: i32 = name.chars().map(|letter| if letter > '\u{2e7f}' { 2 * LETTER } else { LETTER }).sum();
+        let width: i32 = name.chars().map(width_of).sum();
         let mut sides = [x + 6, x - 6 - width, x - width / 2];
         sides.swap(0, usize::from(leftward));
-        let places = [0, -1, 1, -2, 2, -3, 3, -4, 4, -5, 5]
-            .into_iter()
+        let places = (0..=FARTHEST)
+            .flat_map(|lines| [-lines, lines])
             .flat_map(|line| sides.map(|left| (left, y - LINE / 2 + line * LINE)));
         let covered = |frame: &Frame| {
             let outside = width * LINE - overlap(frame, &self.bounds);
@@ -57,12 +70,21 @@ impl Names {
         let frames = places
             .map(|(left, top)| [left, top, left + width, top + LINE])
             .filter(|frame| overlap(frame, &[x - 1, y - 1, x + 1, y + 1]) == 0);
-        let Some(frame @ [left, top, right, bottom]) = frames.min_by_key(covered) else { return Ok(()) };
+        let is_clear = |frame: &Frame| covered(frame) == 0;
+        let best = frames.clone().find(is_clear).or_else(|| frames.min_by_key(covered));
+        let Some(frame @ [left, top, right, bottom]) = best else { return Ok(()) };
         self.taken.push(frame);
         let nearest = (x.clamp(left, right), y.clamp(top, bottom));
         if (nearest.1 - y).abs() > LINE {
             area.draw(&PathElement::new([(x, y), nearest], colour.mix(0.4)))?;
         }
-        area.draw(&Text::new(name, (left, top + 2), (FONT, SIZE).into_font().color(&colour)))
+        area.draw(&Rectangle::new([(left, top), (right, bottom)], WHITE.mix(0.6).filled()))?;
+        // A name to the left of its point ends there, however wide its letters turn out to be.
+        let (anchor, side) = if right <= x { (right, HPos::Right) } else { (left, HPos::Left) };
+        area.draw(&Text::new(
+            name,
+            (anchor, top + 2),
+            (FONT, SIZE).into_font().color(&colour).pos(Pos::new(side, VPos::Top)),
+        ))
     }
 }
