@@ -22,7 +22,7 @@ LISTING = Path("docs/interface.txt")
 FEATURES = ["--features", "pca-core/capi,pca-core/cli,pca-core/formats,pca-core/mpi,pca-core/serde"]
 # The others are inherited, and change with scikit-learn's version.
 PYTHON_METHODS = """fit fit_transform partial_fit merge transform inverse_transform score_samples get_covariance
-get_precision save load outlier_statistics complete""".split()
+get_precision save load outlier_statistics complete rotated_scores loadings alarms summary""".split()
 KEPT_TRAITS = re.compile(r"impl.* (Send|Sync) for ")
 
 

@@ -27,7 +27,8 @@ from pca_core._incremental import IncrementalPCA  # noqa: E402
 from pca_core._input import PCANote, PCAWarning  # noqa: E402
 from pca_core._native import VERSION as __version__  # noqa: E402, F401
 from pca_core._pca import PCA  # noqa: E402
+from pca_core._summary import Plot, Summary  # noqa: E402
 from pca_core._svds import svds  # noqa: E402
 from pca_core._truncated_svd import TruncatedSVD  # noqa: E402
 
-__all__ = ["PCA", "IncrementalPCA", "PCANote", "PCAWarning", "TruncatedSVD", "read", "svds"]
+__all__ = ["PCA", "IncrementalPCA", "PCANote", "PCAWarning", "Plot", "Summary", "TruncatedSVD", "read", "svds"]

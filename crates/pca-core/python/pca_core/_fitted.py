@@ -59,6 +59,8 @@ def used_columns(matrix: Any, options: Options) -> int:
 class Fitted:
     """A mixin. A native model does the work."""
 
+    choose: str | None
+    cutoff: float | None
     mask: Any
     missing: str
     precision: str | None
@@ -92,6 +94,10 @@ class Fitted:
         this = cls(**{name: parameters[name] for name in parameters.keys() & defaults(cls).keys()})
         this._set_columns(model.shape[1], fields["names"], fields["alleles"])
         return this
+
+    def _finds_its_rank(self) -> bool:
+        """Whether `n_components` is only the most."""
+        return self.cutoff is not None or self.choose is not None
 
     def _names(self) -> list[str] | None:
         return list(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None
@@ -221,7 +227,7 @@ class Fitted:
 
     def _needing_components(self, model: _native.Model) -> _native.Model:
         if not len(self.components_):
-            raise ValueError("a model without components cannot be saved, and has no outliers")
+            raise ValueError("a model without components cannot be saved or interpreted, and has no outliers")
         return model
 
     def __getstate__(self) -> dict[str, Any]:
@@ -230,7 +236,7 @@ class Fitted:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle of an earlier release lacks the later parameters."""
         super().__setstate__(state)  # type: ignore[misc]
-        if "log1p" in state:
+        if "choose" in state:
             return
         model = own_model(self) if "_model" in state else None
         fitted = {} if model is None else parameters_of(json.loads(model.options()), model.shape[0])

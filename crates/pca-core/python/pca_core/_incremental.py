@@ -19,8 +19,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from pca_core import _native
 from pca_core._files import Path
-from pca_core._fitted import Fitted, attributes_of, used_columns
+from pca_core._fitted import attributes_of, used_columns
 from pca_core._input import Array, MatrixLike, borrowable, check_some_weight, checked_weights, counted_rows, warn_of
+from pca_core._interpretation import Interpreted
 from pca_core._likelihood import ScaledCovariance
 from pca_core._options import as_json, options_of
 from pca_core._parameters import described
@@ -38,7 +39,7 @@ LOCKS: WeakKeyDictionary[IncrementalPCA, RLock] = WeakKeyDictionary()
 @dataclass
 class Progress:
     sums: _native.Incremental
-    # The number of components, or 0 for a share of the variance.
+    # The number of components, or 0 if the rows decide it.
     rank: int
     # The attributes of the model of so many rows.
     rows: int = 0
@@ -46,7 +47,7 @@ class Progress:
 
 
 @described
-class IncrementalPCA(Fitted, ScaledCovariance, decomposition.IncrementalPCA):  # type: ignore[misc]
+class IncrementalPCA(Interpreted, ScaledCovariance, decomposition.IncrementalPCA):  # type: ignore[misc]
     """Incremental PCA with scikit-learn's interface, which is exact where that is affordable.
 
     While five Gram matrices of the columns fit `memory` (4 GiB by default), the result is that of `PCA` on all
@@ -78,6 +79,9 @@ class IncrementalPCA(Fitted, ScaledCovariance, decomposition.IncrementalPCA):  #
         missing: str = "error",
         center: bool = True,
         cutoff: float | None = None,
+        choose: str | None = None,
+        rotate: str | None = None,
+        confidence: float | None = None,
         sketch: int | None = None,
         normalize_rows: float | None = None,
         log1p: bool = False,
@@ -118,7 +122,8 @@ class IncrementalPCA(Fitted, ScaledCovariance, decomposition.IncrementalPCA):  #
                 matrix, single = self._read_first(X)
                 self._begin(matrix, single, checked_weights(sample_weight, matrix.shape[0]))
                 return self
-            if isinstance(self.n_components, Integral) and self.cutoff is None and self.n_components != progress.rank:
+            has_fixed_rank = isinstance(self.n_components, Integral) and not self._finds_its_rank()
+            if has_fixed_rank and self.n_components != progress.rank:
                 raise ValueError(
                     f"n_components has changed from {progress.rank} to {self.n_components} since the first batch"
                 )
@@ -166,7 +171,7 @@ class IncrementalPCA(Fitted, ScaledCovariance, decomposition.IncrementalPCA):  #
         this: IncrementalPCA = cls._like(model, sums.options(), options["rank"])
         if options["fraction"] == 1:
             this.n_components = None
-        this._progress = Progress(sums, rank=0 if options["fraction"] or options["cutoff"] else options["rank"])
+        this._progress = Progress(sums, rank=0 if options["fraction"] or this._finds_its_rank() else options["rank"])
         this.whiten = model.whiten
         this._describe(model)
         return this
@@ -184,7 +189,7 @@ class IncrementalPCA(Fitted, ScaledCovariance, decomposition.IncrementalPCA):  #
             rank = int(size)
         if rank > matrix.shape[1]:
             raise ValueError(f"n_components={rank} invalid for n_features={matrix.shape[1]}")
-        if self.cutoff is not None and (size is None or rank):
+        if self._finds_its_rank() and (size is None or rank):
             rank = 0
         else:
             options |= {"rank": rank} if rank else {"fraction": size}

@@ -27,7 +27,7 @@ def options_of(estimator: Any, matrix: Any) -> Options:
     given = {name: getattr(estimator, name, None) for name in DEFAULTS.keys() - DERIVED}
     given |= {"memory": bytes_of(estimator.memory), "column_weights": _column_weights(estimator, matrix)}
     given |= {"seed": seed_of(estimator.random_state), "tolerance": estimator.tol or None}
-    if estimator.cutoff is not None and isinstance(estimator.n_components, Integral):
+    if estimator._finds_its_rank() and isinstance(estimator.n_components, Integral):
         given["max_rank"] = int(estimator.n_components)
     return {name: value for name, value in given.items() if value is not None}
 
@@ -38,7 +38,7 @@ def parameters_of(options: Options, rank: int) -> dict[str, Any]:
     weights, fraction, tolerance = options["column_weights"], options["fraction"], options["tolerance"]
     size = rank if fraction in (None, 1) else fraction
     return parameters | {
-        "n_components": size if options["cutoff"] is None else options["max_rank"],
+        "n_components": options["max_rank"] if options["cutoff"] or options["choose"] else size,
         "column_weights": None if weights is None else np.array(weights),
         "method": None if options["method"] == DEFAULTS["method"] else options["method"],
         "random_state": options["seed"] or None,

@@ -15,6 +15,9 @@ Estimator = TypeVar("Estimator", bound=type)
 LARGEST = 2**64
 CONSTRAINTS: dict[str, Any] = {
     "cutoff": [Interval(Real, 0, 1, closed="right"), None],
+    "choose": [StrOptions({"parallel", "noise"}), None],
+    "rotate": [StrOptions({"varimax", "promax"}), None],
+    "confidence": [Interval(Real, 0.5, 1, closed="left"), None],
     "sketch": [Interval(Integral, 1, LARGEST, closed="left"), None],
     "normalize_rows": [Interval(Real, 0, None, closed="neither"), None],
     "log1p": ["boolean"],
@@ -50,6 +53,19 @@ MEANINGS = {
         "float",
         "Keep the components whose singular values are at least this share of the first. An integer `n_components` "
         "is then the most.",
+    ),
+    "choose": (
+        '{"parallel", "noise"}',
+        "Keep the components that stand above the noise, by Horn's parallel analysis or by Gavish and Donoho's "
+        "threshold. An integer `n_components` is then the most.",
+    ),
+    "rotate": (
+        '{"varimax", "promax"}',
+        "The rotation of `rotation_`, `rotated_scores` and the summary. It changes no other result.",
+    ),
+    "confidence": (
+        "float",
+        "Find `outlier_limits_`, which this share of new ordinary rows stays under. That takes another pass.",
     ),
     "sketch": ("int", "Keep a sketch of this many directions, even where there is room to be exact."),
     "normalize_rows": ("float", "First scale each row so that it adds up to this."),

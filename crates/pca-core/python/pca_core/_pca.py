@@ -11,8 +11,9 @@ from sklearn import decomposition
 
 from pca_core import _native
 from pca_core._files import Path
-from pca_core._fitted import Fitted, attributes_of, used_columns
+from pca_core._fitted import attributes_of, used_columns
 from pca_core._input import Array, MatrixLike, checked_weights, counted_rows, warn_of
+from pca_core._interpretation import Interpreted
 from pca_core._likelihood import ScaledCovariance, log_likelihoods
 from pca_core._minka import most_likely_rank
 from pca_core._options import Options, choose_solver, options_of
@@ -23,12 +24,13 @@ PER_COMPONENT = "components_ singular_values_ explained_variance_ explained_vari
 
 
 @described
-class PCA(Fitted, ScaledCovariance, decomposition.PCA):  # type: ignore[misc]
+class PCA(Interpreted, ScaledCovariance, decomposition.PCA):  # type: ignore[misc]
     """Principal component analysis with scikit-learn's interface, and an error bound for each value.
 
     `X` may be an array of any real type, a sparse matrix, a data frame, the path of a file, or what `read` returns.
     """
 
+    confidence: float | None
     mean_: Array
     n_components_: int
     n_samples_: int
@@ -49,6 +51,9 @@ class PCA(Fitted, ScaledCovariance, decomposition.PCA):  # type: ignore[misc]
         missing: str = "error",
         center: bool = True,
         cutoff: float | None = None,
+        choose: str | None = None,
+        rotate: str | None = None,
+        confidence: float | None = None,
         normalize_rows: float | None = None,
         log1p: bool = False,
         mask: ArrayLike | str | None = None,
@@ -114,9 +119,9 @@ class PCA(Fitted, ScaledCovariance, decomposition.PCA):  # type: ignore[misc]
         choose_solver(options, self.svd_solver, matrix.shape, single)
         rows, columns = counted_rows(matrix.shape[0], weights, self.relative_weights), used_columns(matrix, options)
         least_rank = 0
-        if self.cutoff is not None and self.n_components == "mle":
-            raise ValueError("cutoff and n_components='mle' both choose the number of components: give one")
-        if self.cutoff is None and (self.n_components is None or self.n_components == "mle"):
+        if self._finds_its_rank() and self.n_components == "mle":
+            raise ValueError("n_components='mle', cutoff and choose each find the number of components: give one")
+        if not self._finds_its_rank() and (self.n_components is None or self.n_components == "mle"):
             if self.n_components == "mle" and rows < columns:
                 raise ValueError("n_components='mle' is only supported if n_samples >= n_features")
             least_rank = min(rows, columns)
@@ -130,6 +135,10 @@ class PCA(Fitted, ScaledCovariance, decomposition.PCA):  # type: ignore[misc]
             fields = model.fields()
             counted = round(fields["degrees_of_freedom"]) + 1
             model = model.truncate(most_likely_rank(fields["explained_variance"][:columns], counted))
+            if self.confidence is not None:
+                # The limits are those of the components that are kept.
+                options["rank"], job["least_rank"] = model.shape[0], 0
+                model, scores = self._solve(matrix, weights, options, **job)
         self._set_model(model, attributes_of(model))
         if self.n_components == 0:
             self._keep_no_components(min(self.n_samples_, columns))

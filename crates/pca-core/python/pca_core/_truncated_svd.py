@@ -13,8 +13,9 @@ from sklearn.utils._param_validation import Interval, RealNotInt
 
 from pca_core import _native
 from pca_core._files import Path
-from pca_core._fitted import Fitted, attributes_of
+from pca_core._fitted import attributes_of
 from pca_core._input import Array, MatrixLike, check_some_weight, checked_weights, warn_of
+from pca_core._interpretation import Interpreted
 from pca_core._options import choose_solver, options_of
 from pca_core._parameters import described
 from pca_core._threads import threads_for
@@ -23,7 +24,7 @@ OF_THE_MODEL = "components_ singular_values_ scale_ residuals_ error_bounds_ rep
 
 
 @described
-class TruncatedSVD(Fitted, decomposition.TruncatedSVD):  # type: ignore[misc]
+class TruncatedSVD(Interpreted, decomposition.TruncatedSVD):  # type: ignore[misc]
     """Truncated SVD with scikit-learn's interface, and an error bound for each value.
 
     It takes the same input as `PCA`. Whatever `n_iter` is, it runs until it meets the tolerance.
@@ -47,6 +48,9 @@ class TruncatedSVD(Fitted, decomposition.TruncatedSVD):  # type: ignore[misc]
         whiten: bool = False,
         missing: str = "error",
         cutoff: float | None = None,
+        choose: str | None = None,
+        rotate: str | None = None,
+        confidence: float | None = None,
         normalize_rows: float | None = None,
         log1p: bool = False,
         mask: ArrayLike | str | None = None,

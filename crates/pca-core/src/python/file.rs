@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 
-use super::errors::with_parameters;
+use super::errors::{raised, with_parameters};
 use super::threads::{self, Bar};
 use crate::io::{Data, Reader};
 use crate::{Error, Operator, Scalar};
@@ -77,6 +77,20 @@ pub struct File {
     mask: Option<Vec<bool>>,
     #[pyo3(get)]
     grid: Option<Vec<usize>>,
+    #[pyo3(get)]
+    axes: Vec<(String, Vec<f64>)>,
+    #[pyo3(get)]
+    label_names: Vec<String>,
+}
+
+/// Evaluates `$body` with a file's `$data`, in whichever precision it was read.
+macro_rules! with_data {
+    ($file:expr, $data:ident => $body:expr) => {
+        match ($file.data::<f32>(), $file.data::<f64>()) {
+            (Ok($data), _) => $body,
+            (_, double) => double.and_then(|$data| $body),
+        }
+    };
 }
 
 #[pymethods]
@@ -101,11 +115,17 @@ impl File {
     }
 
     fn column_weights(&self, py: Python<'_>, path: PathBuf, threads: usize) -> PyResult<Vec<f64>> {
-        let (single, double) = (self.data::<f32>().ok(), self.data::<f64>().ok());
-        threads::run(py, threads, |_| match (single, double) {
-            (Some(data), _) => data.read_column_weights(&path),
-            (_, data) => data.expect("a file is read in one of the two precisions").read_column_weights(&path),
-        })
+        with_data!(self, data => threads::run(py, threads, |_| data.read_column_weights(&path)))
+    }
+
+    /// Each row's label in one of the columns of text.
+    fn labels(&self, column: usize) -> PyResult<Vec<String>> {
+        let own = |labels: crate::Result<Vec<String>>| Ok(labels.map_err(raised)?.swap_remove(column));
+        with_data!(self, data => data.labels().rows().map(own).collect())
+    }
+
+    fn dates(&self) -> PyResult<Option<Vec<String>>> {
+        with_data!(self, data => Ok(data.dates().map(<[_]>::to_vec)))
     }
 }
 
@@ -120,6 +140,8 @@ impl File {
             notes: data.notes().iter().map(|note| with_parameters(note)).collect(),
             mask: data.mask().map(<[_]>::to_vec),
             grid: data.grid().map(<[_]>::to_vec),
+            axes: data.grid_axes(),
+            label_names: data.labels().names().to_vec(),
             data: Box::new(data),
         }
     }

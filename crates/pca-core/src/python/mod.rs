@@ -7,6 +7,7 @@ mod file;
 mod fit;
 mod incremental;
 mod matrix;
+mod meaning;
 mod model;
 mod options;
 mod pools;
@@ -27,6 +28,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("ADVICE", errors::all_advice())?;
     module.add_class::<file::File>()?;
     module.add_class::<incremental::Incremental>()?;
+    module.add_class::<meaning::Meaning>()?;
     module.add_class::<model::Model>()?;
     module.add_function(wrap_pyfunction!(fit::fit, module)?)?;
     module.add_function(wrap_pyfunction!(options::parse_size, module)?)?;

@@ -11,18 +11,25 @@ fn transform_matches_columns_by_name_and_gives_the_fits_scores() {
     place.succeeds("$PCA fit t.csv -k 2 --out m --color-by kind");
     let files = [
         "biplot.svg",
+        "column_norms.npy",
         "components.npy",
+        "contributions.csv",
+        "correlations.csv",
+        "correlations.npy",
         "loadings.csv",
         "loadings.svg",
         "mean.npy",
         "model.json",
         "outliers.csv",
         "outliers.npy",
+        "outliers.svg",
+        "report.html",
         "scale.npy",
         "scores.csv",
         "scores.npy",
         "scores.svg",
         "scree.svg",
+        "squared_cosines.csv",
     ];
     assert_eq!(place.list("m"), files);
     assert!(

@@ -89,7 +89,7 @@ def test_the_solver_s_options_are_the_command_s(tmp_path, command):
     report = json.loads(command("fit", path, "-k2", *flags.split(), "--json", "--out", tmp_path / "model").stdout)
     ours = PCA(2, method="six-step", iterations=1, oversample=2, variates="uniform", random_state=4, precision="single")
     assert_allclose(ours.set_params(center=False).fit(COUNTS).singular_values_, report["singular_values"], 1e-5)
-    assert repr(PCA.load(tmp_path / "model")) == repr(ours.set_params(precision=None))
+    assert repr(PCA.load(tmp_path / "model")) == repr(ours.set_params(precision=None, confidence=0.95))
     with pytest.warns(ConvergenceWarning, match="after 3 passes"):
         PCA(2, method="lanczos", max_passes=3).fit(COUNTS)
     with pytest.raises(ValueError, match="iterations=.*method='five-step'"):

@@ -164,7 +164,17 @@ impl<'a> Findings<'a> {
         self.limits.map_or(leaves_some, |limits| limits.squared_distance.is_some())
     }
 
+    /// A point of a grid goes by its coordinates, without their last digits.
     pub fn column_name(&self, column: usize) -> String {
+        if !self.grid.is_empty() {
+            let mut stride: usize = self.grid.iter().map(|(_, coordinates)| coordinates.len()).product();
+            let along = |(axis, coordinates): &(String, Vec<f64>)| {
+                stride /= coordinates.len();
+                let exact = coordinates[column / stride % coordinates.len()];
+                format!("{axis}={}", format!("{exact:.5e}").parse().unwrap_or(exact))
+            };
+            return Vec::from_iter(self.grid.iter().map(along)).join(" ");
+        }
         let name = self.column_names.and_then(|names| names.get(column).cloned());
         name.unwrap_or_else(|| format!("column {}", column + 1))
     }

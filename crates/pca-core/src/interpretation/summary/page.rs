@@ -288,7 +288,8 @@ fn limits(findings: &Findings<'_>) -> String {
         None => format!("{} are beyond it", rows.beyond[0]),
     };
     format!(
-        "The limits: {words}. Of these {} rows, {beyond}; up to about {} would be by chance.",
+        "The limits: {words}. Of these {} rows, {beyond}. Of new rows, about {} would be by chance. Rows that were fitted \
+         have drawn the components toward themselves, and so have a greater T² and a smaller distance than new ones.",
         rows.count,
         percent(1.0 - limits.confidence)
     )
