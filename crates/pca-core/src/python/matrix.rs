@@ -1,61 +1,18 @@
-//! NumPy's and SciPy's matrices, borrowed as they are stored.
+//! Any matrix that Python hands over.
 
-use half::{bf16, f16};
-use num_complex::{Complex32, Complex64};
-use numpy::prelude::*;
-use numpy::{Element, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArray};
-use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
-use sprs::{CompressedStorage, CsMatViewI, SpIndex};
 
-use super::errors::raised;
+use super::borrowed::Borrowed;
 use super::file::File;
 use super::threads::{self, Caller};
-use crate::{Block, Operator, Options, Result, Rows, Scalar, Stored};
-
-type Array<'py> = Bound<'py, PyUntypedArray>;
+use crate::{Operator, Options, Result, Rows, Scalar};
 
 /// What `_input.py` makes of a caller's matrix.
 #[derive(FromPyObject)]
 pub enum Matrix<'py> {
-    Dense(Array<'py>),
-    Sparse(Compressed<'py>),
+    InMemory(Borrowed<'py>),
     File(Bound<'py, File>),
 }
-
-#[derive(FromPyObject)]
-pub struct Compressed<'py> {
-    format: String,
-    shape: (usize, usize),
-    indptr: Array<'py>,
-    indices: Array<'py>,
-    data: Array<'py>,
-}
-
-/// Calls a function that is generic over the stored type, with that of an array.
-macro_rules! with_stored {
-    ($array:expr, $function:ident $arguments:tt) => {{
-        let dtype = $array.dtype();
-        match (dtype.kind(), dtype.itemsize()) {
-            (b'u', 1) => $function::<u8> $arguments,
-            (b'i', 1) => $function::<i8> $arguments,
-            (b'u', 2) => $function::<u16> $arguments,
-            (b'i', 2) => $function::<i16> $arguments,
-            (b'u', 4) => $function::<u32> $arguments,
-            (b'i', 4) => $function::<i32> $arguments,
-            (b'i', 8) => $function::<i64> $arguments,
-            (b'f', 2) => $function::<f16> $arguments,
-            (b'f', 4) => $function::<f32> $arguments,
-            (b'f', 8) => $function::<f64> $arguments,
-            (b'c', 8) => $function::<Complex32> $arguments,
-            (b'c', 16) => $function::<Complex64> $arguments,
-            _ if dtype.to_string() == "bfloat16" => $function::<bf16> $arguments,
-            _ => Err(PyTypeError::new_err(format!("entries of the type {dtype} cannot be used"))),
-        }
-    }};
-}
-
-type Visit<'a> = &'a mut dyn FnMut(Block<'_>);
 
 impl Matrix<'_> {
     /// With what a file says of its columns.
@@ -71,7 +28,15 @@ impl Matrix<'_> {
         threads: usize,
         work: impl FnOnce(&dyn Operator<Scalar = T>, &Caller) -> Result<R> + Send,
     ) -> PyResult<R> {
-        self.lend(|rows| threads::run(py, threads, |caller| work(rows, caller)))
+        match self {
+            Self::InMemory(matrix) => {
+                matrix.lend(|block| threads::run(py, threads, |caller| work(&Rows::new(block), caller)))?
+            }
+            Self::File(file) => {
+                let data = file.get().data::<T>()?;
+                threads::run(py, threads, |caller| work(data, caller))
+            }
+        }
     }
 
     /// The same for a product with `rank` vectors, which may be small.
@@ -82,72 +47,8 @@ impl Matrix<'_> {
         rank: usize,
         work: impl FnOnce(&dyn Operator<Scalar = T>) -> Result<R> + Send,
     ) -> PyResult<R> {
-        let entries = match self {
-            Self::Dense(array) => array.len(),
-            Self::Sparse(matrix) => matrix.data.len().saturating_add(matrix.shape.0).max(matrix.shape.1),
-            Self::File(_) => usize::MAX,
-        };
-        self.lend(|rows| threads::run_query(py, threads, entries.saturating_mul(rank), || work(rows)))
+        let Self::InMemory(matrix) = self else { return self.run(py, threads, |rows, _| work(rows)) };
+        let multiplications = matrix.multiplications().saturating_mul(rank);
+        matrix.lend(|block| threads::run_query(py, threads, multiplications, || work(&Rows::new(block))))?
     }
-
-    fn lend<T: Scalar, R>(&self, work: impl FnOnce(&(dyn Operator<Scalar = T> + Sync)) -> PyResult<R>) -> PyResult<R> {
-        if let Self::File(file) = self {
-            return work(file.get().data::<T>()?);
-        }
-        let (mut work, mut outcome) = (Some(work), None);
-        let visit: Visit<'_> = &mut |block| outcome = work.take().map(|work| work(&Rows::new(block)));
-        match self {
-            Self::Dense(array) => with_stored!(array, borrow_dense(array, visit))?,
-            Self::Sparse(matrix) => with_stored!(matrix.data, borrow_sparse(matrix, visit))?,
-            Self::File(_) => {}
-        }
-        outcome.expect("a matrix that can be borrowed is visited")
-    }
-}
-
-fn borrow_dense<S: Stored + Element>(array: &Array<'_>, visit: Visit<'_>) -> PyResult<()> {
-    let array: PyReadonlyArray2<'_, S> = array.extract()?;
-    visit(Block::dense(array.as_array()));
-    Ok(())
-}
-
-fn borrow_sparse<S: Stored + Element>(matrix: &Compressed<'_>, visit: Visit<'_>) -> PyResult<()> {
-    match matrix.indices.dtype().itemsize() {
-        4 => borrow_compressed::<S, i32>(matrix, visit),
-        _ => borrow_compressed::<S, i64>(matrix, visit),
-    }
-}
-
-fn borrow_compressed<S: Stored + Element, I: SpIndex + Element>(
-    matrix: &Compressed<'_>,
-    visit: Visit<'_>,
-) -> PyResult<()> {
-    let starts: PyReadonlyArray1<'_, I> = matrix.indptr.extract()?;
-    let indices: PyReadonlyArray1<'_, I> = matrix.indices.extract()?;
-    let values: PyReadonlyArray1<'_, S> = matrix.data.extract()?;
-    let starts = starts.as_slice()?;
-    let indices = indices.as_slice()?;
-    let values = values.as_slice()?;
-    let (storage, lines, length) = match matrix.format.as_str() {
-        "csr" => (CompressedStorage::CSR, matrix.shape.0, matrix.shape.1),
-        _ => (CompressedStorage::CSC, matrix.shape.1, matrix.shape.0),
-    };
-    let entries = checked_entries(starts, indices, lines, length).filter(|&entries| entries <= values.len());
-    let entries =
-        entries.ok_or_else(|| PyValueError::new_err("the sparse matrix's indptr or indices do not fit its shape"))?;
-    // SAFETY: all offsets and indices are in range. They may be unsorted or repeated, which a block allows,
-    // and nothing but the block reads this view.
-    let view =
-        unsafe { CsMatViewI::new_unchecked(storage, matrix.shape, starts, &indices[..entries], &values[..entries]) };
-    visit(Block::sparse(view).map_err(raised)?);
-    Ok(())
-}
-
-/// The number of entries, if the pattern fits so many `lines` of this `length`. SciPy does not check that.
-fn checked_entries<I: SpIndex>(starts: &[I], indices: &[I], lines: usize, length: usize) -> Option<usize> {
-    let rises = starts.len().checked_sub(1) == Some(lines) && starts[0].is_zero() && starts.is_sorted();
-    let entries = starts.last().filter(|_| rises)?.try_index()?;
-    let widen = |(least, greatest): (I, I), &index: &I| (least.min(index), greatest.max(index));
-    let (least, greatest) = indices.get(..entries)?.iter().fold((I::zero(), I::zero()), widen);
-    (least.is_zero() && (entries == 0 || greatest.index() < length)).then_some(entries)
 }

@@ -1,6 +1,7 @@
 //! `pca_core._native`, on which the Python package is built. It holds no mathematics. Beyond what this crate
 //! exports it uses only what Ctrl-C, small queries and pickles need.
 
+mod borrowed;
 mod edits;
 mod errors;
 mod file;

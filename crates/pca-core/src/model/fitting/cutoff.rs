@@ -24,8 +24,19 @@ fn next_rank(values: &[f64], cutoff: f64) -> usize {
 }
 
 impl Pca {
-    /// `solve` fits a given number of components, of which there are at `most` so many.
-    pub(super) fn solve_to_the_cutoff<T: Scalar>(
+    /// `solve` does all but find the components above a cutoff, of which there are at `most` so many.
+    pub(super) fn solve_to_size<T: Scalar>(
+        &self,
+        most: usize,
+        solve: &dyn Fn(&Pca) -> Result<Fitted<T>>,
+    ) -> Result<Fitted<T>> {
+        let mut fitted =
+            if self.options.cutoff.is_some() { self.solve_to_the_cutoff(most, solve)? } else { solve(self)? };
+        fitted.0.options = self.options.portable();
+        Ok(fitted)
+    }
+
+    fn solve_to_the_cutoff<T: Scalar>(
         &self,
         most: usize,
         solve: &dyn Fn(&Pca) -> Result<Fitted<T>>,

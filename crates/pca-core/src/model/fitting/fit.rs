@@ -74,17 +74,7 @@ impl Pca {
         let (options, settings) = (&self.options, self.settings());
         let alike = (options.portable(), self.statistics.is_some(), wanted);
         settings.check_alike(&descriptor, format_args!("{alike:?}"))?;
-        options.check()?;
-        if options.sketch.is_some() {
-            return Err(Error::Parameter("Pca::sketch is for a fit in one pass: use IncrementalPca".into()));
-        }
-        options
-            .column_weights
-            .iter()
-            .try_for_each(|weights| check_column_weights(weights, descriptor.columns.dimension))?;
-        check_rank(descriptor.shape(), Some(options.least_rank()))?;
-        options.choose.iter().try_for_each(|_| options.check_rank_can_grow("Pca::choose"))?;
-        options.check_rotation::<T>()?;
+        self.check::<T>(&descriptor)?;
         let passes = settings.begin(&descriptor)?;
         let with_outliers = wanted == ForRows::Outliers || options.confidence.is_some();
         let with_scores = wanted != ForRows::Nothing || with_outliers;
@@ -96,11 +86,7 @@ impl Pca {
                 Missing::Error => pca.solve_complete(data, descriptor, &passes, None, with_scores),
                 _ => pca.solve_with_gaps(data, descriptor, &passes, with_scores),
             };
-            let (mut model, scores, convergence) = match options.cutoff {
-                Some(_) => self.solve_to_the_cutoff(descriptor.short_side(), &of_rank)?,
-                None => of_rank(self)?,
-            };
-            model.options = options.portable();
+            let (mut model, scores, convergence) = self.solve_to_size(descriptor.short_side(), &of_rank)?;
             let statistics = match with_outliers {
                 true => self.measure_rows(&mut model, &scores, data, &descriptor)?,
                 false => Array2::zeros((0, 2)),
@@ -114,6 +100,21 @@ impl Pca {
         let normalized = Normalized::new(data, options.normalization())?;
         passes.count_one()?;
         solve(&normalized, Descriptor::of(&normalized)?)
+    }
+
+    pub(super) fn check<T: Scalar>(&self, descriptor: &Descriptor<'_>) -> Result<()> {
+        let options = &self.options;
+        options.check()?;
+        if options.sketch.is_some() {
+            return Err(Error::Parameter("Pca::sketch is for a fit in one pass: use IncrementalPca".into()));
+        }
+        options
+            .column_weights
+            .iter()
+            .try_for_each(|weights| check_column_weights(weights, descriptor.columns.dimension))?;
+        check_rank(descriptor.shape(), Some(options.least_rank()))?;
+        options.choose.iter().try_for_each(|_| options.check_rank_can_grow("Pca::choose"))?;
+        options.check_rotation::<T>()
     }
 
     /// The outlier statistics of the rows that were fitted. The model gets its limits from them, if it is to have any.

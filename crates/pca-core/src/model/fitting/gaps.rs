@@ -1,5 +1,6 @@
 //! Fitting a matrix that lacks cells.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use pca_ops::internal::Survey;
@@ -12,7 +13,59 @@ use crate::accuracy::Warning;
 use crate::matrix::{Descriptor, Passes};
 use crate::model::description::runs;
 use crate::model::missing::{Missing, select_rows, whole_rows};
-use crate::model::options::Scaling;
+use crate::model::options::{Options, Scaling};
+
+/// The two passes that tell what rows have and lack.
+pub(super) trait Surveyor {
+    fn survey(&self, weights: Option<&[f64]>) -> Result<Survey>;
+
+    /// Whether each row has all its cells in the columns that `count`.
+    fn whole_rows(&self, count: &[bool]) -> Result<Vec<bool>>;
+}
+
+/// Rows whose entries this process reads itself.
+struct AtHand<'a, T> {
+    data: &'a dyn Operator<Scalar = T>,
+    options: &'a Options,
+    passes: &'a Passes,
+}
+
+impl<T: Scalar> Surveyor for AtHand<'_, T> {
+    fn survey(&self, weights: Option<&[f64]>) -> Result<Survey> {
+        let Self { data, options, passes } = *self;
+        let mut survey = Survey::of(data, weights)?;
+        let is_as_plink = options.scaling() == Scaling::Binomial && options.missing == Missing::Mean && options.center;
+        if is_as_plink && survey.centre_on_founders(data, weights)? {
+            passes.count_one()?;
+        }
+        Ok(survey)
+    }
+
+    fn whole_rows(&self, count: &[bool]) -> Result<Vec<bool>> {
+        whole_rows(self.data, count)
+    }
+}
+
+/// A fit in which the rows and the columns that are dropped have no weight.
+pub(super) struct WithoutGaps {
+    pub pca: Pca,
+    pub survey: Survey,
+    /// Empty if all rows are.
+    kept: Vec<bool>,
+    empty_columns: Vec<Range<usize>>,
+    missing_cells: usize,
+    warnings: Vec<Warning>,
+}
+
+impl WithoutGaps {
+    /// The result of that fit, with what was missing.
+    pub fn described<T: Scalar>(self, (mut model, scores, convergence): Fitted<T>, with_scores: bool) -> Fitted<T> {
+        model.description.empty_columns = self.empty_columns;
+        model.description.report.missing_cells = self.missing_cells;
+        model.description.report.warnings.extend(self.warnings);
+        (model, if with_scores { select_rows(scores, &self.kept) } else { scores }, convergence)
+    }
+}
 
 impl Pca {
     pub(in crate::model) fn solve_with_gaps<T: Scalar>(
@@ -22,11 +75,29 @@ impl Pca {
         passes: &Passes,
         with_scores: bool,
     ) -> Result<Fitted<T>> {
+        let plain = self.without_gaps(&AtHand { data, options: &self.options, passes }, &descriptor, passes)?;
+        let WithoutGaps { pca, survey, .. } = &plain;
+        let fitted = match self.options.missing {
+            Missing::Iterate => imputation::fit(pca, data, descriptor, survey, passes, with_scores)?,
+            Missing::Mean if !self.options.center => {
+                pca.solve_filled_without_centring(data, survey, passes, with_scores)?
+            }
+            _ => pca.solve_complete(data, descriptor, passes, Some(&survey.filled), with_scores)?,
+        };
+        Ok(plain.described(fitted, with_scores))
+    }
+
+    pub(super) fn without_gaps(
+        &self,
+        data: &dyn Surveyor,
+        descriptor: &Descriptor<'_>,
+        passes: &Passes,
+    ) -> Result<WithoutGaps> {
         if self.statistics.is_some() {
             return Err(Error::Parameter("Pca::statistics cannot be given along with Pca::missing".into()));
         }
         passes.enter("statistics");
-        let mut survey = self.survey(data, &descriptor, passes)?;
+        let mut survey = self.survey(data, descriptor, passes)?;
         let missing_cells = survey.missing.iter().sum();
         let mut plain = self.clone();
         let mut warnings = Vec::new();
@@ -45,41 +116,19 @@ impl Pca {
         if self.options.missing == Missing::DropRows && missing_cells > 0 {
             let counts =
                 |column: usize| plain.options.column_weights.as_ref().is_none_or(|weights| weights[column] > 0.0);
-            kept = whole_rows(data, &Vec::from_iter(columns.map(counts)))?;
+            kept = data.whole_rows(&Vec::from_iter(columns.map(counts)))?;
             passes.count_one()?;
-            warnings.extend(plain.leave_out_rows(&kept, &descriptor)?);
-            survey = plain.survey(data, &descriptor, passes)?;
+            warnings.extend(plain.leave_out_rows(&kept, descriptor)?);
+            survey = plain.survey(data, descriptor, passes)?;
         }
-        let (mut model, scores, convergence) = match self.options.missing {
-            Missing::Iterate => imputation::fit(&plain, data, descriptor, &survey, passes, with_scores)?,
-            Missing::Mean if !self.options.center => {
-                plain.solve_filled_without_centring(data, &survey, passes, with_scores)?
-            }
-            _ => plain.solve_complete(data, descriptor, passes, Some(&survey.filled), with_scores)?,
-        };
-        model.description.empty_columns = empty_columns;
-        model.description.report.missing_cells = missing_cells;
-        model.description.report.warnings.extend(warnings);
-        Ok((model, if with_scores { select_rows(scores, &kept) } else { scores }, convergence))
+        Ok(WithoutGaps { pca: plain, survey, kept, empty_columns, missing_cells, warnings })
     }
 
-    fn survey<T: Scalar>(
-        &self,
-        data: &dyn Operator<Scalar = T>,
-        descriptor: &Descriptor<'_>,
-        passes: &Passes,
-    ) -> Result<Survey> {
+    fn survey(&self, data: &dyn Surveyor, descriptor: &Descriptor<'_>, passes: &Passes) -> Result<Survey> {
         let row_weights = self.row_weights();
         let counts = row_weights.as_ref().map(|weights| weights.counts(descriptor)).transpose()?;
-        let weights = counts.as_ref().map(|(counts, _)| &**counts);
-        let mut survey = Survey::of(data, weights)?;
-        passes.count_one()?;
-        let is_as_plink =
-            self.options.scaling() == Scaling::Binomial && self.options.missing == Missing::Mean && self.options.center;
-        if is_as_plink && survey.centre_on_founders(data, weights)? {
-            passes.count_one()?;
-        }
-        Ok(survey)
+        let survey = data.survey(counts.as_ref().map(|(counts, _)| &**counts))?;
+        passes.count_one().map(|()| survey)
     }
 
     fn leave_out_columns(&mut self, left_out: &[usize], columns: usize) -> Result<()> {

@@ -3,7 +3,7 @@
 use super::gaps::{Observed, merge, of_dense};
 use super::moments::Moments;
 use super::{ColumnStatistics, check_weights, genotypes, sparse};
-use crate::base::{Result, Scalar};
+use crate::base::{Processes, Result, Scalar};
 use crate::blocks::Entries;
 use crate::prepared::gaps::stored_entries;
 use crate::traits::{Genotypes, Operator, Origin};
@@ -28,8 +28,14 @@ impl Survey {
         weights.map(|weights| check_weights(weights, rows, above)).transpose()?;
         let ours = observed::<T>(stored_entries(a)?, (rows, columns), weights);
         let ours = ours.map_err(|error| error.moved_by(above, 0))?;
+        Self::of_all(ours, total_weight(rows, weights), processes)
+    }
+
+    /// From what each process has observed in its rows, which have this `weight`.
+    fn of_all(ours: Vec<Observed>, weight: f64, processes: Processes<'_>) -> Result<Self> {
+        let columns = ours.len();
         let mut counts: Vec<f64> = ours.iter().map(|column| column.missing).collect();
-        counts.push(weights.map_or(rows as f64, |weights| weights.iter().sum()));
+        counts.push(weight);
         processes.sum(&mut counts)?;
         processes.agree(&mut counts)?;
         let weight = counts[columns];
@@ -65,6 +71,10 @@ impl Survey {
         }
         Ok(true)
     }
+}
+
+fn total_weight(rows: usize, weights: Option<&[f64]>) -> f64 {
+    weights.map_or(rows as f64, |weights| weights.iter().sum())
 }
 
 /// Of this process's rows.
