@@ -50,6 +50,8 @@ mod python;
 mod solvers;
 
 #[cfg(feature = "python")]
+use model::{tasks, workers};
+#[cfg(feature = "python")]
 use pca_ops::internal::{interrupt, split::alone};
 
 pub use accuracy::{ErrorBound, Imputation, Report, Warning, estimate_norm};

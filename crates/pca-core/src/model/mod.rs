@@ -29,6 +29,8 @@ pub use fitted::PcaModel;
 pub use fitting::Pca;
 #[cfg(feature = "summary")]
 pub use fitting::limits::is_in_sample;
+#[cfg(feature = "python")]
+pub use fitting::{tasks, workers};
 pub use incremental::IncrementalPca;
 pub use missing::Missing;
 pub use options::{Options, parse_size};

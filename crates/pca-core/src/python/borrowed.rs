@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 use sprs::{CompressedStorage, CsMatViewI, SpIndex};
 
 use super::errors::raised;
-use crate::{Block, Stored};
+use crate::{Block, Layout, Stored};
 
 type Array<'py> = Bound<'py, PyUntypedArray>;
 
@@ -62,6 +62,14 @@ impl Borrowed<'_> {
         }
     }
 
+    /// That of a matrix of this `shape` whose blocks are like this one. If they are sparse, it has so many `entries`.
+    pub fn layout_of_all(&self, shape: (usize, usize), entries: usize) -> PyResult<Layout> {
+        match self {
+            Self::Dense(array) => with_stored!(array, layout(shape, None)),
+            Self::Sparse(matrix) => with_stored!(matrix.data, layout(shape, Some(entries))),
+        }
+    }
+
     pub fn lend<R>(&self, work: impl FnOnce(Block<'_>) -> R) -> PyResult<R> {
         let (mut work, mut outcome) = (Some(work), None);
         let visit: Visit<'_> = &mut |block| outcome = work.take().map(|work| work(block));
@@ -71,6 +79,10 @@ impl Borrowed<'_> {
         }
         Ok(outcome.expect("a matrix that can be borrowed is visited"))
     }
+}
+
+fn layout<S: Stored>(shape: (usize, usize), entries: Option<usize>) -> PyResult<Layout> {
+    Ok(entries.map_or(Layout::dense::<S>(shape), Layout::sparse::<S>))
 }
 
 fn borrow_dense<S: Stored + Element>(array: &Array<'_>, visit: Visit<'_>) -> PyResult<()> {

@@ -17,19 +17,25 @@ use crate::{Error, IncrementalPca, Scalar, ScalarType, saved_scalar_type};
 #[pyclass(module = "pca_core._native")]
 pub struct Incremental(Precision<IncrementalPca<f32>, IncrementalPca<f64>>);
 
-fn begin<T: Scalar>(first: &Matrix<'_>, options: &str, names: Option<Vec<String>>) -> PyResult<IncrementalPca<T>> {
-    let fit = IncrementalPca::new(first.suit::<T>(from_json(options)?)?.into());
+fn begin<T: Scalar>(
+    file: Option<&Matrix<'_>>,
+    options: &str,
+    names: Option<Vec<String>>,
+) -> PyResult<IncrementalPca<T>> {
+    let fit = IncrementalPca::new(
+        file.into_iter().try_fold(from_json(options)?, |options, file| file.suit::<T>(options))?.into(),
+    );
     fit.and_then(|fit| names.into_iter().try_fold(fit, IncrementalPca::with_column_names)).map_err(raised)
 }
 
 #[pymethods]
 impl Incremental {
-    /// For a `first` batch that is still to be added.
+    /// With what the `file` of the first batch, if it has one, says of the columns.
     #[staticmethod]
-    fn begin(first: Matrix<'_>, options: &str, single: bool, names: Option<Vec<String>>) -> PyResult<Self> {
+    fn begin(file: Option<Matrix<'_>>, options: &str, single: bool, names: Option<Vec<String>>) -> PyResult<Self> {
         Ok(Self(match single {
-            true => Precision::Single(begin(&first, options, names)?),
-            false => Precision::Double(begin(&first, options, names)?),
+            true => Precision::Single(begin(file.as_ref(), options, names)?),
+            false => Precision::Double(begin(file.as_ref(), options, names)?),
         }))
     }
 
@@ -68,6 +74,14 @@ impl Incremental {
         Self(match &self.0 {
             Precision::Single(fit) => Precision::Single(fit.clone()),
             Precision::Double(fit) => Precision::Double(fit.clone()),
+        })
+    }
+
+    /// With the same options and columns, and no rows.
+    fn cleared(&self) -> Self {
+        Self(match &self.0 {
+            Precision::Single(fit) => Precision::Single(fit.cleared()),
+            Precision::Double(fit) => Precision::Double(fit.cleared()),
         })
     }
 

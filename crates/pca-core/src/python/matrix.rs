@@ -4,6 +4,7 @@ use pyo3::prelude::*;
 
 use super::borrowed::Borrowed;
 use super::file::File;
+use super::sliced::{Sliced, Stream};
 use super::threads::{self, Caller};
 use crate::{Operator, Options, Result, Rows, Scalar};
 
@@ -12,6 +13,7 @@ use crate::{Operator, Options, Result, Rows, Scalar};
 pub enum Matrix<'py> {
     InMemory(Borrowed<'py>),
     File(Bound<'py, File>),
+    Sliced(Sliced<'py>),
 }
 
 impl Matrix<'_> {
@@ -31,6 +33,10 @@ impl Matrix<'_> {
         match self {
             Self::InMemory(matrix) => {
                 matrix.lend(|block| threads::run(py, threads, |caller| work(&Rows::new(block), caller)))?
+            }
+            Self::Sliced(matrix) => {
+                let slices = matrix.detached()?;
+                threads::run(py, threads, |caller| work(&Rows::new(Stream(&slices, caller)), caller))
             }
             Self::File(file) => {
                 let data = file.get().data::<T>()?;

@@ -1,7 +1,8 @@
 //! `pca_core._native`, on which the Python package is built. It holds no mathematics. Beyond what this crate
-//! exports it uses only what Ctrl-C, small queries and pickles need.
+//! exports it uses only what Ctrl-C, small queries, pickles and workers need.
 
 mod borrowed;
+mod chunks;
 mod edits;
 mod errors;
 mod file;
@@ -12,6 +13,7 @@ mod meaning;
 mod model;
 mod options;
 mod pools;
+mod sliced;
 mod svd;
 mod threads;
 
@@ -31,6 +33,10 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<incremental::Incremental>()?;
     module.add_class::<meaning::Meaning>()?;
     module.add_class::<model::Model>()?;
+    module.add_function(wrap_pyfunction!(chunks::beyond_workers, module)?)?;
+    module.add_function(wrap_pyfunction!(chunks::merge_tasks, module)?)?;
+    module.add_function(wrap_pyfunction!(chunks::run_task, module)?)?;
+    module.add_function(wrap_pyfunction!(chunks::statistics, module)?)?;
     module.add_function(wrap_pyfunction!(fit::fit, module)?)?;
     module.add_function(wrap_pyfunction!(options::parse_size, module)?)?;
     module.add_function(wrap_pyfunction!(pools::use_cores, module)?)?;

@@ -15,7 +15,7 @@ use super::errors::raised;
 use super::matrix::Matrix;
 use super::options::{report_fields, to_json};
 use super::threads;
-use crate::{Missing, Operator, PcaModel, Result, Scalar, ScalarType, saved_scalar_type};
+use crate::{Missing, Operator, PcaModel, Result, Scalar, ScalarType, Warning, saved_scalar_type};
 
 pub enum Precision<S, D> {
     Single(S),
@@ -167,6 +167,13 @@ impl Model {
     #[getter]
     fn drops_rows(&self) -> bool {
         either!(&self.fitted, model => model.missing() == Missing::DropRows)
+    }
+
+    /// Whether round-off has left some value short of the tolerance.
+    #[getter]
+    fn is_blurred(&self) -> bool {
+        let is_of_round_off = |warning: &Warning| matches!(warning, Warning::RoundOff { .. });
+        either!(&self.fitted, model => model.report().warnings().iter().any(is_of_round_off))
     }
 
     #[getter]

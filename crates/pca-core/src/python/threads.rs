@@ -58,13 +58,21 @@ impl Caller {
 
     /// Runs `call` on the calling thread, and waits for it.
     pub fn call<R: Send + 'static>(&self, call: impl FnOnce(Python<'_>) -> PyResult<R> + Send + 'static) -> Result<R> {
+        self.request(call)()
+    }
+
+    /// Has the calling thread begin `call`, and returns the function that waits for it.
+    pub fn request<R: Send + 'static, F>(&self, call: F) -> impl FnOnce() -> Result<R> + use<R, F>
+    where
+        F: FnOnce(Python<'_>) -> PyResult<R> + Send + 'static,
+    {
         let (answer, answered) = channel();
         let answering: Call = Box::new(move |py| {
             drop(answer.send(call(py)));
             Ok(())
         });
-        self.calls.send(Some(answering)).map_err(|_| Error::Cancelled)?;
-        answered.recv().map_err(|_| Error::Cancelled)?.map_err(|exception| Error::Operator(exception.into()))
+        drop(self.calls.send(Some(answering)));
+        move || answered.recv().map_err(|_| Error::Cancelled)?.map_err(|exception| Error::Operator(exception.into()))
     }
 
     /// Fails if Ctrl-C has come at any time until now.

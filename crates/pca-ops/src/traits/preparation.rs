@@ -58,6 +58,12 @@ impl Preparation {
         Self { gaps: true, ..self }
     }
 
+    /// The later steps alone, for a matrix that is filled and centred already.
+    #[must_use]
+    pub fn after_centring(self) -> Self {
+        Self { gaps: false, mean: None, far_columns: Vec::new(), ..self }
+    }
+
     /// Divides each column by its `scale`.
     #[must_use]
     pub fn scale(self, scale: &[f64]) -> Self {

@@ -10,7 +10,7 @@ use super::weights::Weights;
 use crate::model::missing::Missing;
 use crate::model::options::Options;
 use crate::model::rules::{Choice, Rotation};
-use crate::solvers::{Settings, Steering, method_setter, solver_setters};
+use crate::solvers::{Centring, Settings, Steering, method_setter, solver_setters};
 
 /// Principal component analysis of any [`Operator`](crate::Operator) whose rows are samples.
 ///
@@ -37,6 +37,8 @@ pub struct Pca {
     pub(in crate::model) has_measured: bool,
     /// If the matrix is a factor of a scatter matrix, the rows that it stands for.
     pub(in crate::model) summed: Option<Sample>,
+    /// How the matrix is centred, if it comes filled and centred already.
+    pub(in crate::model) centred: Option<Centring>,
 }
 
 /// How many rows there are, less one if they are centred.
@@ -65,6 +67,7 @@ impl From<Options> for Pca {
             steering: Steering::default(),
             has_measured: false,
             summed: None,
+            centred: None,
         }
     }
 }

@@ -136,7 +136,8 @@ impl Pca {
         let rows = counts.and_then(|(_, effective)| *effective).unwrap_or(statistics.rows());
         let (degrees_of_freedom, few_rows) = degrees_of_freedom(rows, self.row_weights().as_ref(), center)?;
         let filling = if is_filled { Rounding::to::<T>() } else { Rounding::EXACT };
-        let entries = Entries { filling, ..Entries::of(descriptor) };
+        let entries = Entries::of(descriptor);
+        let entries = Entries { filling, centring: self.centred.unwrap_or(entries.centring), ..entries };
         let steps = Standardization { center, scaling: self.options.scaling(), rows, degrees_of_freedom, entries };
         let column_weights = self.options.column_weights.as_deref();
         let mut columns = steps.of::<T>(statistics.moments(), column_weights, descriptor.processes())?;
@@ -145,6 +146,9 @@ impl Pca {
         }
         if is_filled {
             columns.preparation = columns.preparation.fill_gaps(descriptor.columns.dimension);
+        }
+        if self.centred.is_some() {
+            columns.preparation = columns.preparation.after_centring();
         }
         Ok(Standardized { columns, degrees_of_freedom, few_rows })
     }

@@ -8,8 +8,9 @@ use super::bounds::{PRODUCT_ROUNDINGS, Perturbation};
 use super::options::Form;
 use super::summary::Summary;
 use crate::accuracy::{InputRounding, Report, Warning, harmless_share};
+use crate::dense::column_norms;
 use crate::matrix::Stage;
-use crate::model::description::{Description, runs};
+use crate::model::description::{AboutMeans, Description, runs};
 use crate::model::fitting::Sample;
 use crate::model::fitting::columns::{Columns, Entries, Standardization};
 use crate::model::fitting::weights::{Weights, degrees_of_freedom};
@@ -83,6 +84,7 @@ pub fn model_of<T: Scalar>(summary: &Summary<T::Double>, options: &Options) -> R
     let mut description = Description {
         round_off: null_level,
         column_norms: Some(norms.clone()),
+        about_means: standardized.about_means(&factor, &of_factor)?,
         thresholds: of_factor.description.thresholds,
         empty_columns: runs((0..summary.columns()).filter(|&column| observed_share(summary, column) == 0.0)),
         ..Description::new(of_factor.description.singular_values, size.norm, standardized.degrees_of_freedom, report)
@@ -174,6 +176,17 @@ impl<'a, D: Scalar> Standardized<'a, D> {
         });
         rows.slice_mut(s![-1, ..]).assign(&self.mean_row());
         Ok(rows)
+    }
+
+    /// Without centring, and where nothing was discarded. All but the `factor`'s last row is a factor of the centred rows.
+    fn about_means(&self, factor: &Array2<D>, of_factor: &PcaModel<D>) -> Result<Option<AboutMeans>> {
+        if self.options.center || self.summary.discarded > 0.0 {
+            return Ok(None);
+        }
+        let (centred, root) = (factor.slice(s![..-1, ..]), (self.summary.mean().weight * self.count_per_weight).sqrt());
+        let scores = of_factor.transform(factor)?;
+        let scores = column_norms(scores.slice(s![..-1, ..])).into_iter().map(|norm| norm / root).collect();
+        Ok(Some(AboutMeans { scores, rows: norm(centred.iter().copied()) / root }))
     }
 
     /// The share of the `factor`'s squares that is this `fraction` of the data's, as far as a sketch has them.

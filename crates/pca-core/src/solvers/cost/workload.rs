@@ -40,7 +40,7 @@ pub struct Treatment {
 }
 
 /// Where a mean is subtracted.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Centring {
     /// From each entry, as it is read.
     AsRead,

@@ -1,5 +1,7 @@
 //! The statistics of a matrix with missing cells.
 
+use ndarray::{Array2, ArrayView1, ArrayView2};
+
 use super::gaps::{Observed, merge, of_dense};
 use super::moments::Moments;
 use super::{ColumnStatistics, check_weights, genotypes, sparse};
@@ -7,6 +9,9 @@ use crate::base::{Processes, Result, Scalar};
 use crate::blocks::Entries;
 use crate::prepared::gaps::stored_entries;
 use crate::traits::{Genotypes, Operator, Origin};
+
+/// The figures of [`Moments`].
+const MOMENTS: usize = 6;
 
 /// What a matrix has and lacks, over all processes.
 pub struct Survey {
@@ -29,6 +34,24 @@ impl Survey {
         let ours = observed::<T>(stored_entries(a)?, (rows, columns), weights);
         let ours = ours.map_err(|error| error.moved_by(above, 0))?;
         Self::of_all(ours, total_weight(rows, weights), processes)
+    }
+
+    /// What some rows have and lack, as a table of a line for each column, which can be sent elsewhere and merged.
+    pub fn table<T: Scalar>(a: &dyn Operator<Scalar = T>, weights: Option<&[f64]>) -> Result<Array2<f64>> {
+        let found = observed::<T>(stored_entries(a)?, a.shape(), weights)?;
+        Ok(to_table(&found, total_weight(a.shape().0, weights)))
+    }
+
+    /// The table of the rows of both.
+    pub fn merged_table(left: ArrayView2<'_, f64>, right: ArrayView2<'_, f64>) -> Array2<f64> {
+        let ((left, left_weight), (right, right_weight)) = (from_table(left), from_table(right));
+        to_table(&merge(left, right), left_weight + right_weight)
+    }
+
+    /// From the table of all rows.
+    pub fn of_table(table: ArrayView2<'_, f64>) -> Result<Self> {
+        let (observed, weight) = from_table(table);
+        Self::of_all(observed, weight, Processes::default())
     }
 
     /// From what each process has observed in its rows, which have this `weight`.
@@ -71,6 +94,25 @@ impl Survey {
         }
         Ok(true)
     }
+}
+
+/// Each line has a column's moments, its missing cells, and the weight of all rows.
+fn to_table(columns: &[Observed], weight: f64) -> Array2<f64> {
+    let line = |column: &Observed| {
+        let mut line = [weight; MOMENTS + 2];
+        line[..MOMENTS].copy_from_slice(&column.moments.to_array());
+        line[MOMENTS] = column.missing;
+        line
+    };
+    Array2::from(Vec::from_iter(columns.iter().map(line)))
+}
+
+fn from_table(table: ArrayView2<'_, f64>) -> (Vec<Observed>, f64) {
+    let column = |line: ArrayView1<'_, f64>| Observed {
+        moments: Moments::from_array(std::array::from_fn(|j| line[j])),
+        missing: line[MOMENTS],
+    };
+    (table.rows().into_iter().map(column).collect(), table.get([0, MOMENTS + 1]).copied().unwrap_or(0.0))
 }
 
 fn total_weight(rows: usize, weights: Option<&[f64]>) -> f64 {
