@@ -16,6 +16,10 @@ from pca_core._threads import threads_for
 
 KINDS = ("scaled", "unit", "rotated", "correlations", "squared_cosines", "contributions")
 STATISTICS = ["T2", "squared_distance"]
+WITHOUT_A_LIMIT = {
+    "t_squared": "the model was fitted to too few rows for a limit of T², so that raises no alarm",
+    "squared_distance": "the model keeps all components, or nearly, so the distance means nothing and raises no alarm",
+}
 # Kept beside the estimators, so that a rotation is found once, and reading an attribute changes none of them.
 MEANINGS: "WeakKeyDictionary[Interpreted, _native.Meaning]" = WeakKeyDictionary()
 
@@ -90,6 +94,8 @@ class Interpreted(Fitted):
         meaning, (_, matrix) = self._meaning(), self._model_and_rows(X, with_variances=True)
         names = self._names() or [f"x{column}" for column in range(meaning.model.shape[1])]
         alarms = meaning.alarms(borrowable(matrix), names, threads_for(self.n_jobs))
+        limits = self.outlier_limits_ or {}
+        warn_of(doubt for name, doubt in WITHOUT_A_LIMIT.items() if limits[name] is None)
         rows, index = [row for row, _, _ in alarms], index_of(X)
         headings = [*STATISTICS, *(f"{name}_columns" for name in STATISTICS)]
         frame = pd.DataFrame([[*figures, *causes] for _, figures, causes in alarms], columns=headings)

@@ -99,6 +99,8 @@ pub enum Warning {
     },
     /// No value reached the threshold of [`Pca::choose`](crate::Pca::choose). The first component was kept all the same.
     OnlyNoise,
+    /// Most singular values are zero, so [`Choice::Noise`](crate::Choice::Noise) saw no noise, and kept all the others.
+    NoNoise,
 }
 
 impl fmt::Display for Warning {
@@ -158,6 +160,10 @@ impl Warning {
             ),
             Self::OnlyNoise => {
                 "nothing stands above the noise: the first component is kept, but it may be chance".into()
+            }
+            Self::NoNoise => {
+                "most singular values are zero, so no noise is seen and all others are kept: if the data has noise, leave out \
+                 repeated rows and columns".into()
             }
             Self::InexactProducts => {
                 "the products are inexact, so the tolerance is met only as a share of the greatest value: see the error bounds".into()

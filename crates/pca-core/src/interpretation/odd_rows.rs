@@ -26,7 +26,7 @@ pub struct OddRow {
     /// Its T² and its squared distance.
     pub statistics: [f64; 2],
     /// For each of the two, the three columns that contribute most, with their shares of it. Column `j` contributes the
-    /// square of its residual to the distance, and `xⱼ (V Λ⁻¹ t)ⱼ` to T². That may be negative, so a share may exceed 1.
+    /// square of its residual to the distance, and `xⱼ (V Λ⁻¹ t)ⱼ` to T². That may be negative, and a share is of the positive ones.
     pub causes: [Vec<(usize, f64)>; 2],
     /// The greater of the two, as a multiple of its limit. Without limits, of its mean over the rows that were fitted.
     pub excess: f64,
@@ -154,11 +154,11 @@ impl<T: Scalar> PcaModel<T> {
     }
 }
 
-/// The places of the greatest positive `terms`, and their shares of the sum. That of a missing cell is NaN.
+/// The places of the greatest positive `terms`, and their shares of all such. That of a missing cell is NaN.
 fn greatest_shares(terms: impl Iterator<Item = f64>) -> Shares {
     let (mut greatest, mut sum) = (Vec::<(usize, f64)>::new(), 0.0);
     for (column, term) in terms.enumerate().filter(|(_, term)| term.is_finite()) {
-        sum += term;
+        sum += term.max(0.0);
         if term > greatest.get(CAUSES - 1).map_or(0.0, |least| least.1) {
             greatest.insert(greatest.partition_point(|other| other.1 >= term), (column, term));
             greatest.truncate(CAUSES);

@@ -18,6 +18,8 @@ const SWINGING: f64 = 0.99;
 /// A column whose loadings are within so many `ε` of the greatest has no direction to bring to unit length.
 const NEGLIGIBLE: f64 = 16.0;
 const PROMAX_POWER: i32 = 4;
+/// Scores that are correlated beyond this hardly tell their components apart.
+const ALIKE: f64 = 0.95;
 
 /// A model's components, turned so that each loads on few columns. Together they explain the same.
 ///
@@ -132,10 +134,19 @@ impl Rotated {
         self.correlations.view()
     }
 
-    /// A warning, if the iteration did not settle.
+    /// A warning, if the iteration did not settle, or promax has made components nearly one.
     pub fn doubt(&self) -> Option<String> {
-        let doubt = "the rotation did not settle, as many others are about as good: rotate fewer components";
-        (!self.has_converged).then(|| doubt.into())
+        let are_too_alike =
+            self.correlations.indexed_iter().any(|((i, j), correlation)| i != j && correlation.abs() > ALIKE);
+        let doubt = if !self.has_converged {
+            "the rotation did not settle, as many others are about as good: rotate fewer components"
+        } else if are_too_alike || self.variances.iter().any(|&variance| variance < 0.0) {
+            "promax has made some components so alike that their loadings and variances mean little: scale the columns, \
+             rotate fewer components, or use varimax"
+        } else {
+            return None;
+        };
+        Some(doubt.into())
     }
 
     /// Scores of unit variance, from those that the model's [`transform`](PcaModel::transform) gives. Their product with

@@ -11,6 +11,7 @@ import pytest
 import scipy.sparse as sp
 from pca_core import PCA, IncrementalPCA, TruncatedSVD
 from sklearn.base import clone
+from sklearn.datasets import load_iris
 
 pytestmark = pytest.mark.filterwarnings("ignore::pca_core.PCAWarning", "ignore::pca_core.PCANote")
 ESTIMATORS = [PCA, IncrementalPCA, TruncatedSVD]
@@ -112,6 +113,31 @@ def test_false_alarms_come_as_often_as_the_limits_say(estimator, shape):
         limits = [model.outlier_limits_.t_squared, model.outlier_limits_.squared_distance]
         rates.append((model.outlier_statistics(a[shape[0] :]) > limits).mean(axis=0))
     np.testing.assert_allclose(np.mean(rates, axis=0), 0.1, atol=0.03)
+
+
+def test_rare_counts_raise_few_false_alarms():
+    random = np.random.default_rng(0)
+    new = random.poisson(0.01, (5000, 100))
+    models = [PCA(3, confidence=0.95).fit(random.poisson(0.01, (300, 100))) for _ in range(20)]
+    assert np.mean([model.outlier_statistics(new)[:, 0] > model.outlier_limits_.t_squared for model in models]) < 0.1
+
+
+def test_uneven_shares_do_not_make_noise_into_signal():
+    random = np.random.default_rng(0)
+    model, found = PCA(choose="parallel", relative_weights=True), 0
+    for _ in range(20):
+        model.fit(random.standard_normal((60, 150)), sample_weight=random.exponential(size=60))
+        found += model.singular_values_[0] > model.thresholds_[0]
+    assert found <= 4
+
+
+def test_what_means_little_is_warned_of(survey):
+    with pytest.warns(UserWarning, match="no noise is seen"):
+        PCA(choose="noise").fit(np.tile(survey, 3))
+    with pytest.warns(UserWarning, match="distance means nothing"):
+        PCA(confidence=0.9).fit(survey).alarms(survey)
+    with pytest.warns(UserWarning, match="promax has made"):
+        PCA(rotate="promax").fit(load_iris().data).loadings("rotated")
 
 
 def test_an_alarm_names_its_row_and_its_column(survey):

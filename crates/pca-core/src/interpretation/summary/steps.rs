@@ -81,7 +81,9 @@ impl Findings<'_> {
     /// The outlier limits, or why one is lacking.
     pub fn limits_in_words(&self) -> Option<String> {
         let limits = self.limits?;
-        let start = format!("{} of new ordinary rows stay under", percent(limits.confidence));
+        let premise =
+            if self.report.method() == "incremental" { "if the data is normal, as one pass must assume, " } else { "" };
+        let start = format!("{premise}{} of new ordinary rows stay under", percent(limits.confidence));
         Some(match [limits.t_squared, limits.squared_distance].map(|limit| limit.map(|limit| figure(limit, 4))) {
             [Some(t), Some(distance)] => {
                 format!("{start} a T² of {t}, and as many under a squared distance of {distance}")

@@ -199,7 +199,8 @@ pub fn is_in_sample(row: usize, share: f64) -> bool {
 /// What one more figure like these, each with its weight, stays under.
 ///
 /// Of too few for their own quantile, the cube roots are taken to be normal, as those of a gamma law nearly are
-/// (Krishnamoorthy, Mathew and Mukherjee, "Normal-based methods for a gamma distribution").
+/// (Krishnamoorthy, Mathew and Mukherjee, "Normal-based methods for a gamma distribution"). Those of rare counts are not,
+/// so the limit is raised if more are beyond it than chance explains.
 fn upper_limit(mut figures: Vec<(f64, f64)>, confidence: f64) -> Option<f64> {
     let total = |figures: &[(f64, f64)]| figures.iter().map(|(_, weight)| weight).sum::<f64>();
     let reaching = |figures: &mut [(f64, f64)], count: f64| {
@@ -214,6 +215,8 @@ fn upper_limit(mut figures: Vec<(f64, f64)>, confidence: f64) -> Option<f64> {
     if rows.min(figures.len() as f64) * (1.0 - confidence) >= ENOUGH_BEYOND {
         return reaching(&mut figures, confidence * (rows + 1.0));
     }
+    let expected = rows * (1.0 - confidence);
+    let least = reaching(&mut figures, rows - expected - expected.sqrt() - 1.0)?;
     figures.iter_mut().for_each(|(figure, _)| *figure = figure.cbrt());
     let median = reaching(&mut figures, rows / 2.0)?;
     let mut departures: Vec<_> = figures.iter().map(|&(root, weight)| ((root - median).abs(), weight)).collect();
@@ -224,5 +227,5 @@ fn upper_limit(mut figures: Vec<(f64, f64)>, confidence: f64) -> Option<f64> {
     let mean = figures.iter().map(|(root, weight)| root * weight).sum::<f64>() / rows;
     let variance = figures.iter().map(|(root, weight)| (root - mean).powi(2) * weight).sum::<f64>() / (rows - 1.0);
     let law = StudentsT::new(0.0, 1.0, (rows - 1.0).min(MOST_FREEDOM)).ok()?;
-    Some((mean + quantile(&|x| law.cdf(x), confidence) * (variance * (1.0 + rows.recip())).sqrt()).powi(3))
+    Some((mean + quantile(&|x| law.cdf(x), confidence) * (variance * (1.0 + rows.recip())).sqrt()).powi(3).max(least))
 }

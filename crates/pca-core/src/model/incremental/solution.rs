@@ -78,9 +78,14 @@ pub fn model_of<T: Scalar>(summary: &Summary<T::Double>, options: &Options) -> R
     if values.len() < summary.columns().min(summary.tally.used_rows) && options.may_miss_the_cutoff(values, 0.0, lost) {
         report.warnings.push(Warning::CutoffInDoubt { components: values.len() });
     }
-    report
-        .warnings
-        .extend(of_factor.report().warnings().iter().find(|&warning| *warning == Warning::OnlyNoise).cloned());
+    report.warnings.extend(
+        of_factor
+            .report()
+            .warnings()
+            .iter()
+            .find(|&warning| matches!(warning, Warning::OnlyNoise | Warning::NoNoise))
+            .cloned(),
+    );
     let mut description = Description {
         round_off: null_level,
         column_norms: Some(norms.clone()),

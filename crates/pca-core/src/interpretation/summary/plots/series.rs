@@ -1,5 +1,7 @@
 //! `series`: the scores of a field's leading modes, by date.
 
+use std::collections::BTreeSet;
+
 use pca_ops::Result;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
@@ -11,8 +13,6 @@ use crate::interpretation::summary::rows::Point;
 const PANEL_HEIGHT: u32 = 190;
 const MOST_STRETCHES: usize = 1400;
 const MOST_TICKS: usize = 6;
-/// The days of a month in a calendar that stands for all.
-const MONTH: f64 = 31.0;
 
 /// The year, the month, the day, the hour, the minute and the second of a date, as far as it has them.
 fn parts(date: &str) -> Option<Vec<f64>> {
@@ -23,9 +23,20 @@ fn parts(date: &str) -> Option<Vec<f64>> {
     (parts.len() >= 3).then_some(parts)
 }
 
-fn days(date: &str) -> Option<f64> {
-    let lengths = [12.0 * MONTH, MONTH, 1.0, 1.0 / 24.0, 1.0 / 1440.0, 1.0 / 86_400.0];
-    Some(parts(date)?.iter().zip(lengths).map(|(part, length)| part * length).sum())
+/// The days since some beginning, in a calendar that has all these dates. A year is a leap year if one is its 29 February.
+fn days(dates: &[Vec<f64>]) -> Vec<f64> {
+    const MONTHS: [f64; 12] = [31.0, 28.0, 31.0, 30.0, 31.0, 30.0, 31.0, 31.0, 30.0, 31.0, 30.0, 31.0];
+    let years_with =
+        |day: f64| BTreeSet::from_iter(dates.iter().filter(|date| date[1..3] == [2.0, day]).map(|date| date[0] as i64));
+    let (months, leap_years) =
+        if years_with(30.0).is_empty() { (MONTHS, years_with(29.0)) } else { ([30.0; 12], BTreeSet::new()) };
+    let of_one = |date: &Vec<f64>| {
+        let leap_days = leap_years.range(..date[0] as i64 + i64::from(date[1] > 2.0)).count() as f64;
+        let of_months: f64 = months.iter().take((date[1] - 1.0) as usize).sum();
+        let rest: f64 = date[2..].iter().zip([1.0, 24.0, 1440.0, 86_400.0]).map(|(part, per_day)| part / per_day).sum();
+        date[0] * months.iter().sum::<f64>() + leap_days + of_months + rest
+    };
+    dates.iter().map(of_one).collect()
 }
 
 /// The places among rising `dates` at which a new year begins, or else a month, a day or a minute, with their texts.
@@ -49,9 +60,10 @@ fn ticks<'a>(dates: &[&'a str]) -> Vec<(usize, &'a str)> {
 
 /// Rows without dates go by their numbers.
 pub fn series(findings: &Findings<'_>, points: &[Point]) -> Result<String> {
-    let dated: Option<Vec<_>> = points.iter().map(|point| Some((days(&point.date)?, point))).collect();
-    let has_dates = dated.is_some();
-    let mut timed = dated.unwrap_or_else(|| points.iter().map(|point| ((point.row + 1) as f64, point)).collect());
+    let dates: Option<Vec<_>> = points.iter().map(|point| parts(&point.date)).collect();
+    let has_dates = dates.is_some();
+    let numbers = || points.iter().map(|point| (point.row + 1) as f64).collect();
+    let mut timed = Vec::from_iter(dates.map_or_else(numbers, |dates| days(&dates)).into_iter().zip(points));
     timed.sort_by(|a, b| a.0.total_cmp(&b.0));
     let times: Vec<f64> = timed.iter().map(|(time, _)| *time).collect();
     let (first, last) = (times[0], times[times.len() - 1]);
@@ -91,4 +103,21 @@ pub fn series(findings: &Findings<'_>, points: &[Point]) -> Result<String> {
         }
         Ok(())
     })
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn days_follow_each_other_in_every_calendar() {
+        let calendars = [
+            &["2001-02-27", "2001-02-28", "2001-03-01"][..],
+            &["2004-02-28", "2004-02-29", "2004-03-01"],
+            &["2001-02-29", "2001-02-30", "2001-03-01"],
+            &["1999-12-31 12:00", "2000-01-01 12:00"],
+        ];
+        for dates in calendars {
+            let days = super::days(&Vec::from_iter(dates.iter().filter_map(|date| super::parts(date))));
+            assert_eq!(Vec::from_iter(days.windows(2).map(|two| two[1] - two[0])), vec![1.0; dates.len() - 1]);
+        }
+    }
 }

@@ -22,6 +22,8 @@ use parallel::NullModel;
 
 /// A value must exceed its threshold by this share, so that round-off does not decide a tie.
 const TIE: f64 = 1e-6;
+/// A threshold within so many times the level of round-off is one on round-off.
+const LEAST_NOISE: f64 = 10.0;
 
 /// Fits so many components.
 type Solve<'a, T> = &'a dyn Fn(usize) -> Result<Fitted<T>>;
@@ -90,12 +92,25 @@ impl Pca {
                     tails = Some(fourth_powers(data, &columns.mean, &factors, weights)?);
                     passes.count_one()?;
                 }
-                let null = NullModel::new(sample.counted, &columns.norms, tails.as_deref(), budget.room_for_a_copy());
+                let shares = if self.options.relative_weights { uneven_shares(weights, &descriptor)? } else { None };
+                let null =
+                    NullModel::new(sample.counted, shares, &columns.norms, tails.as_deref(), budget.room_for_a_copy());
                 above_chance(&null, most, &solve, &random, &descriptor)?
             }
         };
         keep_those_above(thresholds, fitted, passes)
     }
+}
+
+/// The positive weights of all processes' rows, over the greatest. `None` if they are all alike.
+fn uneven_shares(weights: Option<&[f64]>, descriptor: &Descriptor<'_>) -> Result<Option<Vec<f64>>> {
+    let mut all = vec![0.0; descriptor.rows.dimension];
+    all[descriptor.rows.first..].iter_mut().zip(weights.unwrap_or_default()).for_each(|(place, &own)| *place = own);
+    descriptor.processes().sum(&mut all)?;
+    all.retain(|&weight| weight > 0.0);
+    let greatest = all.iter().copied().fold(0.0, f64::max);
+    all.iter_mut().for_each(|weight| *weight /= greatest);
+    Ok(all.iter().any(|&share| share < 1.0).then_some(all))
 }
 
 /// A fit with at least the components above the threshold, and the thresholds of all that it has.
@@ -162,6 +177,7 @@ fn leading_above(values: &[f64], thresholds: &[f64]) -> usize {
 
 fn keep_those_above<T: Scalar>(mut thresholds: Thresholds, fitted: Fitted<T>, passes: &Passes) -> Result<Fitted<T>> {
     let description = &fitted.0.description;
+    let sees_no_noise = thresholds.draws == 0 && thresholds.each[0] <= LEAST_NOISE * description.round_off;
     thresholds.each.iter_mut().for_each(|threshold| *threshold = threshold.max(description.round_off));
     let above = leading_above(&description.singular_values, &thresholds.each);
     let rank = above.max(1);
@@ -171,6 +187,7 @@ fn keep_those_above<T: Scalar>(mut thresholds: Thresholds, fitted: Fitted<T>, pa
     let (mut model, scores, convergence) = cut_to(rank, fitted)?;
     model.description.thresholds = Some(thresholds);
     model.description.report.take_the_work_of(passes);
-    model.description.report.warnings.extend((above == 0).then_some(Warning::OnlyNoise));
+    let warning = if above == 0 { Some(Warning::OnlyNoise) } else { sees_no_noise.then_some(Warning::NoNoise) };
+    model.description.report.warnings.extend(warning);
     Ok((model, scores, convergence.after(passes.taken())))
 }

@@ -27,14 +27,18 @@ pub struct NullModel {
     greatest: f64,
     /// The entries of each column, if the draws are sparse.
     sparse: Option<Vec<usize>>,
+    /// What each row is multiplied by, if the rows are independent and yet differ in weight.
+    row_factors: Option<Vec<f32>>,
     /// How many draws are held at a time.
     together: usize,
 }
 
 impl NullModel {
     /// For so many independent `rows`, within `room` bytes. `tails` has the sum of the fourth powers of each unit column.
-    pub fn new(rows: f64, norms: &[f64], tails: Option<&[f64]>, room: usize) -> Self {
-        let rows = (rows.round() as usize).max(1);
+    /// Rows with uneven `shares` of the weight are drawn as they are, however few they amount to.
+    pub fn new(rows: f64, shares: Option<Vec<f64>>, norms: &[f64], tails: Option<&[f64]>, room: usize) -> Self {
+        let rows = shares.as_ref().map_or(rows.round() as usize, Vec::len).max(1);
+        let row_factors = shares.map(|shares| Vec::from_iter(shares.into_iter().map(|share| share.sqrt() as f32)));
         let greatest = norms.iter().copied().fold(0.0, f64::max);
         let used: Vec<usize> = (0..norms.len()).filter(|&column| norms[column] > 0.0).collect();
         let entries_of = |&column: &usize| tails.map_or(rows as f64, |tails| tails[column].recip().min(rows as f64));
@@ -42,19 +46,23 @@ impl NullModel {
         let most = (room / ENTRY_BYTES).clamp(LEAST_ENTRIES, MOST_ENTRIES);
         let is_heavy = HEAVY_KURTOSIS * entries <= rows as f64 * used.len() as f64 && entries <= most as f64;
         // A sparse draw is multiplied into blocks that are as long as the data.
-        let factor_fits = rows.min(used.len()) * used.len() <= most.max(rows.saturating_mul(8));
+        let factor_rows = if row_factors.is_some() { rows } else { rows.min(used.len()) };
+        let factor_fits = factor_rows * used.len() <= most.max(rows.saturating_mul(8));
         let thinned =
             |column: &usize| ((entries_of(column) * (most as f64 / entries).min(1.0)).round() as usize).max(1);
         let sparse = (!used.is_empty() && (is_heavy || !factor_fits)).then(|| used.iter().map(thinned).collect());
         let norms = used.iter().map(|&column| norms[column] / greatest).collect();
-        let mut this = Self { rows, norms, greatest, sparse, together: 1 };
+        let mut this = Self { rows, norms, greatest, sparse, row_factors, together: 1 };
         this.together = (most / this.entries().max(rows.min(most)).max(1)).max(1);
         this
     }
 
     fn entries(&self) -> usize {
-        let columns = self.norms.len();
-        self.sparse.as_ref().map_or(self.rows.min(columns) * columns, |entries| entries.iter().sum())
+        self.sparse.as_ref().map_or(self.dense_rows() * self.norms.len(), |entries| entries.iter().sum())
+    }
+
+    fn dense_rows(&self) -> usize {
+        if self.row_factors.is_some() { self.rows } else { self.rows.min(self.norms.len()) }
     }
 
     pub fn draws(&self) -> usize {
@@ -104,15 +112,19 @@ impl NullModel {
         Ok(svd.or_partial()?.singular_values().to_vec())
     }
 
-    /// The `R` of a normal matrix's QR, which has its singular values and the norms of its columns.
+    /// The `R` of a normal matrix's QR, which has its singular values and the norms of its columns. With factors on
+    /// its rows, the matrix itself.
     fn normal_factor(&self, random: &mut Random) -> Result<ndarray::Array2<f32>> {
-        let mut factor = memory::block::<f32>(self.rows.min(self.norms.len()), self.norms.len())?;
+        let mut factor = memory::block::<f32>(self.dense_rows(), self.norms.len())?;
         for (number, (mut column, wanted)) in factor.columns_mut().into_iter().zip(&self.norms).enumerate() {
             let column = column.as_slice_mut().expect("a block lies by columns");
-            column.iter_mut().take(number).for_each(|entry| *entry = random.normal() as f32);
-            column.get_mut(number).into_iter().for_each(|entry| *entry = random.chi(self.rows - number) as f32);
-            let factor = (wanted / norm(column.iter().copied())) as f32;
-            column.iter_mut().for_each(|entry| *entry *= factor);
+            if let Some(factors) = &self.row_factors {
+                column.iter_mut().zip(factors).for_each(|(entry, factor)| *entry = factor * random.normal() as f32);
+            } else {
+                column.iter_mut().take(number).for_each(|entry| *entry = random.normal() as f32);
+                column.get_mut(number).into_iter().for_each(|entry| *entry = random.chi(self.rows - number) as f32);
+            }
+            give_norm(column, *wanted);
         }
         Ok(factor)
     }
@@ -121,15 +133,22 @@ impl NullModel {
     fn sparse_draw(&self, entries: &[usize], random: &mut Random) -> sprs::CsMatI<f32, u32, u64> {
         let rows = self.rows.min(crate::dense::LARGEST_SIDE);
         let (mut starts, mut places, mut values) = (vec![0], Vec::new(), Vec::new());
-        for (&count, norm) in entries.iter().zip(&self.norms) {
-            let size = (norm / (count as f64).sqrt()) as f32;
+        for (&count, &wanted) in entries.iter().zip(&self.norms) {
+            let first = values.len();
             for entry in 0..count {
                 let place_and_sign = random.within(2 * (entry * rows / count)..2 * ((entry + 1) * rows / count));
                 places.push((place_and_sign / 2) as u32);
+                let size = self.row_factors.as_ref().map_or(1.0, |factors| factors[place_and_sign / 2]);
                 values.push(if place_and_sign.is_multiple_of(2) { size } else { -size });
             }
+            give_norm(&mut values[first..], wanted);
             starts.push(places.len() as u64);
         }
         sprs::CsMatI::new_csc((rows, entries.len()), starts, places, values)
     }
+}
+
+fn give_norm(column: &mut [f32], wanted: f64) {
+    let factor = (wanted / norm(column.iter().copied()).max(f32::MIN_POSITIVE.into())) as f32;
+    column.iter_mut().for_each(|entry| *entry *= factor);
 }
