@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from pca_core import _native
 from pca_core._threads import threads_for
@@ -32,7 +33,7 @@ def as_shell(state: dict[str, Any]) -> dict[str, Any]:
 def model_in_use(estimator: Any, rows: Any = None, *, with_variances: bool = False) -> _native.Model:
     """For these `rows`, or for any. Edited variances count where the scores depend on them, or they are asked for."""
     model = own_model(estimator)
-    is_query = getattr(rows, "format", None) == "csr" and rows.nnz < FEW_ENTRIES * rows.shape[1]
+    is_query = sp.issparse(rows) and rows.format == "csr" and rows.nnz < FEW_ENTRIES * rows.shape[1]
     columns = rows.indices[: rows.nnz].clip(0).tolist() if is_query else None
     for known in (model, vars(estimator).get("_edited")):
         if known is not None and not any(_edits(estimator, known, with_variances).values()):

@@ -12,13 +12,14 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_array, check_is_fitted
 
-from pca_core import _native
+from pca_core import _native, _routes
 from pca_core._edits import as_shell, model_in_use, own_model
 from pca_core._files import Files, Path, is_file, read
-from pca_core._input import Array, MatrixLike, PCANote, borrowable, checked, is_single, warn_of, with_single_gaps
-from pca_core._options import Options, as_json, bytes_of, parameters_of
+from pca_core._input import Array, MatrixLike, PCANote, is_single, warn_of
+from pca_core._options import Options, bytes_of, parameters_of
 from pca_core._parameters import defaults
 from pca_core._progress import progress_bar
+from pca_core._sources import checked
 from pca_core._threads import threads_for
 
 # A note that only lists the columns. The command prints it, but a clean file is no cause for a warning.
@@ -140,8 +141,7 @@ class Fitted:
             raise ValueError(f"mask={self.mask!r} names something in a file: for this input, give an array of booleans")
         else:
             self._alleles = None
-            matrix = checked(self, X, reset=True, **least)
-            matrix = matrix if self.missing == "error" else with_single_gaps(matrix)
+            matrix = checked(self, X, reset=True, allow_missing=self.missing != "error", **least)
         return matrix, is_single(matrix) if single is None else single
 
     def _read_more(self, X: Any, single: bool, allow_missing: bool, model: _native.Model | None = None) -> Any:
@@ -150,8 +150,7 @@ class Fitted:
             columns = {"matching": self._names() or [], "alleles": getattr(self, "_alleles", None), "mask": None}
             needed = [] if model is None else model.needed_columns
             return self._open(X, single=single, allow_missing=allow_missing, needed=needed, **columns)
-        matrix = checked(self, X, reset=False)
-        return with_single_gaps(matrix) if allow_missing else matrix
+        return checked(self, X, reset=False, allow_missing=allow_missing)
 
     def _open(self, X: Path | Files, **more: Any) -> _native.File:
         files = X if isinstance(X, Files) else read(X)
@@ -170,9 +169,9 @@ class Fitted:
         return file
 
     def _solve(self, matrix: Any, weights: Array | None, options: Options, **job: Any) -> tuple[_native.Model, Array]:
-        job |= {"options": as_json(options), "names": self._names(), "alleles": self._alleles}
+        job |= {"names": self._names(), "alleles": self._alleles}
         with progress_bar(bool(getattr(self, "verbose", False))) as bar:
-            model, scores, shortfall = _native.fit(borrowable(matrix), weights, job, bar, threads_for(self.n_jobs))
+            model, scores, shortfall = _routes.fit(matrix, weights, options, job, bar, threads_for(self.n_jobs))
         warn_of([] if shortfall is None else [shortfall], ConvergenceWarning)
         return model, np.empty((0, 0)) if scores is None else scores
 
@@ -191,7 +190,7 @@ class Fitted:
 
     def _scores(self, X: Any) -> Array:
         model, matrix = self._model_and_rows(X)
-        scores = model.transform(borrowable(matrix), threads_for(self.n_jobs))
+        scores = _routes.figures(model, "transform", matrix, threads_for(self.n_jobs))
         return self._in_result_type(scores[:, : len(self.components_)], matrix, model)
 
     def _reconstruction(self, X: Any) -> Array:
@@ -213,12 +212,13 @@ class Fitted:
     def outlier_statistics(self, X: MatrixLike) -> Array:
         """For each row, Hotelling's T² within the model and the squared distance from it, in standardized units."""
         model, matrix = self._model_and_rows(X, with_variances=True)
-        return self._needing_components(model).outlier_statistics(borrowable(matrix), threads_for(self.n_jobs))
+        return _routes.figures(self._needing_components(model), "outlier_statistics", matrix, threads_for(self.n_jobs))
 
     def complete(self, X: MatrixLike) -> Array:
         """A dense copy of these rows, after any normalization, with their missing cells filled as `missing` says."""
         model, matrix = self._model_and_rows(X, with_variances=True)
-        return self._in_result_type(model.complete(borrowable(matrix), threads_for(self.n_jobs)), matrix, model)
+        completed = _routes.figures(model, "complete", matrix, threads_for(self.n_jobs))
+        return self._in_result_type(completed, matrix, model)
 
     def save(self, folder: Path) -> None:
         """Write the model to a folder, which `pca transform`, Rust and `load` can open."""

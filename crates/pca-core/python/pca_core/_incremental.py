@@ -20,11 +20,12 @@ from sklearn.utils.validation import check_is_fitted
 from pca_core import _native
 from pca_core._files import Path
 from pca_core._fitted import attributes_of, used_columns
-from pca_core._input import Array, MatrixLike, borrowable, check_some_weight, checked_weights, counted_rows, warn_of
+from pca_core._input import Array, MatrixLike, check_some_weight, checked_weights, counted_rows, warn_of
 from pca_core._interpretation import Interpreted
 from pca_core._likelihood import ScaledCovariance
 from pca_core._options import as_json, options_of
 from pca_core._parameters import described
+from pca_core._routes import added
 from pca_core._threads import threads_for
 
 # The attributes that need a model, which is found only when one of them is asked for.
@@ -128,9 +129,8 @@ class IncrementalPCA(Interpreted, ScaledCovariance, decomposition.IncrementalPCA
                     f"n_components has changed from {progress.rank} to {self.n_components} since the first batch"
                 )
             matrix = self._read_more(X, progress.sums.single, self.missing != "error")
-            progress.sums.add(
-                borrowable(matrix), checked_weights(sample_weight, matrix.shape[0]), threads_for(self.n_jobs)
-            )
+            weights = checked_weights(sample_weight, matrix.shape[0])
+            progress.sums = added(progress.sums, matrix, weights, threads_for(self.n_jobs))
             self._forget()
         return self
 
@@ -193,9 +193,9 @@ class IncrementalPCA(Interpreted, ScaledCovariance, decomposition.IncrementalPCA
             rank = 0
         else:
             options |= {"rank": rank} if rank else {"fraction": size}
-        batch = borrowable(matrix)
-        sums = _native.Incremental.begin(batch, as_json(options), single, self._names())
-        sums.add(batch, weights, threads_for(self.n_jobs))
+        file = matrix if isinstance(matrix, _native.File) else None
+        sums = _native.Incremental.begin(file, as_json(options), single, self._names())
+        sums = added(sums, matrix, weights, threads_for(self.n_jobs))
         self._forget()
         self._progress = Progress(sums, rank)
 

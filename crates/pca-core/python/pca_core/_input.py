@@ -3,7 +3,8 @@
 import inspect
 import traceback
 import warnings
-from collections.abc import Iterable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
 from itertools import takewhile
 from types import SimpleNamespace
 from typing import Any, TypeAlias
@@ -11,14 +12,16 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
-from sklearn.utils.validation import check_array, validate_data
+from sklearn.utils.validation import check_array
 
 from pca_core._files import Files, Path  # noqa: F401 (the alias below names them)
 from pca_core._native import File
 
 Array = NDArray[Any]
-MatrixLike: TypeAlias = "ArrayLike | sp.sparray | sp.spmatrix | Path | Files"
+MatrixLike: TypeAlias = "ArrayLike | sp.sparray | sp.spmatrix | Path | Files | Iterable[Any]"
 
+# The rows of an iterator, until it has been read.
+UNKNOWN_ROWS = 2**62
 INNER_MODULES = ("pca_core.", "sklearn.utils._set_output")
 
 
@@ -28,6 +31,21 @@ class PCAWarning(UserWarning):
 
 class PCANote(UserWarning):
     """What a reader guessed, or left out of a file."""
+
+
+class Elsewhere(ABC):
+    """Rows that are not all in this process's memory."""
+
+    shape: tuple[int, int]
+    dtype: np.dtype[Any]
+
+    @abstractmethod
+    def streamed(self) -> Any:
+        """What the native module streams them from."""
+
+    @abstractmethod
+    def stacked(self, figures_of: Callable[[Any], Array]) -> Array:
+        """The figures of each block of rows, one under the other."""
 
 
 def warn_of(doubts: Iterable[str], category: type[Warning] = PCAWarning) -> None:
@@ -58,9 +76,11 @@ def borrowable_array(a: Array) -> Array:
 
 
 def borrowable(matrix: Any) -> Any:
-    """For an array, a CSR or CSC matrix, or a file."""
+    """For an array, a CSR or CSC matrix, a file, or rows that are elsewhere."""
     if isinstance(matrix, File):
         return matrix
+    if isinstance(matrix, Elsewhere):
+        return matrix.streamed()
     if not sp.issparse(matrix):
         return borrowable_array(matrix)
     if matrix.dtype.kind == "b" and not matrix.has_canonical_format:
@@ -91,46 +111,13 @@ def is_single(matrix: Any) -> bool:
     return matrix.single if isinstance(matrix, File) else bool(matrix.dtype.kind == "f" and matrix.dtype.itemsize == 4)
 
 
-def rounded_columns(frame: Any) -> list[str]:
-    """A doubt for each column of integers in a pandas frame that loses digits as the frame becomes one array."""
-    if not hasattr(frame, "iloc") or frame.ndim != 2 or all(dtype == np.int64 for dtype in frame.dtypes):
-        return []
-    integers = [frame.iloc[:, j] for j, dtype in enumerate(frame.dtypes) if dtype.kind in "iu" and dtype.itemsize == 8]
-    return [
-        f"column {column.name!r} has integers beyond 2**53, which are rounded to doubles, and the error bounds are "
-        "for those: subtract an offset first"
-        for column in integers
-        if (column.abs() > 2**53).any()
-    ]
-
-
-def checked(estimator: Any, X: Any, *, reset: bool, least_rows: int = 1, least_columns: int = 1) -> Any:
-    """scikit-learn's checks and feature names, without its copy or its search for NaN, which the fit makes anyway."""
-    if isinstance(X, np.ma.MaskedArray):
-        X = np.ma.filled(X.astype(np.result_type(X.dtype, np.float32)), np.nan) if np.ma.is_masked(X) else X.data
-    is_usual = type(X) in (np.ndarray, sp.csr_array, sp.csr_matrix) and X.ndim == 2 and X.dtype.char in "fd"
-    if is_usual and not reset and X.shape[0] > 0 and "feature_names_in_" not in vars(estimator):
-        if X.shape[1] == getattr(estimator, "n_features_in_", None):
-            return X
-    is_matrix = type(X) in (np.ndarray, np.memmap) and X.ndim == 2
-    if is_matrix and len(X) >= least_rows and X.shape[1] >= least_columns:
-        if X.dtype.kind in "biuf" or is_bfloat16(X.dtype):
-            return validate_data(estimator, X, reset=reset, skip_check_array=True)
-    warn_of(rounded_columns(X))
-    return validate_data(
-        estimator,
-        X,
-        reset=reset,
-        accept_sparse=("csr", "csc"),
-        ensure_all_finite=False,
-        ensure_min_samples=least_rows,
-        ensure_min_features=least_columns,
-    )
-
-
 def checked_weights(sample_weight: Any, rows: int) -> Array | None:
     if sample_weight is None:
         return None
+    if rows == UNKNOWN_ROWS:
+        if np.isscalar(sample_weight):
+            raise ValueError("the rows of an iterator need a sample_weight each, and not one for all")
+        rows = len(sample_weight)
     if np.isscalar(sample_weight):
         sample_weight = np.full(rows, sample_weight)
     weights: Array = check_array(

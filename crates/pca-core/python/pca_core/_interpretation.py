@@ -11,7 +11,7 @@ from sklearn.utils import Bunch
 from pca_core import _native
 from pca_core._fitted import Fitted
 from pca_core._input import Array, MatrixLike, borrowable, warn_of
-from pca_core._summary import Plot, Summary, index_of, rows_in_words
+from pca_core._summary import Plot, Summary, grid_of, index_of, rows_in_words
 from pca_core._threads import threads_for
 
 KINDS = ("scaled", "unit", "rotated", "correlations", "squared_cosines", "contributions")
@@ -56,7 +56,10 @@ class Interpreted(Fitted):
 
     def rotated_scores(self, X: MatrixLike) -> Array:
         """The scores of these rows on the rotated components, with unit variance."""
-        meaning, scores = self._meaning(), self._scores(X)
+        return self._rotated(self._scores(X))
+
+    def _rotated(self, scores: Array) -> Array:
+        meaning = self._meaning()
         dropped = np.isnan(scores).all(axis=1, keepdims=True)
         rotated = meaning.rotated_scores(np.where(dropped, 0, scores).astype(float), threads_for(self.n_jobs))
         return np.where(dropped, np.nan, rotated).astype(scores.dtype)
@@ -121,22 +124,13 @@ class Interpreted(Fitted):
         if X is None and color_by is not None:
             raise ValueError("color_by needs the rows: call summary(X, color_by=...)")
         matrix = None if X is None else self._model_and_rows(X, with_variances=True)[1]
-        legend, texts = rows_in_words(X, matrix, color_by)
-        how: dict[str, Any] = {
-            "title": title,
-            "drawn": drawn,
-            "legend": legend,
-            "texts": texts,
-            "reading": [],
-            "grid": [],
-        }
-        if isinstance(matrix, _native.File):
-            paths = getattr(X, "paths", [X])
-            how |= {
-                "reading": [", ".join(os.path.basename(path) for path in paths), *matrix.notes],
-                "grid": matrix.axes,
-            }
         rows = None if matrix is None else borrowable(matrix)
+        legend, texts = rows_in_words(X, matrix, color_by)
+        reading = []
+        if isinstance(matrix, _native.File):
+            reading = [", ".join(map(os.path.basename, getattr(X, "paths", [X]))), *matrix.notes]
+        grid = grid_of(X, matrix)
+        how = {"title": title, "drawn": drawn, "legend": legend, "texts": texts, "reading": reading, "grid": grid}
         table, plots, page = meaning.summary(rows, how, threads_for(self.n_jobs))
         return Summary(table, {name: Plot(svg) for name, svg in plots}, page)
 

@@ -1,13 +1,15 @@
 """scikit-learn's probabilistic PCA, for columns that were scaled or left out, and for rows with gaps."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted
 
 from pca_core._edits import own_model
 from pca_core._files import is_file
-from pca_core._input import Array
+from pca_core._input import Array, Elsewhere
+from pca_core._sources import checked
 
 
 class ScaledCovariance:
@@ -44,14 +46,20 @@ def _column_weights(estimator: Any) -> Array | None:
 def log_likelihoods(estimator: Any, X: Any) -> Array:
     """Of the cells that each row has, among the columns that the model uses."""
     check_is_fitted(estimator)
-    model, weights = own_model(estimator), _column_weights(estimator)
+    model = own_model(estimator)
     if model is not None and model.normalizes:
         raise ValueError("a model with normalize_rows or log1p has no likelihood")
     if is_file(X):
         raise TypeError("the likelihood is of rows in memory, and not of a file")
+    source = checked(estimator, X, reset=False, allow_missing=False)
+    of_block = partial(_of_rows, estimator)
+    return source.stacked(of_block) if isinstance(source, Elsewhere) else of_block(source)
+
+
+def _of_rows(estimator: Any, X: Any) -> Array:
+    model, weights = own_model(estimator), _column_weights(estimator)
     finite = "allow-nan" if model is not None and model.allows_missing else True
-    X = np.ma.filled(X.astype(float), np.nan) if np.ma.is_masked(X) else X
-    rows = validate_data(estimator, X, dtype=[np.float64, np.float32], reset=False, ensure_all_finite=finite)
+    rows = check_array(X, dtype=[np.float64, np.float32], ensure_all_finite=finite, input_name="X", estimator=estimator)
     rows = rows - estimator.mean_
     if weights is None or weights.all():
         precision = estimator.get_precision()

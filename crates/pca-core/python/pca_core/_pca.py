@@ -12,7 +12,7 @@ from sklearn import decomposition
 from pca_core import _native
 from pca_core._files import Path
 from pca_core._fitted import attributes_of, used_columns
-from pca_core._input import Array, MatrixLike, checked_weights, counted_rows, warn_of
+from pca_core._input import UNKNOWN_ROWS, Array, MatrixLike, checked_weights, counted_rows, warn_of
 from pca_core._interpretation import Interpreted
 from pca_core._likelihood import ScaledCovariance, log_likelihoods
 from pca_core._minka import most_likely_rank
@@ -27,7 +27,8 @@ PER_COMPONENT = "components_ singular_values_ explained_variance_ explained_vari
 class PCA(Interpreted, ScaledCovariance, decomposition.PCA):  # type: ignore[misc]
     """Principal component analysis with scikit-learn's interface, and an error bound for each value.
 
-    `X` may be an array of any real type, a sparse matrix, a data frame, the path of a file, or what `read` returns.
+    `X` may be an array or a tensor of any real type, a sparse matrix, a data frame, an AnnData, a DataArray,
+    a dask array, anything that can be sliced by rows, an iterator of batches, a path, or what `read` returns.
     """
 
     confidence: float | None
@@ -135,6 +136,8 @@ class PCA(Interpreted, ScaledCovariance, decomposition.PCA):  # type: ignore[mis
             fields = model.fields()
             counted = round(fields["degrees_of_freedom"]) + 1
             model = model.truncate(most_likely_rank(fields["explained_variance"][:columns], counted))
+            if self.confidence is not None and matrix.shape[0] == UNKNOWN_ROWS:
+                raise ValueError("n_components='mle' with a confidence takes two fits, and batches are read once")
             if self.confidence is not None:
                 # The limits are those of the components that are kept.
                 options["rank"], job["least_rank"] = model.shape[0], 0

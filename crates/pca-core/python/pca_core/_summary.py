@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pca_core import _native
+from pca_core._sources import is_anndata, is_data_array, samples_first
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,18 @@ class Summary:
 
 
 def index_of(X: Any) -> Any:
-    """The names of the rows, if this is a pandas frame."""
-    return X.index if hasattr(X, "iloc") else None
+    """The names of the rows, as a pandas index, if they have any."""
+    if is_data_array(X):
+        return X.indexes.get(samples_first(X).dims[0])
+    return X.obs_names if is_anndata(X) else X.index if hasattr(X, "iat") else None
+
+
+def grid_of(X: Any, matrix: Any) -> list[tuple[str, list[float]]]:
+    """The name and the coordinates of each axis of a field, but for that of its samples."""
+    if not is_data_array(X):
+        return matrix.axes if isinstance(matrix, _native.File) else []
+    axes = [X[dim] for dim in samples_first(X).dims[1:]]
+    return [(str(axis.name), list(axis.values if axis.dtype.kind in "iuf" else range(axis.size))) for axis in axes]
 
 
 def rows_in_words(X: Any, matrix: Any, color_by: Any) -> tuple[str | None, Callable[[int], list[str]]]:
@@ -67,9 +78,10 @@ def rows_in_words(X: Any, matrix: Any, color_by: Any) -> tuple[str | None, Calla
     elif names is not None and hasattr(names, "strftime"):
         dates = names
     if isinstance(color_by, str):
-        if not hasattr(X, "iloc") or color_by not in X.columns:
+        columns = X.obs if is_anndata(X) else X.coords if is_data_array(X) else X if hasattr(X, "iat") else {}
+        if color_by not in columns:
             raise ValueError(f"color_by={color_by!r} is no column of these rows: give a value for each row")
-        legend, color_by = color_by, X[color_by]
+        legend, color_by = color_by, columns[color_by]
     groups = None if color_by is None else np.asarray(color_by, dtype=object)
     if groups is not None and groups.shape != (matrix.shape[0],):
         raise ValueError(f"color_by has the shape {groups.shape}, but there are {matrix.shape[0]} rows")

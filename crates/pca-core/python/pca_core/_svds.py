@@ -9,8 +9,10 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, aslinearope
 from sklearn.utils import Bunch
 
 from pca_core import _native
-from pca_core._input import Array, borrowable, borrowable_array, is_bfloat16, warn_of
+from pca_core._batches import Batches
+from pca_core._input import Array, Elsewhere, borrowable, borrowable_array, is_bfloat16, warn_of
 from pca_core._options import as_json, seed_of, tight_tolerance
+from pca_core._sources import as_source
 from pca_core._threads import threads_for
 
 # One of ARPACK's iterations takes about so many products.
@@ -46,7 +48,7 @@ def svds(
     With `return_report`, a last result holds the `residuals`, the `error_bounds` and what `PCA.report_` does.
     If `maxiter` runs out, that is the `report` of the `ArpackNoConvergence`.
     """
-    is_stored = sp.issparse(A) or isinstance(A, np.ndarray | list | tuple)
+    is_stored = not hasattr(A, "matvec")
     matrix = _stored(A) if is_stored else aslinearoperator(A)
     _check(matrix, k, tol, str(which).upper(), maxiter, return_singular_vectors, str(solver).lower())
     dtype = _arithmetic_type(matrix.dtype)
@@ -96,7 +98,10 @@ def _stored(A: Any) -> Any:
         return A if A.format in ("csr", "csc") else A.tocsr()
     if np.ma.is_masked(A):
         raise ValueError("`A` has masked entries, which have no value: fill them, or use TruncatedSVD with `missing`.")
-    return np.atleast_2d(np.asarray(A))
+    source = A if isinstance(A, np.ndarray) else as_source(A, None)
+    if isinstance(source, Batches):
+        raise TypeError("`A` is read several times, so it cannot be an iterator: use TruncatedSVD.")
+    return source if isinstance(source, Elsewhere) or sp.issparse(source) else np.atleast_2d(np.asarray(source))
 
 
 def _check(matrix: Any, k: int, tol: float, which: str, maxiter: int | None, vectors: bool | str, solver: str) -> None:

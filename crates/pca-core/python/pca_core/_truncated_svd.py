@@ -70,12 +70,12 @@ class TruncatedSVD(Interpreted, decomposition.TruncatedSVD):  # type: ignore[mis
 
     def fit(self, X: MatrixLike, y: object = None, sample_weight: ArrayLike | None = None) -> TruncatedSVD:
         """Find the components. Unless they are relative, weights count rows: 2 is a repeated row."""
-        self._fit_rows(X, sample_weight)
+        self._fit_rows(X, sample_weight, with_scores=False)
         return self
 
     def fit_transform(self, X: MatrixLike, y: object = None, sample_weight: ArrayLike | None = None) -> Array:
         """Find the components, and return the scores of the same rows."""
-        return self._fit_rows(X, sample_weight)
+        return self._fit_rows(X, sample_weight, with_scores=True)
 
     def transform(self, X: MatrixLike) -> Array:
         """The scores of these rows."""
@@ -89,7 +89,7 @@ class TruncatedSVD(Interpreted, decomposition.TruncatedSVD):  # type: ignore[mis
     def load(cls, folder: Path) -> TruncatedSVD:
         """Open a model of real data that `save`, `pca fit --no-center --out` or Rust wrote.
 
-        Its explained variances are NaN for a fit on MPI ranks, in one pass, or before format version 3.
+        Its explained variances are NaN for a fit on MPI ranks, for a sketch, or before format version 3.
         """
         model = _native.Model.load(folder, threads_for(None))
         if json.loads(model.options())["center"]:
@@ -98,14 +98,14 @@ class TruncatedSVD(Interpreted, decomposition.TruncatedSVD):  # type: ignore[mis
         this._describe(model)
         return this
 
-    def _fit_rows(self, X: MatrixLike, sample_weight: ArrayLike | None) -> Array:
+    def _fit_rows(self, X: MatrixLike, sample_weight: ArrayLike | None, with_scores: bool) -> Array:
         self._validate_params()
         with self._unchanged_on_failure():
-            scores = self._find_model(X, sample_weight)
+            scores = self._find_model(X, sample_weight, with_scores)
         warn_of(self.report_.warnings)
         return scores
 
-    def _find_model(self, X: MatrixLike, sample_weight: ArrayLike | None) -> Array:
+    def _find_model(self, X: MatrixLike, sample_weight: ArrayLike | None, with_scores: bool) -> Array:
         matrix, single = self._read_first(X, least_columns=2)
         (rows, columns), size = matrix.shape, self.n_components
         if size > columns:
@@ -115,7 +115,8 @@ class TruncatedSVD(Interpreted, decomposition.TruncatedSVD):  # type: ignore[mis
         options = options_of(self, matrix) | {"center": False}
         options |= {"rank": min(size, rows)} if isinstance(size, Integral) else {"fraction": size}
         choose_solver(options, self.algorithm, matrix.shape, single)
-        model, scores = self._solve(matrix, weights, options, single=single, least_rank=0, with_scores=True)
+        job = {"single": single, "least_rank": 0, "with_scores": with_scores, "about_means": True}
+        model, scores = self._solve(matrix, weights, options, **job)
         self._describe(model)
         return scores
 

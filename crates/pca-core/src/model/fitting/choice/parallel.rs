@@ -27,7 +27,7 @@ pub struct NullModel {
     greatest: f64,
     /// The entries of each column, if the draws are sparse.
     sparse: Option<Vec<usize>>,
-    /// What each row is multiplied by, if the rows are independent and yet differ in weight.
+    /// What each row is multiplied by, if the rows are independent and yet differ in weight. Their mean square is 1.
     row_factors: Option<Vec<f32>>,
     /// How many draws are held at a time.
     together: usize,
@@ -38,7 +38,9 @@ impl NullModel {
     /// Rows with uneven `shares` of the weight are drawn as they are, however few they amount to.
     pub fn new(rows: f64, shares: Option<Vec<f64>>, norms: &[f64], tails: Option<&[f64]>, room: usize) -> Self {
         let rows = shares.as_ref().map_or(rows.round() as usize, Vec::len).max(1);
-        let row_factors = shares.map(|shares| Vec::from_iter(shares.into_iter().map(|share| share.sqrt() as f32)));
+        let mean_share = shares.iter().flatten().sum::<f64>() / rows as f64;
+        let row_factors =
+            shares.map(|shares| Vec::from_iter(shares.iter().map(|share| (share / mean_share).sqrt() as f32)));
         let greatest = norms.iter().copied().fold(0.0, f64::max);
         let used: Vec<usize> = (0..norms.len()).filter(|&column| norms[column] > 0.0).collect();
         let entries_of = |&column: &usize| tails.map_or(rows as f64, |tails| tails[column].recip().min(rows as f64));
@@ -124,7 +126,7 @@ impl NullModel {
                 column.iter_mut().take(number).for_each(|entry| *entry = random.normal() as f32);
                 column.get_mut(number).into_iter().for_each(|entry| *entry = random.chi(self.rows - number) as f32);
             }
-            give_norm(column, *wanted);
+            self.give_norm(column, *wanted);
         }
         Ok(factor)
     }
@@ -141,14 +143,17 @@ impl NullModel {
                 let size = self.row_factors.as_ref().map_or(1.0, |factors| factors[place_and_sign / 2]);
                 values.push(if place_and_sign.is_multiple_of(2) { size } else { -size });
             }
-            give_norm(&mut values[first..], wanted);
+            self.give_norm(&mut values[first..], wanted);
             starts.push(places.len() as u64);
         }
         sprs::CsMatI::new_csc((rows, entries.len()), starts, places, values)
     }
-}
 
-fn give_norm(column: &mut [f32], wanted: f64) {
-    let factor = (wanted / norm(column.iter().copied()).max(f32::MIN_POSITIVE.into())) as f32;
-    column.iter_mut().for_each(|entry| *entry *= factor);
+    /// With factors on the rows, only on average: a heavy row's own entry sets much of the norm, and must stay free to.
+    fn give_norm(&self, column: &mut [f32], wanted: f64) {
+        let found =
+            if self.row_factors.is_some() { (column.len() as f64).sqrt() } else { norm(column.iter().copied()) };
+        let factor = (wanted / found) as f32;
+        column.iter_mut().for_each(|entry| *entry *= factor);
+    }
 }
