@@ -112,6 +112,10 @@ def python_package() -> Iterator[str]:
             kind = "keyword" if parameter.kind == parameter.KEYWORD_ONLY else f"argument {place}"
             yield f"{name} {kind}: {parameter.replace(annotation=parameter.empty)}"
 
+    for name in ("scanpy.pca", "xarray.eofs"):
+        module, function = name.split(".")
+        adapter = importlib.import_module(f"pca_core.{module}")
+        yield from parameters(f"Python pca_core.{name}", getattr(adapter, function))
     for name in package.__all__:
         item, title = getattr(package, name), f"Python pca_core.{name}"
         if not hasattr(item, "fit"):
