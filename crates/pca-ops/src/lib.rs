@@ -62,7 +62,7 @@ pub mod internal {
     pub use crate::operators::SplitSparse;
     pub use crate::prepared::batches::{Write, for_each_block_of_rows};
     pub use crate::prepared::completed::Completed;
-    pub use crate::prepared::distance::row_distances;
+    pub use crate::prepared::distance::{Projected, row_distances};
     pub use crate::prepared::gaps::for_rows_with_gaps;
     pub use crate::prepared::genotypes::genotype_distances;
     pub use crate::prepared::masked::Masked;

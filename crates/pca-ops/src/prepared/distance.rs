@@ -22,6 +22,15 @@ const SAFE_SQUARES: Range<f64> = 1e-280..GREATEST_SQUARE;
 /// The dense columns that a thread holds of its rows at a time.
 const STRIP: usize = 1024;
 
+/// Of a prediction that is each row's orthogonal projection, so that the distances follow from the rows' norms.
+#[derive(Clone, Copy)]
+pub struct Projected<'a> {
+    /// The squared norm of each row's projection.
+    pub squares: &'a [f64],
+    /// A squared distance under this share of the row's square has cancelled too far, and is found in full.
+    pub least_share: f64,
+}
+
 /// A tile's part of a [`Prediction`], and of the columns' factors.
 struct Tile<'a, D> {
     mean: &'a [D],
@@ -35,6 +44,7 @@ pub fn row_distances<T: Scalar>(
     a: &dyn Operator<Scalar = T>,
     Prediction { offset: mean, scores, basis }: &Prediction<T::Double>,
     factors: &[f64],
+    projected: Option<Projected<'_>>,
 ) -> Result<Array1<f64>> {
     let mut distances = memory::block::<f64>(scores.nrows(), 1)?;
     for_each_tile(a, (scores.nrows(), mean.len()), |row, column, tile| {
@@ -43,9 +53,11 @@ pub fn row_distances<T: Scalar>(
         let scores = scores.slice(s![rows.clone(), ..]);
         let basis = basis.slice(s![columns.clone(), ..]);
         let prediction = Tile { mean: &mean[columns.clone()], factors: &factors[columns], scores, basis };
+        let projected = projected.filter(|_| tile.shape().1 == mean.len());
+        let projected = projected.map(|all| Projected { squares: &all.squares[rows.clone()], ..all });
         let out = distances.slice_mut(s![rows, ..]);
         match tile {
-            Entries::Dense(tile) => prediction.add_dense(tile, out),
+            Entries::Dense(tile) => prediction.add_dense(tile, projected, out),
             Entries::Sparse(tile) => tile.with_rows::<T::Double, _>(|rows| prediction.write_sparse(rows, out)),
         }
     })?;
@@ -87,9 +99,38 @@ impl<D: Scalar> Tile<'_, D> {
         lanes.into_iter().chain(rest).sum()
     }
 
-    fn add_dense(&self, a: Dense<'_>, out: ArrayViewMut2<'_, f64>) -> Result<()> {
+    /// The square of each row's distance from the mean. It may overflow.
+    fn squares_about_the_mean(&self, a: Dense<'_>) -> Result<Vec<f64>> {
+        let (mut squares, nothing) = (vec![0.0; a.nrows()], vec![D::zero(); a.ncols()]);
+        let mut add = |strip: &Tile<'_, D>, entries: ArrayView2<'_, D>| {
+            for (square, row) in squares.iter_mut().zip(entries.rows()) {
+                *square += strip.square(row.to_slice().expect("the rows are lines"), &nothing);
+            }
+        };
+        if let Some(entries) = a.native().filter(|_| a.rows_are_lines()) {
+            add(self, entries);
+            return Ok(squares);
+        }
+        let mut buffer = memory::row_major(a.nrows(), a.ncols().min(STRIP))?;
+        for columns in split::ranges(a.ncols(), STRIP) {
+            let mut entries = buffer.slice_mut(s![.., ..columns.len()]);
+            Shifted::new(a.part(Axis(1), columns.clone()), None).write(entries.view_mut());
+            add(&self.strip(columns), entries.view());
+        }
+        Ok(squares)
+    }
+
+    fn add_dense(&self, a: Dense<'_>, projected: Option<Projected<'_>>, out: ArrayViewMut2<'_, f64>) -> Result<()> {
         let leaf = |first: usize, mut out: ArrayViewMut2<'_, f64>| {
             let rows = first..first + out.nrows();
+            if let Some(Projected { squares, least_share }) = projected {
+                let wholes = self.squares_about_the_mean(a.part(Axis(0), rows.clone()))?;
+                let both = || wholes.iter().zip(&squares[rows.clone()]);
+                if both().all(|(whole, part)| SAFE_SQUARES.contains(whole) && whole - part >= least_share * whole) {
+                    out.iter_mut().zip(both()).for_each(|(out, (whole, part))| *out = (whole - part).sqrt());
+                    return Ok(());
+                }
+            }
             let scores = self.scores.slice(s![rows.clone(), ..]);
             for columns in split::ranges(a.ncols(), STRIP) {
                 let strip = self.strip(columns.clone());

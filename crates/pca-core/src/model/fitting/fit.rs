@@ -128,7 +128,7 @@ impl Pca {
         let are_plain = !self.options.whiten && !matches!(self.options.missing, Missing::DropRows | Missing::Iterate);
         let projected = if are_plain { None } else { Some(model.project(data)?) };
         let (scores, kept) = projected.as_ref().map_or((scores, &[][..]), |(scores, kept)| (scores, kept));
-        let distances = model.standardized_distances(data, scores)?;
+        let distances = model.distances_of_fitted_rows(data, scores)?;
         if let Some(confidence) = self.options.confidence {
             let rows = (scores.view(), distances.as_slice().expect("a new vector is contiguous"));
             let weights = self.weights_of_kept(kept, descriptor)?;

@@ -73,30 +73,34 @@ impl Downdate {
     fn without(&self, scores: &[f64], distance: f64) -> [f64; 2] {
         const NEWTON_STEPS: usize = 12;
         let (c, freedom) = (self.stretch, self.rows - 2.0);
-        let leverage = (c * scores.iter().zip(&self.squares).map(|(score, square)| score / square).sum::<f64>())
-            .min(GREATEST_LEVERAGE);
+        let whitened: Vec<f64> = scores.iter().zip(&self.squares).map(|(score, square)| score / square).collect();
+        let leverage = (c * whitened.iter().sum::<f64>()).min(GREATEST_LEVERAGE);
         let least_kept = self.squares.last().copied().unwrap_or(f64::MAX);
         let residual_square = (c * distance / (1.0 - leverage) + self.others).min(least_kept);
         let alone = [freedom * c * leverage / (1.0 - leverage), c * c * distance / (1.0 - leverage).powi(2)];
         if distance <= f64::EPSILON * least_kept {
             return alone.map(|figure| figure * self.scaling_gain);
         }
-        let terms = || scores.iter().copied().zip(self.squares.iter().copied()).chain([(distance, residual_square)]);
-        // Σ xⱼ² / ((dⱼ − μ)^power dⱼ^more), where μ lies this far below the residual's own square.
-        let sum = |below: f64, power: i32, more: i32| {
-            terms().map(|(x, d)| x / (d - residual_square + below).powi(power) / d.powi(more)).sum::<f64>()
+        // Σ xⱼ² / (dⱼ − μ) and Σ xⱼ² / (dⱼ − μ)², where μ lies this far `below` the residual's own square.
+        let sums = |below: f64, terms: &[f64], last_term: f64| {
+            let first = [last_term / below, last_term / below / below];
+            terms.iter().zip(&self.squares).fold(first, |[sum, slope], (term, square)| {
+                let reciprocal = (square - residual_square + below).recip();
+                [sum + term * reciprocal, slope + term * reciprocal * reciprocal]
+            })
         };
         let mut below = c * distance;
+        let [mut value, mut slope] = sums(below, scores, distance);
         for _ in 0..NEWTON_STEPS {
-            let value = sum(below, 1, 0);
-            let step = (c * value - 1.0) * value / sum(below, 2, 0);
-            below += step;
+            let step = (c * value - 1.0) * value / slope;
             if step <= 1e-12 * below {
                 break;
             }
+            below += step;
+            [value, slope] = sums(below, scores, distance);
         }
-        let slope = sum(below, 2, 0);
-        let t_squared = freedom * (sum(below, 2, 1) / (sum(below, 1, 1) * slope) - c);
+        let [whitened_value, whitened_slope] = sums(below, &whitened, distance / residual_square);
+        let t_squared = freedom * (whitened_slope / (whitened_value * slope) - c);
         [t_squared.max(0.0), slope.recip()].map(|figure| figure * self.scaling_gain)
     }
 }

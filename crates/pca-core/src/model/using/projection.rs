@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, ArrayView2, Axis, CowArray, s};
 use pca_ops::internal::{
-    Alone, Completed, Element, Moments, Normalized, Prediction, Preparation, Prepared, Survey, add_product,
+    Alone, Completed, Element, Moments, Normalized, Prediction, Preparation, Prepared, Projected, Survey, add_product,
     genotype_distances, layout_of, memory, norm, normalizer, row_distances, split,
 };
 use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
@@ -17,6 +17,9 @@ use crate::model::units::{FAR, divisors, far_columns, units};
 const SAFE_SCORE: f64 = 1e37;
 /// The scales that loadings can be divided by in single precision. The tail of a smooth peak has smaller ones.
 const SINGLE_DIVISORS: std::ops::Range<f64> = 1e-30..1e30;
+/// The least share of a row's square that its squared distance must have to be found as a difference. That then costs
+/// it one digit in single precision, and three in double.
+const LEAST_SHARES: [f64; 2] = [0.1, 1e-3];
 
 impl<T: Scalar> PcaModel<T> {
     /// The scores, rows × k, of data of rows × columns, in one pass. Of a distributed matrix, each
@@ -222,7 +225,7 @@ impl<T: Scalar> PcaModel<T> {
     pub fn reconstruction_errors(&self, data: &(impl Operator<Scalar = T> + ?Sized)) -> Result<Array1<f64>> {
         self.on_normalized(&data, |data| {
             let (scores, kept) = self.project(data)?;
-            let distances = self.distances(data, &scores, &vec![1.0; self.mean.len()])?;
+            let distances = self.distances(data, &scores, &vec![1.0; self.mean.len()], None)?;
             Ok(select_rows(distances.insert_axis(Axis(1)), &kept).index_axis_move(Axis(1), 0))
         })
     }
@@ -243,15 +246,8 @@ impl<T: Scalar> PcaModel<T> {
 
     /// From the scores before whitening, and the standardized distances.
     pub(in crate::model) fn statistics_of(&self, scores: &Array2<T>, distances: &Array1<f64>) -> Array2<f64> {
-        let whitening = self.unit_variance();
-        let mut statistics = Array2::zeros((scores.nrows(), 2));
-        split::map(statistics.view_mut(), |row, which, _| match which {
-            0 => {
-                scores.row(row).iter().zip(&whitening).map(|(score, factor)| (score.magnitude() * factor).powi(2)).sum()
-            }
-            _ => distances[row].powi(2),
-        });
-        statistics
+        let t_squared = row_squares(scores, &self.unit_variance());
+        Array2::from_shape_fn((scores.nrows(), 2), |(row, which)| [t_squared[row], distances[row].powi(2)][which])
     }
 
     pub(in crate::model) fn standardized_distances(
@@ -259,16 +255,40 @@ impl<T: Scalar> PcaModel<T> {
         data: &dyn Operator<Scalar = T>,
         scores: &Array2<T>,
     ) -> Result<Array1<f64>> {
-        self.distances(data, scores, &Vec::from_iter(self.divisors().iter().map(|divisor| divisor.recip())))
+        self.distances(data, scores, &self.column_factors(), None)
+    }
+
+    /// The same for a model that has just been fitted. Its components are orthonormal to round-off, so a row's distance
+    /// follows from its norm and its scores.
+    pub(in crate::model) fn distances_of_fitted_rows(
+        &self,
+        data: &dyn Operator<Scalar = T>,
+        scores: &Array2<T>,
+    ) -> Result<Array1<f64>> {
+        let least_share = LEAST_SHARES[usize::from(!T::TYPE.is_single())];
+        let leaves_enough = (self.description.unexplained_norm / self.description.norm).powi(2) > 2.0 * least_share;
+        let squares = leaves_enough.then(|| row_squares(scores, &vec![1.0; self.rank()]));
+        let projected = squares.as_deref().map(|squares| Projected { squares, least_share });
+        self.distances(data, scores, &self.column_factors(), projected)
+    }
+
+    fn column_factors(&self) -> Vec<f64> {
+        self.divisors().into_iter().map(f64::recip).collect()
     }
 
     /// Of rows that have these `scores` before whitening, with these factors on the data's columns.
-    fn distances(&self, data: &dyn Operator<Scalar = T>, scores: &Array2<T>, factors: &[f64]) -> Result<Array1<f64>> {
+    fn distances(
+        &self,
+        data: &dyn Operator<Scalar = T>,
+        scores: &Array2<T>,
+        factors: &[f64],
+        projected: Option<Projected<'_>>,
+    ) -> Result<Array1<f64>> {
         let prediction = self.prediction(scores.view(), &vec![1.0; self.rank()])?;
         match (genotype_distances(data, &prediction, factors)?, self.options.missing) {
             (Some(distances), _) => Ok(distances),
-            (None, Missing::Error) => row_distances(data, &prediction, factors),
-            (None, _) => row_distances(&Completed::<T, _>::new(data, &prediction)?, &prediction, factors),
+            (None, Missing::Error) => row_distances(data, &prediction, factors, projected),
+            (None, _) => row_distances(&Completed::<T, _>::new(data, &prediction)?, &prediction, factors, None),
         }
     }
 
@@ -286,6 +306,18 @@ impl<T: Scalar> PcaModel<T> {
         split::map(scores.view_mut(), |_, j, value| value.times(shares[j] / unit));
         Ok(Prediction { offset: self.mean.to_vec(), scores, basis })
     }
+}
+
+/// The squared norm of each row, with these `factors` on the columns.
+fn row_squares<T: Scalar>(scores: &Array2<T>, factors: &[f64]) -> Vec<f64> {
+    let of_piece = |piece: ArrayView2<'_, T>| {
+        let mut squares = vec![0.0; piece.nrows()];
+        for (column, factor) in piece.columns().into_iter().zip(factors) {
+            column.iter().enumerate().for_each(|(row, score)| squares[row] += (score.magnitude() * factor).powi(2));
+        }
+        squares
+    };
+    split::map_each(scores.axis_chunks_iter(Axis(0), split::piece_rows(scores.ncols())), of_piece).concat()
 }
 
 fn check_range<T: Scalar>(block: &Array2<T>) -> Result<()> {

@@ -5,7 +5,7 @@
 
 use ndarray::{Array1, Array2, ArrayView2, s};
 use pca_ops::internal::{Element, Random, add_product, memory, split};
-use pca_ops::{Result, Scalar, Variates};
+use pca_ops::{Layout, Result, Scalar, Variates};
 
 use crate::dense::{leading_eigenpairs, project_out};
 use crate::matrix::{Matrix, Passes, Space};
@@ -31,6 +31,7 @@ pub struct Remainder<'a, T> {
     /// Which of this process's places on that side are not zero throughout, and how many of all processes'.
     used: Vec<bool>,
     pub size: usize,
+    is_dense_in_memory: bool,
     budget: Budget,
 }
 
@@ -41,6 +42,7 @@ impl<'a, T: Scalar> Remainder<'a, T> {
         unit: f64,
         [used_rows, used_columns]: [Vec<bool>; 2],
         rows: usize,
+        layout: Layout,
         budget: Budget,
     ) -> Self {
         let columns = used_columns.iter().filter(|&&is_used| is_used).count();
@@ -51,12 +53,17 @@ impl<'a, T: Scalar> Remainder<'a, T> {
             is_on_rows,
             used: if is_on_rows { used_rows } else { used_columns },
             size: rows.min(columns),
+            is_dense_in_memory: layout.dense && !layout.streamed && !layout.packed,
             budget,
         }
     }
 
     pub fn passes(&self) -> &Passes {
         self.a.passes
+    }
+
+    pub fn is_dense_in_memory(&self) -> bool {
+        self.is_dense_in_memory
     }
 
     /// Checks that a basis of so many `vectors` fits the budget, beside blocks of this `width`.

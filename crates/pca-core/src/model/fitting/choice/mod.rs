@@ -79,7 +79,8 @@ impl Pca {
                 let unit = normalizer(columns.size.norm);
                 let prepared = Prepared::new(data, columns.preparation.magnify(unit, used_columns.len()));
                 let matrix = Matrix::new(&prepared, descriptor, passes);
-                let remainder = Remainder::new(matrix, unit, [used_rows, used_columns], rows_with_weight, budget);
+                let used = [used_rows, used_columns];
+                let remainder = Remainder::new(matrix, unit, used, rows_with_weight, descriptor.layout, budget);
                 above_white_noise(&remainder, shape, most, &solve, &mut random)?
             }
             Choice::Parallel => {

@@ -17,10 +17,14 @@ const WHOLE_IN_DOUBT: usize = 2048;
 const FIRST_LOOK: (usize, usize) = (16, 12);
 const LATER_LOOK: (usize, usize) = (8, 16);
 const CLOSE_LOOK: (usize, usize) = (32, 24);
+/// The same for both of the first two, where a pass costs what its vectors do. From this short side on, so few still
+/// count the values above the median to 7%.
+const NARROW_LOOK: (usize, usize) = (4, 20);
+const LEAST_NARROW_SIDE: usize = 1024;
 /// Fewer steps say too little of the median, or of the values above the threshold.
 const LEAST_STEPS: usize = 3;
 const LEAST_STEPS_FOR_A_MEDIAN: usize = 6;
-/// What interpolating between the nodes may be off by. It was under 1.5% on white and on coloured noise.
+/// An allowance for interpolating between the nodes.
 const QUADRATURE_ERROR: f64 = 0.02;
 /// How far a value at the threshold must have outgrown the noise in the Krylov space, for none to be hidden.
 const AMPLIFICATION: f64 = 1e3;
@@ -80,7 +84,9 @@ impl Judge<'_> {
         let mut is_in_doubt = false;
         if let Some((width, _)) = look {
             if more >= width {
-                more = more.max((SURE_SHARE * spectrum.counts[..more].iter().sum::<f64>()) as usize);
+                let count: f64 = spectrum.counts[..more].iter().sum();
+                let two_deviations = 2.0 * (2.0 * count / width as f64).sqrt();
+                more = more.max((SURE_SHARE * count).min(count - two_deviations) as usize);
             }
             // Three deviations of Hutchinson's estimate of the count above the median.
             let spread = 3.0 * (half / width as f64).sqrt();
@@ -150,8 +156,9 @@ impl Verdict {
         if let Some(width) = whole_width(ALWAYS_WHOLE) {
             return whole(width);
         }
-        let verdict =
-            judge.look(remainder, vectors.view(), if found.is_empty() { FIRST_LOOK } else { LATER_LOOK }, random)?;
+        let is_narrow = remainder.is_dense_in_memory() && remainder.size >= LEAST_NARROW_SIDE;
+        let wide_look = if found.is_empty() { FIRST_LOOK } else { LATER_LOOK };
+        let verdict = judge.look(remainder, vectors.view(), if is_narrow { NARROW_LOOK } else { wide_look }, random)?;
         if found.is_empty() || verdict.more > 0 || !verdict.is_in_doubt {
             return Ok(verdict);
         }

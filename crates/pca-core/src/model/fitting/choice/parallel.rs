@@ -15,7 +15,7 @@ const MOST_ENTRIES: usize = 1 << 24;
 const LEAST_ENTRIES: usize = 1 << 16;
 /// The bytes of a sparse entry, with its index and the solver's transposed copy.
 const ENTRY_BYTES: usize = 16;
-/// From this kurtosis on, tails move the greatest values by about half their own scatter.
+/// From this kurtosis on, tails count as heavy: they raise the greatest values above those of a normal matrix.
 const HEAVY_KURTOSIS: f64 = 8.0;
 /// The draws, by the most entries of one. For each of these numbers, the percentile is one of the draws.
 const DRAWS: [(usize, usize); 4] = [(1 << 16, 199), (1 << 18, 99), (1 << 23, 39), (usize::MAX, 19)];
