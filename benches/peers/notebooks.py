@@ -3,7 +3,8 @@
 
 Usage: notebooks.py [PART...] [--threads N]     The parts are cells, dask and field.
 
-Prints CSV. A time is the best of two in turn, and an error the greatest relative one of a singular value.
+Prints CSV. A time is the best of two in turn, unless the first takes over a minute. An error is the greatest
+relative one of a singular value.
 dask has two workers of one thread each, whatever the threads are.
 """
 
@@ -45,6 +46,8 @@ def race(case: str, exact: Array, ours: Fit, **peers: Fit) -> None:
     """Each fit returns its singular values."""
     best: dict[str, tuple[float, float]] = {}
     for name, fit in 2 * [("ours", ours), *peers.items()]:
+        if name in best and best[name][0] > 60:
+            continue
         start = time.perf_counter()
         values = fit()
         best[name] = min(best.get(name, (np.inf, 0.0)), (time.perf_counter() - start, error_of(values, exact)))

@@ -65,7 +65,7 @@ pub mod internal {
     pub use crate::prepared::distance::{Projected, row_distances};
     pub use crate::prepared::gaps::for_rows_with_gaps;
     pub use crate::prepared::genotypes::genotype_distances;
-    pub use crate::prepared::masked::Masked;
+    pub use crate::prepared::masked::{Masked, kept_columns};
     pub use crate::prepared::normalized::Normalized;
     pub use crate::prepared::prediction::Prediction;
     pub use crate::prepared::row_totals::Normalization;

@@ -5,6 +5,7 @@ Each task is a pure function of a chunk, so dask can run it again when a worker 
 
 import sys
 import warnings
+from collections import defaultdict
 from collections.abc import Callable
 from functools import cached_property, partial, reduce
 from itertools import accumulate, pairwise
@@ -40,6 +41,8 @@ class Chunks(Elsewhere):
         self.shape, self.dtype = (int(self.array.shape[0]), no_rows.shape[1]), no_rows.dtype
         spans = enumerate(pairwise(accumulate(self.array.chunks[0], initial=0)))
         self.spans = {number: slice(first, end) for number, (first, end) in spans if end > first}
+        # The cluster that keeps the chunks in its memory.
+        self.holder: Any = None
 
     @cached_property
     def delayed(self) -> Any:
@@ -51,7 +54,7 @@ class Chunks(Elsewhere):
     def kept(self) -> "Chunks":
         """Computed once for many passes, if there is a cluster that has room."""
         client = _client()
-        if client is None:
+        if client is None or self.holder is not None:
             return self
         size = self.array.nbytes
         if self.is_sparse:
@@ -67,7 +70,9 @@ class Chunks(Elsewhere):
             chunks = (changed.chunks[0], (self.shape[1],))
             meta = (sp.csr_matrix if self.is_sparse else np.empty)((0, 0), dtype=self.dtype)
             changed = changed.map_blocks(as_block, self.changes, chunks=chunks, meta=meta)
-        return Chunks(changed.persist(), self.memory)
+        kept = Chunks(changed.persist(), self.memory)
+        kept.holder = client
+        return kept
 
     def streamed(self) -> Any:
         edges = [0, *(rows.stop for rows in self.spans.values())]
@@ -81,7 +86,7 @@ class Chunks(Elsewhere):
         sums: _native.Incremental = self._run(_sum, empty, weights, _merge_sums, self.spans)[0]
         return sums
 
-    def for_passes(self) -> tuple[tuple[int, int], Callable[[str, Array, Array], list[Array]]]:
+    def for_passes(self) -> tuple[tuple[int, int], int | None, Callable[[str, Array, Array], list[Array]]]:
         """What the native module runs its tasks through."""
 
         def run(task: str, of_columns: Array, of_rows: Array) -> list[Array]:
@@ -89,27 +94,45 @@ class Chunks(Elsewhere):
             total, figures = self._run(work, of_columns, of_rows, merge, self.spans)
             return [total, np.concatenate(figures)]
 
-        return self.shape, run
+        threads = None if self.holder is None else min(len(self.spans), sum(self.holder.nthreads().values()))
+        return self.shape, threads, run
 
     def _run(
         self, work: Work, for_all: Any, by_row: Array | None, merge: Callable[[list[Any]], Any], spans: dict[int, slice]
     ) -> tuple[Any, list[Any]]:
-        """The chunks' parts, merged in the order of the rows, and each chunk's figures."""
+        """The chunks' parts, merged, and each chunk's figures in the order of the rows."""
         from dask.delayed import delayed
 
-        shared, level = delayed(for_all, name=f"given-{uuid4().hex}", traverse=False), []
-        for number, rows in spans.items():
-            own = by_row if by_row is None or not len(by_row) else by_row[rows]
-            task = delayed(partial(_on_chunk, work, self.changes, rows, own), name=f"pca-{uuid4().hex}")
-            level.append(task(self.delayed[number], shared))
+        shared = delayed(for_all, name=f"given-{uuid4().hex}", traverse=False)
         merged = delayed(partial(_merged, merge), name=f"merge-{uuid4().hex}")
-        while len(level) > 1:
-            level = [merged(*level[first : first + FAN_IN]) for first in range(0, len(level), FAN_IN)]
+
+        def on_chunk(number: int) -> Any:
+            own = by_row if by_row is None or not len(by_row) else by_row[spans[number]]
+            task = delayed(partial(_on_chunk, work, self.changes, spans[number], own), name=f"pca-{uuid4().hex}")
+            return task(self.delayed[number], shared)
+
+        def in_a_tree(level: list[Any]) -> Any:
+            while len(level) > 1:
+                level = [merged(*level[first : first + FAN_IN]) for first in range(0, len(level), FAN_IN)]
+            return level[0]
+
+        total = in_a_tree([in_a_tree(list(map(on_chunk, numbers))) for numbers in self._by_worker(list(spans))])
         with warnings.catch_warnings():
             # The vectors are in the graph, and not scattered, so that they outlive a worker.
             warnings.filterwarnings("ignore", "Sending large graph")
-            result: tuple[Any, list[Any]] = level[0].compute(optimize_graph=False)
-        return result
+            part, figures = total.compute(optimize_graph=False)
+        return part, [figures[rows.start] for rows in spans.values()]
+
+    def _by_worker(self, numbers: list[int]) -> list[list[int]]:
+        """The chunks that lie together. Their parts are merged first, so that only one leaves each worker."""
+        if self.holder is None:
+            return [numbers]
+        from distributed import futures_of
+
+        places, groups = self.holder.who_has(futures_of(self.array)), defaultdict(list)
+        for number in numbers:
+            groups[min(places.get(self.delayed[number].key) or [""])].append(number)
+        return list(groups.values())
 
 
 def _client() -> Any:
@@ -140,11 +163,12 @@ def _on_chunk(work: Work, changes: tuple[Change, ...], rows: slice, own: Any, ch
                 f"the array says that a chunk has {rows.stop - rows.start} rows, but it has {block.shape[0]}"
             )
         part, figures = work(block, for_all, own)
-    return part, [figures]
+    return part, {rows.start: figures}
 
 
-def _merged(merge: Callable[[list[Any]], Any], *results: tuple[Any, list[Any]]) -> tuple[Any, list[Any]]:
-    return merge([part for part, _ in results]), [each for _, figures in results for each in figures]
+def _merged(merge: Callable[[list[Any]], Any], *results: tuple[Any, dict[int, Any]]) -> tuple[Any, dict[int, Any]]:
+    by_first_row = {first: each for _, figures in results for first, each in figures.items()}
+    return merge([part for part, _ in results]), by_first_row
 
 
 def _nothing(_: list[Any]) -> None:

@@ -21,8 +21,9 @@ def changed(source: Any, change: Change) -> Any:
     return source.changed(change) if isinstance(source, Sliced | Chunks) else as_block(source, (change,))
 
 
-def with_columns(source: Any, mask: Array) -> Any:
-    return changed(source, partial(_select, np.flatnonzero(mask)))
+def with_columns(source: Any, mask: Array, threads: int) -> Any:
+    columns = np.flatnonzero(mask)
+    return changed(source, partial(_select, columns, 1 if isinstance(source, Chunks) else threads))
 
 
 def scaled(source: Any, *, center: bool, max_value: float | None, threads: int) -> Any:
@@ -39,8 +40,16 @@ def scaled(source: Any, *, center: bool, max_value: float | None, threads: int) 
     return changed(source, partial(_scale, np.array([low, high, origin, deviation])))
 
 
-def _select(columns: Array, block: Any) -> Any:
-    return block[:, columns] if sp.issparse(block) else block.take(columns, axis=1)
+def _select(columns: Array, threads: int, block: Any) -> Any:
+    if not sp.issparse(block):
+        return block.take(columns, axis=1)
+    if block.format != "csr" or block.dtype not in (np.float32, np.float64):
+        return block[:, columns]
+    kept = np.zeros(block.shape[1], bool)
+    kept[columns] = True
+    values, indices, starts = _native.select_columns(borrowable(block), kept, is_single(block), threads)
+    starts = starts.astype(np.int32 if len(values) < 2**31 else np.int64)
+    return type(block)((values, indices.view(np.int32), starts), (block.shape[0], len(columns)))
 
 
 def _scale(steps: Array, block: Any) -> Any:

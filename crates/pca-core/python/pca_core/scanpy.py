@@ -78,7 +78,7 @@ def pca(
     center = chunked or (not is_sparse(source) if zero_center is None else zero_center)
 
     if mask is not None:
-        source = with_columns(source, mask)
+        source = with_columns(source, mask, threads_for(n_jobs))
     if isinstance(source, Sliced) and mask is not None:
         source = source.within(KEPT_BYTES if source.memory is None else source.memory // 4)
     if scale:

@@ -18,12 +18,13 @@ use crate::workers::{Workers, needs_the_entries, statistics_on};
 
 type Array<'py> = Bound<'py, PyArray2<f64>>;
 
-/// A shape, and a function that runs a task on all chunks.
+/// A shape, the threads that hold the chunks if any do, and a function that runs a task on all chunks.
 #[derive(FromPyObject)]
-pub struct Chunks((usize, usize), Py<PyAny>);
+pub struct Chunks((usize, usize), Option<usize>, Py<PyAny>);
 
 struct Scheduler<'a> {
     shape: (usize, usize),
+    holders: Option<usize>,
     run: Arc<Py<PyAny>>,
     caller: &'a Caller,
 }
@@ -36,14 +37,18 @@ impl Chunks {
         threads: usize,
         work: impl FnOnce(&dyn Workers, &Caller) -> Result<R> + Send,
     ) -> PyResult<R> {
-        let (shape, run) = (self.0, Arc::new(self.1));
-        threads::run(py, threads, |caller| work(&Scheduler { shape, run: run.clone(), caller }, caller))
+        let (shape, holders, run) = (self.0, self.1, Arc::new(self.2));
+        threads::run(py, threads, |caller| work(&Scheduler { shape, holders, run: run.clone(), caller }, caller))
     }
 }
 
 impl Workers for Scheduler<'_> {
     fn shape(&self) -> (usize, usize) {
         self.shape
+    }
+
+    fn threads_that_hold_the_rows(&self) -> Option<usize> {
+        self.holders
     }
 
     fn run(&self, task: Task, [of_columns, of_rows]: Blocks) -> Result<Blocks> {

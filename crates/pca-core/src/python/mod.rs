@@ -1,5 +1,5 @@
 //! `pca_core._native`, on which the Python package is built. It holds no mathematics. Beyond what this crate
-//! exports it uses only what Ctrl-C, small queries, pickles and workers need.
+//! exports it uses only what Ctrl-C, small queries, pickles, workers and masks need.
 
 mod borrowed;
 mod chunks;
@@ -13,6 +13,7 @@ mod meaning;
 mod model;
 mod options;
 mod pools;
+mod selection;
 mod sliced;
 mod svd;
 mod threads;
@@ -40,5 +41,6 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(fit::fit, module)?)?;
     module.add_function(wrap_pyfunction!(options::parse_size, module)?)?;
     module.add_function(wrap_pyfunction!(pools::use_cores, module)?)?;
+    module.add_function(wrap_pyfunction!(selection::select_columns, module)?)?;
     module.add_function(wrap_pyfunction!(svd::svd, module)?)
 }

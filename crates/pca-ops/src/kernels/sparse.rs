@@ -32,6 +32,14 @@ impl Indices<'_> {
             Self::Wide(indices) => indices[position] as usize,
         }
     }
+
+    /// How many of the indices at these positions are `marked`.
+    pub fn count_where(self, positions: Range<usize>, marked: &[bool]) -> usize {
+        match self {
+            Self::Narrow(indices) => indices[positions].iter().map(|&index| usize::from(marked[index as usize])).sum(),
+            _ => positions.map(|position| usize::from(marked[self.at(position)])).sum(),
+        }
+    }
 }
 
 /// Where the entries of compressed lines are.

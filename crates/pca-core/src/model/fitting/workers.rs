@@ -19,8 +19,16 @@ use crate::model::options::Options;
 use crate::model::rules::Choice;
 use crate::solvers::Centring;
 
+/// With so many dense entries for each thread, eight more vectors take about as long as the scheduler adds to a pass.
+const ENTRIES_BEYOND_WAITING: usize = 1 << 25;
+const NARROW_BLOCK: usize = 8;
+const WIDE_BLOCK: usize = 32;
+
 pub trait Workers {
     fn shape(&self) -> (usize, usize);
+
+    /// The threads that share a pass, if the chunks are kept in their memory and are not computed anew each time.
+    fn threads_that_hold_the_rows(&self) -> Option<usize>;
 
     /// Runs `task` on each chunk, with all of the first block and the chunk's own lines of the second. The first blocks
     /// that they return are [merged](Task::merge), and the second ones stacked.
@@ -131,9 +139,16 @@ impl Pca {
         let passes = self.settings().begin(&descriptor)?;
         let mut plain = self.without_gaps(&uncentred, &descriptor, &passes)?;
         let Stored { precision, rounding, is_sparse } = uncentred.stored.get().expect("the rows have been surveyed");
-        // A pass waits for the scheduler as one over a file does for the disk, so wide blocks pay.
+        // A pass waits for the scheduler as one over a file does for the disk, so wide blocks pay, unless the arithmetic
+        // outweighs that.
         descriptor.layout =
             Layout { precision, rounding, in_blocks: true, fused: true, ..descriptor.layout }.streamed(0);
+        let (rows, columns) = workers.shape();
+        let share = workers.threads_that_hold_the_rows().map_or(0, |threads| rows * columns / threads.max(1));
+        if !is_sparse && share >= ENTRIES_BEYOND_WAITING {
+            let width = self.options.least_rank().div_ceil(2).next_multiple_of(NARROW_BLOCK);
+            plain.pca.steering.block_width = Some(width.min(WIDE_BLOCK));
+        }
         plain.pca.centred = Some(if is_sparse { Centring::AfterProducts } else { Centring::AsRead });
 
         let statistics = &plain.survey.filled;

@@ -3,10 +3,12 @@
 mod lines;
 mod matrix;
 mod product;
+mod selection;
 mod sort;
 
 #[cfg(feature = "io")]
 pub use lines::Values;
-pub use lines::{Lines, OwnedLines};
+pub use lines::{LEAST_PIECE, Lines, OwnedLines};
 pub use matrix::Sparse;
 pub use product::normal;
+pub use selection::Selection;
