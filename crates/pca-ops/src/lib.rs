@@ -76,6 +76,9 @@ pub mod internal {
     pub use crate::traits::Preparation;
     pub use crate::traits::operator::{Alone, check_blocks, layout_in, layout_of};
 
+    pub mod compiled {
+        pub use crate::base::compiled::{Instances, instance};
+    }
     pub mod interrupt {
         pub use crate::base::interrupt::{Interrupt, catching};
     }
@@ -89,8 +92,8 @@ pub mod internal {
     }
     pub mod split {
         pub use crate::base::split::{
-            add, alone, assign, for_each, in_pool, join, map, map_each, over_rows, per_column, piece_rows, ranges,
-            threads, try_each, update, update_here,
+            add, alone, assign, assign_here, conjugate, convert, for_each, in_pool, join, map, map_each, over_rows,
+            per_column, piece_rows, ranges, threads, try_each, update,
         };
     }
     pub mod span {

@@ -28,7 +28,7 @@ fn in_strips<R: Scalar>(block: ArrayViewMut2<'_, R>) -> Result<Array2<R>> {
     let (rows, columns) = block.dim();
     let mut strips = split::try_each(block.axis_chunks_iter(Axis(1), BLOCK), |given| {
         let mut strip = memory::row_major(rows, given.ncols().next_multiple_of(lines::register::<R>()))?;
-        split::update_here(strip.slice_mut(s![.., ..given.ncols()]), given, &|_, entry| entry);
+        split::assign_here(strip.slice_mut(s![.., ..given.ncols()]), given);
         Ok(strip)
     })?;
     let (mut r, mut blocks) = (memory::block(columns, columns)?, Vec::new());

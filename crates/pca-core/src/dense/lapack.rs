@@ -63,7 +63,7 @@ pub fn padded<T: Scalar>(rows: usize, columns: usize) -> Result<Array2<T>> {
 /// A copy in any type, laid out as by [`padded`].
 pub fn padded_copy<T: Scalar, U: Scalar>(a: ArrayView2<'_, T>) -> Result<Array2<U>> {
     let mut copy = padded(a.nrows(), a.ncols())?;
-    split::update(copy.view_mut(), a, |_, value| value.convert());
+    split::convert(copy.view_mut(), a);
     Ok(copy)
 }
 

@@ -11,6 +11,7 @@ mod fenced_tests;
 mod householder;
 mod jacobi;
 mod lapack;
+mod order;
 mod pivoted_qr;
 mod projection;
 mod reflectors;
@@ -28,6 +29,7 @@ pub use complement::{complement, rotate_along};
 pub use eigen::leading_eigenpairs;
 pub use jacobi::graded_svd;
 pub use lapack::LARGEST_SIDE;
+pub use order::falling_order;
 pub use pivoted_qr::{PivotedQr, pivoted_basis};
 pub use projection::{orthonormalize_in_order, project_out};
 pub use svd::{SmallSvd, svd};
@@ -42,7 +44,7 @@ pub fn entries<T>(block: &mut Array2<T>) -> &mut [T] {
 /// The conjugate transpose.
 pub fn adjoint<T: Scalar>(a: ArrayView2<'_, T>) -> Result<Array2<T>> {
     let mut result = memory::block(a.ncols(), a.nrows())?;
-    split::update(result.view_mut(), a.t(), |_, value| value.conjugate());
+    split::conjugate(result.view_mut(), a.t());
     Ok(result)
 }
 

@@ -18,6 +18,14 @@ pub fn project_out<T: Scalar>(
     block: &mut Array2<T>,
     chosen: impl Fn(usize, usize) -> bool + Sync,
 ) -> Result<()> {
+    project_out_chosen(basis, block, &chosen)
+}
+
+fn project_out_chosen<T: Scalar>(
+    basis: ArrayView2<'_, T>,
+    block: &mut Array2<T>,
+    chosen: &(dyn Fn(usize, usize) -> bool + Sync),
+) -> Result<()> {
     (0..ROUNDS).try_for_each(|_| {
         let mut along = inner_products(basis, block.view())?;
         split::map(along.view_mut(), |i, j, value| if chosen(i, j) { -value } else { T::zero() });

@@ -24,7 +24,7 @@ impl<R: Scalar> Reflectors<R> {
     /// The reflections `I − τ v vᵀ`, for the columns `v` of `given` and the factors `taus`.
     pub fn new(top: usize, given: ArrayView2<'_, R>, taus: &[R]) -> Result<Self> {
         let mut vectors = memory::row_major(given.nrows(), BLOCK)?;
-        split::update_here(vectors.slice_mut(s![.., ..taus.len()]), given, &|_, entry| entry);
+        split::assign_here(vectors.slice_mut(s![.., ..taus.len()]), given);
         let mut overlaps = memory::row_major::<R>(BLOCK, BLOCK)?;
         lines::add_product(vectors.t(), vectors.view(), overlaps.view_mut());
         // Column j of T is τⱼ (eⱼ − T Vᵀ vⱼ).
@@ -75,7 +75,7 @@ pub fn reflected<R: Scalar>(mut out: ArrayViewMut2<'_, R>, begin: Begin<'_, '_, 
         let mut strip = memory::row_major(rows, count.next_multiple_of(lines::register::<R>()))?;
         let blocks = begin(first..first + count, strip.view_mut());
         blocks.iter().rev().try_for_each(|block| block.apply(strip.view_mut()))?;
-        split::update_here(out, strip.slice(s![.., ..count]), &|_, entry| entry);
+        split::assign_here(out, strip.slice(s![.., ..count]));
         Ok(())
     };
     split::try_each(out.axis_chunks_iter_mut(Axis(1), width).zip((0..).step_by(width)), of_strip).map(drop)

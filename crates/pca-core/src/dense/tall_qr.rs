@@ -4,7 +4,7 @@
 //! (Demmel, Grigori, Hoemmen and Langou): Householder QR of each piece, then of the stacked triangles.
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
-use pca_ops::internal::{Element, memory, product, self_products, split, transform_in_place};
+use pca_ops::internal::{memory, product, self_products, split, transform_in_place};
 use pca_ops::{Processes, Result, Scalar};
 
 use super::cholesky::cholesky;
@@ -133,7 +133,7 @@ fn householder_in_double<T: Scalar>(piece: ArrayViewMut2<'_, T>) -> Result<Array
     }
     let mut wide = memory::converted::<T, T::Double>(piece.view())?;
     let r = householder(wide.view_mut())?;
-    split::update(piece, wide.view(), |_, entry| entry.convert());
+    split::convert(piece, wide.view());
     memory::converted(r.view())
 }
 

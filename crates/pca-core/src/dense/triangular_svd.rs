@@ -13,6 +13,7 @@ use ndarray::{Array2, ArrayView2, s};
 use pca_ops::internal::{inner_products, lines, memory, normalizer, product, self_products, split};
 use pca_ops::{Error, Processes, Result, Scalar};
 
+use super::order::falling_order;
 use super::svd::{SmallSvd, svd};
 use super::{TallQr, column_norms, leading_eigenpairs};
 
@@ -78,8 +79,7 @@ fn nearly_diagonal<D: Scalar>(a: ArrayView2<'_, D>, rounding: f64) -> Result<Opt
         return Ok(None);
     }
     let Some(found) = by_groups(memory::copy(a)?, &groups, rounding)? else { return Ok(None) };
-    let mut order: Vec<usize> = (0..side).collect();
-    order.sort_by(|&i, &j| found.values[j].total_cmp(&found.values[i]));
+    let order = falling_order(&found.values);
     let sorted = |vectors: &Array2<D>| {
         let mut sorted = memory::block::<D>(side, side)?;
         split::map(sorted.view_mut(), |i, j, _| vectors[[i, order[j]]]);

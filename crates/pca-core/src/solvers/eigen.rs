@@ -3,9 +3,8 @@
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
-use pca_ops::{Error, Operator, Result, Scalar};
+use pca_ops::{Error, Operator, Result, Scalar, compiled};
 
-use super::compiled::compiled;
 use super::hermitian::Task;
 use super::method::Method;
 use super::settings::{Settings, solver_setters};

@@ -10,7 +10,7 @@ use super::settings::Settings;
 use super::solution::{Convergence, Solution, solve_as_it_is};
 use super::stop::Goal;
 use crate::accuracy::{Warning, fix_signs_in, rise};
-use crate::dense::{column_norms, leading_eigenpairs};
+use crate::dense::{column_norms, falling_order, leading_eigenpairs};
 use crate::matrix::{Descriptor, Matrix, Passes};
 
 /// After so many steps, the power method falls short of the norm by this factor with a chance of about `√n / 4¹⁰`.
@@ -146,8 +146,7 @@ impl Task<'_> {
         SemidefiniteCheck::new(space, self.settings.tolerance)
             .inspect_symmetry(projection.view(), space.norm(images.view())?)?;
         let pairs = leading_eigenpairs(projection.view(), basis.ncols())?.agreed(space.all)?;
-        let mut order = Vec::from_iter(0..basis.ncols());
-        order.sort_by(|&i, &j| pairs.values[j].abs().total_cmp(&pairs.values[i].abs()));
+        let order = falling_order(&Vec::from_iter(pairs.values.iter().map(|value| value.abs())));
         let values: Vec<f64> = order[..rank].iter().map(|&j| pairs.values[j]).collect();
         let chosen: Array2<T> = pairs.vectors.select(Axis(1), &order[..rank]);
         let mut vectors = product(basis.view(), chosen.view())?;

@@ -12,7 +12,6 @@
 //! Each imports only those under it. `paper` has the paper's algorithms, which take a fixed number of steps.
 
 mod assessment;
-pub(crate) mod compiled;
 mod cost;
 mod eigen;
 mod estimate;

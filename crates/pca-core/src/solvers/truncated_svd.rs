@@ -3,9 +3,8 @@
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
-use pca_ops::{Operator, Residual, Result, Scalar};
+use pca_ops::{Operator, Residual, Result, Scalar, compiled};
 
-use super::compiled::compiled;
 use super::cost::{Facts, Request, RowSide};
 use super::settings::{Settings, method_setter, solver_setters};
 use super::solution::{Solution, solve_as_it_is};

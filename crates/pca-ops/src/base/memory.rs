@@ -138,7 +138,7 @@ pub fn copy<T: Scalar>(values: ArrayView2<'_, T>) -> Result<Array2<T>> {
 /// A copy in another type, laid out as by [`block`].
 pub fn converted<T: Scalar, U: Scalar>(values: ArrayView2<'_, T>) -> Result<Array2<U>> {
     let mut result = shared_block(values.nrows(), values.ncols())?;
-    split::update(result.view_mut(), values, |_, value| value.convert());
+    split::convert(result.view_mut(), values);
     Ok(result)
 }
 

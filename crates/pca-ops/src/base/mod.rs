@@ -1,6 +1,7 @@
 //! Scalars, errors, memory, threads and processes: what every other layer needs. It imports none of them.
 
 pub mod advice;
+pub mod compiled;
 pub mod error;
 pub mod interrupt;
 pub mod limits;

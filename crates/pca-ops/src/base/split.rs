@@ -5,7 +5,7 @@
 use std::cell::Cell;
 use std::ops::Range;
 
-use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, Zip, s};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
 
 use crate::base::{Result, Scalar, interrupt, span};
 
@@ -199,43 +199,66 @@ fn for_tiles<P: Send>(block: ArrayViewMut2<'_, P>, work: &(dyn Fn([usize; 2], Ar
     halve([0, 0], block, work);
 }
 
-/// Replaces each entry of `target` by a function of it and the same entry of `source`.
+/// Replaces each entry of `target` by a function of it and the same entry of `source`. It is compiled anew for each
+/// closure, so the usual functions have names of their own below.
 pub fn update<T: Scalar, U: Scalar>(
     target: ArrayViewMut2<'_, U>,
     source: ArrayView2<'_, T>,
     function: impl Fn(U, T) -> U + Sync,
 ) {
+    for_pairs_of_tiles(target, source, &|target, source| update_here(target, source, &function));
+}
+
+fn for_pairs_of_tiles<T: Scalar, U: Scalar>(
+    target: ArrayViewMut2<'_, U>,
+    source: ArrayView2<'_, T>,
+    work: &(dyn Fn(ArrayViewMut2<'_, U>, ArrayView2<'_, T>) + Sync),
+) {
     assert_eq!(target.ncols(), source.ncols());
     for_tiles(target, &|[top, left], tile| {
         let source = source.slice(s![top..top + tile.nrows(), left..left + tile.ncols()]);
-        update_here(tile, source, &function);
+        work(tile, source);
     });
 }
 
 /// As [`update`], on this thread.
-pub fn update_here<T: Scalar, U: Scalar>(
+fn update_here<T: Scalar, U: Scalar>(
     mut target: ArrayViewMut2<'_, U>,
     source: ArrayView2<'_, T>,
     function: &impl Fn(U, T) -> U,
 ) {
     let apply = |to: &mut U, from: &T| *to = function(*to, *from);
+    assert_eq!(target.dim(), source.dim());
     if target.strides() == source.strides()
-        && target.dim() == source.dim()
         && let (Some(to), Some(from)) = (target.as_slice_memory_order_mut(), source.as_slice_memory_order())
     {
         return to.iter_mut().zip(from).for_each(|(to, from)| apply(to, from));
     }
-    if target.strides()[1] == 1 && source.strides()[1] == 1 {
-        return Zip::from(target).and(source).for_each(apply);
+    if target.is_empty() {
+        return;
     }
-    if target.strides()[1] == 1 && source.strides()[0] == 1 {
+    let lies_by_columns = target.strides()[0] == 1 && target.nrows() > 1;
+    let (mut target, source) =
+        if lies_by_columns { (target.reversed_axes(), source.reversed_axes()) } else { (target, source) };
+    if target.strides()[1] == 1 && source.strides()[1] != 1 && source.strides()[0] == 1 {
         return update_across(target, source, function);
     }
-    if target.strides()[0] == 1 && source.strides()[1] == 1 {
-        return update_across(target.reversed_axes(), source.t(), function);
-    }
-    for (to, from) in target.columns_mut().into_iter().zip(source.columns()) {
-        Zip::from(to).and(from).for_each(apply);
+    let [to_row, to_column] = [0, 1].map(|axis| target.strides()[axis]);
+    let [from_row, from_column] = [0, 1].map(|axis| source.strides()[axis]);
+    let (to, from, (rows, columns)) = (target.as_mut_ptr(), source.as_ptr(), source.dim());
+    for row in 0..rows as isize {
+        // SAFETY: the row and its columns lie within the shape that both arrays have.
+        unsafe {
+            let (to, from) = (to.offset(row * to_row), from.offset(row * from_row));
+            if to_column == 1 && from_column == 1 {
+                let (to, from) =
+                    (std::slice::from_raw_parts_mut(to, columns), std::slice::from_raw_parts(from, columns));
+                to.iter_mut().zip(from).for_each(|(to, from)| apply(to, from));
+            } else {
+                (0..columns as isize)
+                    .for_each(|j| apply(&mut *to.offset(j * to_column), &*from.offset(j * from_column)));
+            }
+        }
     }
 }
 
@@ -273,12 +296,32 @@ fn update_across<T: Scalar, U: Scalar>(
 
 /// Copies `source` to `target`, whatever their layouts. ndarray would cross a slice of columns by rows.
 pub fn assign<T: Scalar>(target: ArrayViewMut2<'_, T>, source: ArrayView2<'_, T>) {
-    update(target, source, |_, value| value);
+    for_pairs_of_tiles(target, source, &assign_here);
+}
+
+/// As [`assign`], on this thread.
+pub fn assign_here<T: Scalar>(target: ArrayViewMut2<'_, T>, source: ArrayView2<'_, T>) {
+    update_here(target, source, &|_, value| value);
+}
+
+/// As [`assign`], with each entry rounded or widened to the target's type.
+pub fn convert<T: Scalar, U: Scalar>(target: ArrayViewMut2<'_, U>, source: ArrayView2<'_, T>) {
+    update(target, source, |_, value| value.convert());
+}
+
+/// As [`assign`], with each entry conjugated.
+pub fn conjugate<T: Scalar>(target: ArrayViewMut2<'_, T>, source: ArrayView2<'_, T>) {
+    if const { T::PARTS == 1 } { assign(target, source) } else { update(target, source, |_, value| value.conjugate()) }
 }
 
 /// Adds `source` to `target`.
 pub fn add<T: Scalar>(target: ArrayViewMut2<'_, T>, source: ArrayView2<'_, T>) {
-    update(target, source, |sum, value| sum + value);
+    for_pairs_of_tiles(target, source, &add_here);
+}
+
+/// As [`add`], on this thread.
+pub fn add_here<T: Scalar>(target: ArrayViewMut2<'_, T>, source: ArrayView2<'_, T>) {
+    update_here(target, source, &|sum, value| sum + value);
 }
 
 /// The sum of two arrays of one shape, for merging pieces.
@@ -297,14 +340,32 @@ pub fn accumulate<T: Scalar>(sum: &mut Option<Array2<T>>, part: Array2<T>) {
 
 /// Replaces each entry by a function of its row, its column and itself.
 pub fn map<T: Scalar>(block: ArrayViewMut2<'_, T>, function: impl Fn(usize, usize, T) -> T + Sync) {
-    for_tiles(block, &|[top, left], mut piece| {
-        if piece.strides()[1] == 1 && piece.ncols() > 1 {
-            for (i, row) in piece.rows_mut().into_iter().enumerate() {
-                Zip::indexed(row).for_each(|j, value| *value = function(top + i, left + j, *value));
-            }
+    for_lines(block, &|[row, column], Axis(along), line| {
+        let entries = line.iter_mut().enumerate();
+        if along == 1 {
+            entries.for_each(|(j, value)| *value = function(row, column + j, *value));
         } else {
-            for (j, column) in piece.columns_mut().into_iter().enumerate() {
-                Zip::indexed(column).for_each(|i, value| *value = function(top + i, left + j, *value));
+            entries.for_each(|(i, value)| *value = function(row + i, column, *value));
+        }
+    });
+}
+
+/// Takes the row and the column of a contiguous run's first entry, the axis that it runs along, and the run.
+type LineWork<'a, T> = &'a (dyn Fn([usize; 2], Axis, &mut [T]) + Sync);
+
+fn for_lines<T: Scalar>(block: ArrayViewMut2<'_, T>, work: LineWork<'_, T>) {
+    for_tiles(block, &|corner, mut tile| {
+        let along = usize::from(tile.strides()[1] == 1 && tile.ncols() > 1);
+        for (number, mut line) in tile.axis_iter_mut(Axis(1 - along)).enumerate() {
+            let mut first = corner;
+            first[1 - along] += number;
+            if let Some(line) = line.as_slice_mut() {
+                work(first, Axis(along), line);
+                continue;
+            }
+            for entry in &mut line {
+                work(first, Axis(along), std::slice::from_mut(entry));
+                first[along] += 1;
             }
         }
     });

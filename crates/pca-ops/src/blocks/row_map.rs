@@ -84,7 +84,7 @@ impl<T: Scalar> RowMap<'_, T> {
             }
         }
         if kept.ncols() > 0 {
-            split::update_here(kept, products.view(), &|_, product| product);
+            split::assign_here(kept, products.view());
         }
         for (i, row) in products.rows_mut().into_iter().enumerate() {
             let (row, factor) = (row.into_slice().expect("the products lie by rows"), self.factors.of(top + i));

@@ -41,7 +41,7 @@ impl ShortRows {
             for part in split::ranges(words.nrows(), BATCH) {
                 let written = rows.write(top + part.start..top + part.end, &mut batch);
                 for (own, entries) in part.zip(written.axis_chunks_iter(Axis(1), 1)) {
-                    split::update_here(row.slice_mut(s![.., ..columns]), entries.t(), &|_, entry| entry);
+                    split::assign_here(row.slice_mut(s![.., ..columns]), entries.t());
                     let key = (seed.wrapping_add((top + own) as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32;
                     let out = words.row_mut(own).into_slice().expect("the words lie by rows");
                     units.push(round(row.as_slice().expect("a new array is contiguous"), key, out));

@@ -121,7 +121,16 @@ impl File {
 
     /// `plan` must have the share and the orientation of its own. Nobody knows how many rows a text table
     /// has, so it gives them to `emit` as they come, if there is one, and keeps only the last.
-    pub fn read<T: Scalar>(self, plan: Plan, emit: Option<Emit<'_>>) -> Result<Contents> {
+    pub fn read(self, scalar: ScalarType, plan: Plan, emit: Option<Emit<'_>>) -> Result<Contents> {
+        match scalar {
+            ScalarType::F32 => self.read_as::<f32>(plan, emit),
+            ScalarType::F64 => self.read_as::<f64>(plan, emit),
+            ScalarType::Complex32 => self.read_as::<num_complex::Complex32>(plan, emit),
+            ScalarType::Complex64 => self.read_as::<num_complex::Complex64>(plan, emit),
+        }
+    }
+
+    fn read_as<T: Scalar>(self, plan: Plan, emit: Option<Emit<'_>>) -> Result<Contents> {
         if self.scalar_type().is_complex() && !T::TYPE.is_complex() {
             return Err(self.request.fault("it holds complex values, where real ones are needed"));
         }

@@ -89,21 +89,25 @@ impl Source {
     /// [`Error::Format`] for a damaged or ambiguous file, with the line and the column of a bad cell,
     /// for complex values and a real `T`, or for a file whose columns are not those of the others;
     /// [`Error::TooLarge`]; [`Error::Io`].
-    pub fn read<T: Scalar>(mut self) -> Result<Data<T>> {
+    pub fn read<T: Scalar>(self) -> Result<Data<T>> {
+        self.read_as(T::TYPE).map(Data::new)
+    }
+
+    fn read_as(mut self, scalar: ScalarType) -> Result<Contents> {
         let mut joined = Joined::new(self.parts.len());
         if self.parts.len() == 1 {
             let file = self.parts.remove(0).open(&joined.contents)?;
             let columns = if file.shares_columns() { Share::WHOLE } else { self.columns };
-            let mut contents = file.read::<T>(self.plan, None)?;
+            let mut contents = file.read(scalar, self.plan, None)?;
             contents.warnings.extend(doubts::of_file(&contents)?);
-            return contents.share_of_columns(columns, self.plan).map(Data::new);
+            return contents.share_of_columns(columns, self.plan);
         }
         let mut stacker = Stacker::new(self.plan);
         for part in self.parts {
             let name = part.request.name.clone();
             let file = part.open(&joined.contents)?;
             let plan = Plan { in_memory: stacker.room(), ..file.plan() };
-            let mut contents = file.read::<T>(plan, None)?;
+            let mut contents = file.read(scalar, plan, None)?;
             refuse_kin(&name, &contents)?;
             if joined.contents.files.is_empty() {
                 contents.warnings.extend(doubts::of_file(&contents)?);
@@ -115,7 +119,7 @@ impl Source {
                 .push(places.into_iter().try_fold(loaded, |loaded, places| select_columns(loaded, places, plan))?)?;
         }
         let loaded = stacker.finish(joined.contents.loaded.shape().1)?;
-        Contents { loaded, ..joined.contents }.share_of_columns(self.columns, self.plan).map(Data::new)
+        Contents { loaded, ..joined.contents }.share_of_columns(self.columns, self.plan)
     }
 
     /// Gives `visit` all rows from top to bottom, a batch at a time, and keeps none. Before each batch it gets
@@ -145,7 +149,7 @@ impl Source {
             let rounding = file.rounding::<T::Double>();
             let mut scan =
                 Scan { name: &name, joined: &mut joined, columns: None, rows: 0, rounding, visit: &mut visit };
-            let contents = file.read::<T::Double>(plan, Some(&mut |columns, block| scan.take(columns, block)))?;
+            let contents = file.read(T::Double::TYPE, plan, Some(&mut |columns, block| scan.take(columns, block)))?;
             refuse_kin(&name, &contents)?;
             scan.take(&contents, Block::dense(ndarray::Array2::<u8>::zeros((0, 0)).view()))?;
             contents.loaded.for_each_block(&mut |block| scan.take(&contents, block))?;

@@ -218,7 +218,7 @@ impl<'a, T: Scalar> Centred<'a, T> {
         };
         if let Some(fused) = fused {
             let fused = fused?;
-            split::update(z.view_mut(), fused.conjugate.view(), |_, value| value.conjugate());
+            split::conjugate(z.view_mut(), fused.conjugate.view());
             self.take_off_rest(z, &fused.totals);
             return Ok(());
         }

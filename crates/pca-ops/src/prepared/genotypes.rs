@@ -172,7 +172,7 @@ pub fn genotype_distances<T: Scalar>(
 /// A real copy that lies by rows, with each multiplied by its factor.
 fn in_rows<D: Scalar>(block: ArrayView2<'_, D>, factor: impl Fn(usize) -> f64 + Sync) -> Result<Array2<f64>> {
     let mut copy = memory::row_major::<f64>(block.nrows(), block.ncols())?;
-    split::update(copy.view_mut(), block, |_, value| value.convert());
+    split::convert(copy.view_mut(), block);
     split::map(copy.view_mut(), |row, _, value| value * factor(row));
     Ok(copy)
 }

@@ -9,9 +9,9 @@ use ndarray::{ArrayView2, ArrayViewMut2, Axis, CowArray, Ix2, s};
 use super::centring::{Centred, Centring};
 use super::genotypes::CentredCalls;
 use crate::base::rounding::Rounding;
-use crate::base::scalar::Element;
 use crate::base::{Error, Processes, Result, Scalar, memory, split};
 use crate::blocks::Entries;
+use crate::compiled;
 use crate::traits::operator::check_blocks;
 use crate::traits::{Operator, Origin, Preparation, Storage};
 
@@ -124,7 +124,8 @@ impl<'a, T: Scalar> Prepared<'a, T> {
     }
 
     fn new_centring(&self, block: Option<Entries<'_>>, many: bool) -> Result<Centring<T>> {
-        Centring::new(block, &self.preparation, many)
+        type New<T> = fn(Option<Entries<'_>>, &Preparation, bool) -> Result<Centring<T>>;
+        compiled!(Centring::new, New)(block, &self.preparation, many)
     }
 
     fn centring<'k>(&self, kept: &'k Kept<T>) -> Result<&'k Centring<T>> {
@@ -179,7 +180,7 @@ impl<'a, T: Scalar> Prepared<'a, T> {
             Ok(())
         })?;
         if let Some(sum) = sum {
-            split::update(z.view_mut(), sum.view(), |_, sum| sum.convert());
+            split::convert(z.view_mut(), sum.view());
         }
         self.scale_rows(z);
         Ok(())
@@ -201,6 +202,34 @@ impl<'a, T: Scalar> Prepared<'a, T> {
     }
 }
 
+type Product<T> = fn(&Prepared<'_, T>, ArrayView2<'_, T>, ArrayViewMut2<'_, T>) -> Result<()>;
+type NormalProduct<T> =
+    fn(&Prepared<'_, T>, ArrayView2<'_, T>, Option<ArrayViewMut2<'_, T>>, ArrayViewMut2<'_, T>) -> Result<()>;
+
+fn forward<T: Scalar>(a: &Prepared<'_, T>, x: ArrayView2<'_, T>, mut y: ArrayViewMut2<'_, T>) -> Result<()> {
+    check_blocks(a.shape, x.dim(), y.dim())?;
+    let x = a.scaled(x)?;
+    a.for_each_block(|rows, block| block.forward(x.view(), y.slice_mut(s![rows, ..])))
+}
+
+fn backward<T: Scalar>(a: &Prepared<'_, T>, y: ArrayView2<'_, T>, x: ArrayViewMut2<'_, T>) -> Result<()> {
+    check_blocks(a.shape, x.dim(), y.dim())?;
+    a.sum_over_blocks(x, |rows, block, x| block.backward(y.slice(s![rows, ..]), x))
+}
+
+fn normal<T: Scalar>(
+    a: &Prepared<'_, T>,
+    x: ArrayView2<'_, T>,
+    mut y: Option<ArrayViewMut2<'_, T>>,
+    z: ArrayViewMut2<'_, T>,
+) -> Result<()> {
+    check_blocks(a.shape, x.dim(), y.as_ref().map_or((a.shape.0, z.ncols()), |y| y.dim()))?;
+    let x = a.scaled(x)?;
+    a.sum_over_blocks(z, |rows, block, z| {
+        block.normal(x.view(), y.as_mut().map(|y| y.slice_axis_mut(Axis(0), rows.into())), z)
+    })
+}
+
 impl<T: Scalar> Operator for Prepared<'_, T> {
     type Scalar = T;
 
@@ -208,28 +237,21 @@ impl<T: Scalar> Operator for Prepared<'_, T> {
         self.shape
     }
 
-    fn apply(&self, x: ArrayView2<'_, T>, mut y: ArrayViewMut2<'_, T>) -> Result<()> {
-        check_blocks(self.shape, x.dim(), y.dim())?;
-        let x = self.scaled(x)?;
-        self.for_each_block(|rows, block| block.forward(x.view(), y.slice_mut(s![rows, ..])))
+    fn apply(&self, x: ArrayView2<'_, T>, y: ArrayViewMut2<'_, T>) -> Result<()> {
+        compiled!(forward, Product)(self, x, y)
     }
 
     fn apply_adjoint(&self, y: ArrayView2<'_, T>, x: ArrayViewMut2<'_, T>) -> Result<()> {
-        check_blocks(self.shape, x.dim(), y.dim())?;
-        self.sum_over_blocks(x, |rows, block, x| block.backward(y.slice(s![rows, ..]), x))
+        compiled!(backward, Product)(self, y, x)
     }
 
     fn apply_normal(
         &self,
         x: ArrayView2<'_, T>,
-        mut y: Option<ArrayViewMut2<'_, T>>,
+        y: Option<ArrayViewMut2<'_, T>>,
         z: ArrayViewMut2<'_, T>,
     ) -> Result<()> {
-        check_blocks(self.shape, x.dim(), y.as_ref().map_or((self.shape.0, z.ncols()), |y| y.dim()))?;
-        let x = self.scaled(x)?;
-        self.sum_over_blocks(z, |rows, block, z| {
-            block.normal(x.view(), y.as_mut().map(|y| y.slice_axis_mut(Axis(0), rows.into())), z)
-        })
+        compiled!(normal, NormalProduct)(self, x, y, z)
     }
 
     fn processes(&self) -> Processes<'_> {

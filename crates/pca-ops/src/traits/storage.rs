@@ -71,6 +71,15 @@ impl<'a> Origin<'a> {
         shape: (usize, usize),
         mut visit: impl FnMut(usize, Entries<'_>) -> Result<()>,
     ) -> Result<()> {
+        self.visit_blocks(shape, T::TYPE.is_complex(), &mut visit)
+    }
+
+    fn visit_blocks(
+        self,
+        shape: (usize, usize),
+        may_be_complex: bool,
+        visit: &mut dyn FnMut(usize, Entries<'_>) -> Result<()>,
+    ) -> Result<()> {
         let fault = |cause: String| Error::Shape(format!("a source of {} × {} {cause}", shape.0, shape.1));
         let (mut first, mut failed) = (0, false);
         let mut check_and_visit = |block: Entries<'_>| {
@@ -78,7 +87,7 @@ impl<'a> Origin<'a> {
             if columns != shape.1 || rows > shape.0 - first {
                 return Err(fault(format!("gave a block of {rows} × {columns} after {first} rows")));
             }
-            if block.stored().is_complex() && !T::TYPE.is_complex() {
+            if block.stored().is_complex() && !may_be_complex {
                 return Err(Error::Data("the source holds complex values, where real ones are needed".into()));
             }
             first += rows;

@@ -11,6 +11,7 @@ use pca_ops::{Result, Scalar};
 use super::SmallEigen;
 use super::secular::{Root, Secular};
 use crate::dense::lapack::{check, letter, sides};
+use crate::dense::order::falling_order;
 
 /// Up to this side the QR iteration is as fast.
 const UNDIVIDED: usize = 16;
@@ -99,10 +100,9 @@ fn merge<R: Scalar>(halves: [SmallEigen<R>; 2], coupling: f64, count: usize) -> 
     let secular = Secular::solve(&deflated.poles, &deflated.z, rho)?;
 
     let moved = secular.roots.iter().map(|&root| (root.value(), Pair::Moved(root)));
-    let mut pairs: Vec<_> =
-        moved.chain(deflated.kept.iter().map(|&(value, place)| (value, Pair::Kept(place)))).collect();
-    pairs.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let (values, pairs): (Vec<f64>, Vec<Pair>) = pairs.into_iter().take(count).unzip();
+    let all: Vec<_> = moved.chain(deflated.kept.iter().map(|&(value, place)| (value, Pair::Kept(place)))).collect();
+    let order = falling_order(&Vec::from_iter(all.iter().map(|&(value, _)| value)));
+    let (values, pairs): (Vec<f64>, Vec<Pair>) = order.into_iter().take(count).map(|place| all[place]).unzip();
 
     let mut vectors = vectors_by_rows(side, count)?;
     let of_strip = |(out, pairs): (ArrayViewMut2<'_, R>, &[Pair])| {

@@ -80,7 +80,7 @@ impl<R: Scalar> Reduction<R> {
         let lower_part = |(strip, first): (ArrayViewMut2<'_, R>, usize)| {
             let count = BLOCK.min(side - first);
             let mut strip = strip.slice_move(s![..count, first..side]);
-            split::update_here(strip.view_mut(), upper.slice(s![first..first + count, first..]), &|_, entry| entry);
+            split::assign_here(strip.view_mut(), upper.slice(s![first..first + count, first..]));
             (0..count).for_each(|i| (0..i).for_each(|j| strip[[i, j]] = strip[[j, i]]));
             column_norms(strip.t())
         };

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 use pca_ops::internal::Normalized;
-use pca_ops::{Error, Operator, Result, Scalar};
+use pca_ops::{Error, Operator, Result, Scalar, compiled};
 
 use super::builder::Pca;
 use super::complete::Fitted;
@@ -13,7 +13,6 @@ use crate::dense::check_rank;
 use crate::matrix::Descriptor;
 use crate::model::fitted::PcaModel;
 use crate::model::missing::{Missing, select_rows};
-use crate::solvers::compiled::compiled;
 
 /// What is wanted of each row, beside the model.
 #[derive(Clone, Copy, Debug, PartialEq)]

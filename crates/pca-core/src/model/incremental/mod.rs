@@ -18,10 +18,9 @@ use std::sync::{Arc, OnceLock};
 
 use ndarray::Array1;
 use pca_ops::internal::{Write, check_weights, for_each_block_of_rows, interrupt, layout_in, prepare_blas};
-use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
+use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar, compiled};
 
 use super::{Options, Pca, PcaModel};
-use crate::solvers::compiled::compiled;
 use pending::{Batch, LARGEST_WEIGHT, Pending};
 use summary::Summary;
 

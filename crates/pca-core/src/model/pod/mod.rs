@@ -15,14 +15,13 @@ mod stream;
 use std::path::Path;
 
 use pca_ops::internal::{Element, SplitSparse, prepare_blas};
-use pca_ops::{Error, Operator, Result, Scalar};
+use pca_ops::{Error, Operator, Result, Scalar, compiled};
 use sprs::{CsMatViewI, SpIndex};
 
 pub use modes::Modes;
 
 use super::{Missing, Options, Pca};
 use crate::solvers::Method;
-use crate::solvers::compiled::compiled;
 use domain::{Domain, InnerProduct, Mass, not_positive_definite};
 use modes::check_count;
 use solution::Solved;

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use ndarray::{Array2, ArrayView2, Axis};
 use pca_ops::internal::{Element, add_product, memory};
-use pca_ops::{Error, Operator, Result, Scalar};
+use pca_ops::{Error, Operator, Result, Scalar, compiled};
 
 use super::basis::times;
 use super::domain::Domain;
@@ -12,7 +12,6 @@ use crate::dense::{adjoint, entries};
 use crate::model::fitted::PcaModel;
 use crate::model::storing::folder::Staging;
 use crate::model::storing::store::begin_save;
-use crate::solvers::compiled::compiled;
 
 /// The modes of a [`Pod`](crate::Pod) on this process's cells, and the time coefficients of all snapshots.
 pub struct Modes<T: Scalar> {

@@ -94,6 +94,8 @@ pub struct Staging {
     reserved: &'static [&'static str],
 }
 
+type Contents<'a> = Box<dyn FnOnce(&mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> + 'a>;
+
 impl Staging {
     /// `earlier` lists the files that the last save wrote.
     pub(in crate::model) fn begin(path: &Path, earlier: impl FnOnce(&Folder) -> Checksums) -> Result<Self> {
@@ -140,6 +142,10 @@ impl Staging {
         name: &str,
         contents: impl FnOnce(&mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()>,
     ) -> Result<()> {
+        self.write_boxed(name, Box::new(contents))
+    }
+
+    fn write_boxed(&mut self, name: &str, contents: Contents<'_>) -> Result<()> {
         if !is_plain(name) || self.reserved.contains(&name) || self.written.contains_key(name) {
             return Err(Error::Parameter(format!("{name:?} cannot be the name of a file beside the model")));
         }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use ndarray::{Array1, Array2, ArrayView2, Axis, aview1};
 use pca_ops::internal::npy;
-use pca_ops::{Error, Processes, Result, Scalar, ScalarType};
+use pca_ops::{Error, Processes, Result, Scalar, ScalarType, compiled};
 use serde::{Deserialize, Serialize};
 
 use super::folder::{Checksums, Folder, Staging};
@@ -152,6 +152,9 @@ pub fn saved_files(folder: impl AsRef<Path>) -> Result<Vec<PathBuf>> {
     Ok(names.map(|name| folder.locate(name)).collect())
 }
 
+/// Writes further files beside a model's own.
+type More<'a> = Box<dyn FnOnce(&mut Staging) -> Result<()> + 'a>;
+
 impl<T: Scalar> PcaModel<T> {
     /// Saves the model in a folder, which is made if need be. Every later release will open it.
     ///
@@ -231,6 +234,11 @@ impl<T: Scalar> PcaModel<T> {
         processes: Processes<'_>,
         more: impl FnOnce(&mut Staging) -> Result<()>,
     ) -> Result<()> {
+        type Save<T> = fn(&PcaModel<T>, Option<Staging>, Processes<'_>, More<'_>) -> Result<()>;
+        compiled!(PcaModel::save_compiled, Save)(self, stage, processes, Box::new(more))
+    }
+
+    fn save_compiled(&self, stage: Option<Staging>, processes: Processes<'_>, more: More<'_>) -> Result<()> {
         let Some(mut stage) = stage else {
             return self.write_arrays(&mut |_, contents| contents(&mut |_| Ok(())), processes).map(drop);
         };
@@ -262,7 +270,12 @@ impl<T: Scalar> PcaModel<T> {
     /// [`Error::Io`], and [`Error::Format`] for an unknown version, a damaged file or another scalar
     /// type than `T` (see [`saved_scalar_type`]).
     pub fn load(folder: impl AsRef<Path>) -> Result<Self> {
-        let folder = &Folder::to_read(folder.as_ref());
+        type Load<T> = fn(&Path) -> Result<PcaModel<T>>;
+        compiled!(PcaModel::load_compiled, Load)(folder.as_ref())
+    }
+
+    fn load_compiled(folder: &Path) -> Result<Self> {
+        let folder = &Folder::to_read(folder);
         let (manifest, path) = (Manifest::read(folder)?, folder.path());
         let damaged = |fault: &str| Error::format(path, format!("the model is damaged: {fault}"));
         check_scalar::<T>(&manifest.scalar).map_err(|cause| Error::format(path, cause))?;

@@ -5,7 +5,7 @@ use pca_ops::internal::{
     Alone, Completed, Element, Moments, Normalized, Prediction, Preparation, Prepared, Projected, Survey, add_product,
     genotype_distances, layout_of, memory, norm, normalizer, row_distances, split,
 };
-use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar};
+use pca_ops::{ColumnStatistics, Error, Operator, Result, Scalar, compiled};
 
 use crate::dense::{adjoint, column_norms};
 use crate::model::description::{AboutMeans, Description};
@@ -110,7 +110,7 @@ impl<T: Scalar> PcaModel<T> {
             };
             let mut wide = memory::block(scores.nrows(), scores.ncols())?;
             double.apply(memory::converted(vectors.view())?.view(), wide.view_mut())?;
-            split::update(scores.view_mut(), wide.view(), |_, score| score.convert());
+            split::convert(scores.view_mut(), wide.view());
             Ok(())
         };
         match &self.fill {
@@ -159,6 +159,11 @@ impl<T: Scalar> PcaModel<T> {
 
     /// The scores of every row before whitening, and whether each row is kept. All are if that is empty.
     pub(crate) fn project(&self, data: &dyn Operator<Scalar = T>) -> Result<(Array2<T>, Vec<bool>)> {
+        type Project<T> = fn(&PcaModel<T>, &dyn Operator<Scalar = T>) -> Result<(Array2<T>, Vec<bool>)>;
+        compiled!(PcaModel::project_compiled, Project)(self, data)
+    }
+
+    fn project_compiled(&self, data: &dyn Operator<Scalar = T>) -> Result<(Array2<T>, Vec<bool>)> {
         let mut scores = self.product(data)?;
         // A NaN reaches its row's scores, so the data is searched only when there is one to find.
         check_range(&scores).or_else(|overflow| match layout_of(data).entries {
@@ -255,7 +260,14 @@ impl<T: Scalar> PcaModel<T> {
         data: &dyn Operator<Scalar = T>,
         scores: &Array2<T>,
     ) -> Result<Array1<f64>> {
-        self.distances(data, scores, &self.column_factors(), None)
+        type Measure<T> = fn(
+            &PcaModel<T>,
+            &dyn Operator<Scalar = T>,
+            &Array2<T>,
+            &[f64],
+            Option<Projected<'_>>,
+        ) -> Result<Array1<f64>>;
+        compiled!(PcaModel::distances, Measure)(self, data, scores, &self.column_factors(), None)
     }
 
     /// The same for a model that has just been fitted. Its components are orthonormal to round-off, so a row's distance

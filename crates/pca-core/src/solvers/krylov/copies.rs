@@ -50,7 +50,7 @@ pub fn separate<T: Scalar>(
     let shifts: Vec<f64> = values.iter().map(|value| value - values[0]).collect();
     let mut stacked = memory::small::<T::Double>(count + residuals.nrows(), count);
     stacked.diag_mut().iter_mut().zip(&shifts).for_each(|(entry, &shift)| *entry = T::Double::real(shift));
-    split::update(stacked.slice_mut(s![count.., ..]), residuals, |_, entry| entry.convert());
+    split::convert(stacked.slice_mut(s![count.., ..]), residuals);
     let directions = svd(stacked.view())?;
     let others = directions.values.partition_point(|&value| value > SPREAD * unit);
     if others == 0 || others == count {
@@ -68,7 +68,7 @@ pub fn separate<T: Scalar>(
     for part in [others..count, 0..others] {
         let pairs = leading_eigenpairs(projection.slice(s![part.clone(), part.clone()]), part.len())?;
         let vectors = product(directions.v.slice(s![.., part]), pairs.vectors.view())?;
-        split::update(rotation.slice_mut(s![.., place..place + vectors.ncols()]), vectors.view(), |_, it| it.convert());
+        split::convert(rotation.slice_mut(s![.., place..place + vectors.ncols()]), vectors.view());
         for shift in pairs.values {
             ceiling = ceiling.min(origin + shift);
             values[place] = ceiling;

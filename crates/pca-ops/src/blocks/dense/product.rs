@@ -9,6 +9,7 @@ use super::thin::{Accumulator, Multiplier, after_in_piece, panel_rows};
 use super::wide;
 use crate::base::{Result, Scalar, memory, split};
 use crate::blas::Turn;
+use crate::compiled;
 
 /// With more real vectors than this, entries are centred once into a buffer, not at each use, and go to the wide kernel.
 pub(super) const CENTRED_ONCE: usize = 8;
@@ -45,7 +46,7 @@ const WIDE_TILE: (usize, usize) = (256, 256);
 
 /// Adds `A X` to `out`.
 pub fn add_product<T: Scalar>(a: ArrayView2<'_, T>, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
-    multiply(Shifted::plain(a.view()), x, out, false)
+    compiled_product()(Shifted::plain(a.view()), x, out, false)
 }
 
 /// `A X`
@@ -64,6 +65,11 @@ pub fn inner_products<T: Scalar>(a: ArrayView2<'_, T>, y: ArrayView2<'_, T>) -> 
 
 /// Writes `B[:, ..r] M` over the first columns of `B`, for `M` of r × c, without a copy of `B`.
 pub fn transform_in_place<T: Scalar>(block: ArrayViewMut2<'_, T>, mixing: ArrayView2<'_, T>) -> Result<()> {
+    type Mix<T> = fn(ArrayViewMut2<'_, T>, ArrayView2<'_, T>) -> Result<()>;
+    compiled!(mix, Mix)(block, mixing)
+}
+
+fn mix<T: Scalar>(block: ArrayViewMut2<'_, T>, mixing: ArrayView2<'_, T>) -> Result<()> {
     let strips =
         (wide::is_available::<T>() && mixing.ncols() > CENTRED_ONCE).then(|| wide::Strips::new(mixing)).transpose()?;
     let leaf = |_, mut piece: ArrayViewMut2<'_, T>| {
@@ -84,7 +90,7 @@ pub fn transform_in_place<T: Scalar>(block: ArrayViewMut2<'_, T>, mixing: ArrayV
 
 /// Writes `A X`.
 pub fn shifted_product<T: Scalar>(a: Shifted<'_, T>, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
-    multiply(a, x, out, true)
+    compiled_product()(a, x, out, true)
 }
 
 /// Writes `Aᴴ Y`, as the conjugate of `Aᵀ conj(Y)`.
@@ -97,7 +103,7 @@ pub fn adjoint_product<T: Scalar>(
         return shifted_product(a.transposed(), y, out);
     }
     let mut conjugate = memory::block(y.nrows(), y.ncols())?;
-    split::update(conjugate.view_mut(), y, |_, value| value.conjugate());
+    split::conjugate(conjugate.view_mut(), y);
     shifted_product(a.transposed(), conjugate.view(), out.view_mut())?;
     split::map(out, |_, _, value| value.conjugate());
     Ok(())
@@ -126,6 +132,12 @@ struct Work {
     parts: usize,
     /// Whether the product replaces what the output holds, or is added to it.
     overwrite: bool,
+}
+
+type Multiply<T> = fn(Shifted<'_, T>, ArrayView2<'_, T>, ArrayViewMut2<'_, T>, bool) -> Result<()>;
+
+fn compiled_product<T: Scalar>() -> Multiply<T> {
+    compiled!(multiply, Multiply)
 }
 
 fn multiply<T: Scalar>(

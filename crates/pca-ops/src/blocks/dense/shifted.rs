@@ -7,6 +7,7 @@ use ndarray::{ArrayView2, ArrayViewMut2, Axis, Zip};
 use super::entries::Dense;
 use crate::base::Scalar;
 use crate::base::stored::{Sealed, Word, with_stored};
+use crate::compiled;
 use crate::kernels::{prefetch_later_line, vectorized};
 
 /// Contiguous rows up to this long are written so many at a time, as one line. The end of a vectorized
@@ -44,14 +45,8 @@ impl<'a, T: Scalar> Shifted<'a, T> {
 
     /// Writes the differences, on this thread.
     pub fn write(self, out: ArrayViewMut2<'_, T>) {
-        if !self.entries.lies_by_rows() {
-            return self.transposed().write(out.reversed_axes());
-        }
-        with_stored!(self.entries.stored(), S => if const { T::PARTS == 2 || !S::STORED.is_complex() } {
-            self.write_rows(self.entries.view::<S>(), out);
-        } else {
-            unreachable!("complex entries have complex arithmetic");
-        });
+        type Write<T> = fn(Shifted<'_, T>, ArrayViewMut2<'_, T>);
+        compiled!(write, Write)(self, out);
     }
 
     fn write_rows<S: Word>(self, entries: ArrayView2<'_, S>, mut out: ArrayViewMut2<'_, T>) {
@@ -115,6 +110,15 @@ impl<'a, T: Scalar> Shifted<'a, T> {
         }
         self
     }
+}
+
+fn write<T: Scalar>(a: Shifted<'_, T>, out: ArrayViewMut2<'_, T>) {
+    let (a, out) = if a.entries.lies_by_rows() { (a, out) } else { (a.transposed(), out.reversed_axes()) };
+    with_stored!(a.entries.stored(), S => if const { T::PARTS == 2 || !S::STORED.is_complex() } {
+        a.write_rows(a.entries.view::<S>(), out);
+    } else {
+        unreachable!("complex entries have complex arithmetic");
+    });
 }
 
 #[inline(always)]

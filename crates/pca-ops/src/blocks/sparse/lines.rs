@@ -251,12 +251,18 @@ impl<'a> Lines<'a> {
 
     #[cold]
     fn for_each_sorted<T: Scalar>(&self, line: usize, mut visit: impl FnMut(usize, T)) {
+        self.sorted(line).into_iter().for_each(|(place, value)| visit(place, value));
+    }
+
+    /// A line's places in order, each with the sum of its values.
+    #[inline(never)]
+    fn sorted<T: Scalar>(&self, line: usize) -> Vec<(usize, T)> {
         let mut entries = Vec::new();
         self.for_each(line, |index, value: T| entries.push((index, value)));
         entries.sort_by_key(|entry| entry.0);
-        for repeats in entries.chunk_by(|a, b| a.0 == b.0) {
-            visit(repeats[0].0, repeats.iter().fold(T::zero(), |sum, entry| sum + entry.1));
-        }
+        let merged =
+            |repeats: &[(usize, T)]| (repeats[0].0, repeats.iter().fold(T::zero(), |sum, entry| sum + entry.1));
+        entries.chunk_by(|a, b| a.0 == b.0).map(merged).collect()
     }
 }
 

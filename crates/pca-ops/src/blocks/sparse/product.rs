@@ -127,7 +127,7 @@ fn as_stored<T: Scalar>(a: Lines<'_>) -> Option<Values<'_, T::Part>> {
 
 fn copy<T: Scalar>(to: ArrayViewMut2<'_, T>, from: ArrayView2<'_, T>, conjugate: bool) {
     if conjugate {
-        split::update(to, from, |_, value| value.conjugate());
+        split::conjugate(to, from);
     } else {
         split::assign(to, from);
     }
@@ -298,5 +298,5 @@ fn keep<T: Scalar>(products: ArrayView2<'_, T>, kept: ArrayViewMut2<'_, T>, tota
         totals.iter_mut().zip(row).for_each(|(total, &product)| *total += product);
     }
     let source = products.slice(s![.., ..kept.ncols()]);
-    split::update_here(kept, source, &|_, product| product);
+    split::assign_here(kept, source);
 }

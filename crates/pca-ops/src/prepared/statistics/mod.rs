@@ -17,6 +17,7 @@ pub use tails::fourth_powers;
 use super::tiles::for_each_tile;
 use crate::base::{Error, Processes, Result, Scalar};
 use crate::blocks::Entries;
+use crate::compiled;
 use crate::traits::{Operator, Origin, Preparation, Storage};
 
 /// A matrix-free operator is measured by applying it to the identity on its short side, up to this size.
@@ -71,7 +72,8 @@ impl ColumnStatistics {
     /// [`Error::NotFinite`] for a NaN or an infinity, [`Error::Parameter`] for a bad weight, and
     /// [`Error::TooLarge`] for a matrix-free operator whose short side exceeds 16,384.
     pub fn measure<T: Scalar>(matrix: &(impl Operator<Scalar = T> + ?Sized), weights: Option<&[f64]>) -> Result<Self> {
-        matrix.processes().settle(Self::measure_together(&matrix, weights))
+        type Measure<T> = fn(&dyn Operator<Scalar = T>, Option<&[f64]>) -> Result<ColumnStatistics>;
+        matrix.processes().settle(compiled!(ColumnStatistics::measure_together, Measure)(&matrix, weights))
     }
 
     fn measure_together<T: Scalar>(a: &dyn Operator<Scalar = T>, weights: Option<&[f64]>) -> Result<Self> {

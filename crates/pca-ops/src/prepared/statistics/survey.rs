@@ -7,8 +7,9 @@ use super::moments::Moments;
 use super::{ColumnStatistics, check_weights, genotypes, sparse};
 use crate::base::{Processes, Result, Scalar};
 use crate::blocks::Entries;
+use crate::compiled;
 use crate::prepared::gaps::stored_entries;
-use crate::traits::{Genotypes, Operator, Origin};
+use crate::traits::{Genotypes, Operator};
 
 /// The figures of [`Moments`].
 const MOMENTS: usize = 6;
@@ -31,14 +32,14 @@ impl Survey {
         let ((rows, columns), processes) = (a.shape(), a.processes());
         let above: usize = processes.gather(rows)?[..processes.rank()].iter().sum();
         weights.map(|weights| check_weights(weights, rows, above)).transpose()?;
-        let ours = observed::<T>(stored_entries(a)?, (rows, columns), weights);
+        let ours = observed(a, (rows, columns), weights);
         let ours = ours.map_err(|error| error.moved_by(above, 0))?;
         Self::of_all(ours, total_weight(rows, weights), processes)
     }
 
     /// What some rows have and lack, as a table of a line for each column, which can be sent elsewhere and merged.
     pub fn table<T: Scalar>(a: &dyn Operator<Scalar = T>, weights: Option<&[f64]>) -> Result<Array2<f64>> {
-        let found = observed::<T>(stored_entries(a)?, a.shape(), weights)?;
+        let found = observed(a, a.shape(), weights)?;
         Ok(to_table(&found, total_weight(a.shape().0, weights)))
     }
 
@@ -120,7 +121,21 @@ fn total_weight(rows: usize, weights: Option<&[f64]>) -> f64 {
 }
 
 /// Of this process's rows.
-fn observed<T: Scalar>(origin: Origin<'_>, shape: (usize, usize), weights: Option<&[f64]>) -> Result<Vec<Observed>> {
+fn observed<T: Scalar>(
+    a: &dyn Operator<Scalar = T>,
+    shape: (usize, usize),
+    weights: Option<&[f64]>,
+) -> Result<Vec<Observed>> {
+    type Observe<T> = fn(&dyn Operator<Scalar = T>, (usize, usize), Option<&[f64]>) -> Result<Vec<Observed>>;
+    compiled!(observe, Observe)(a, shape, weights)
+}
+
+fn observe<T: Scalar>(
+    a: &dyn Operator<Scalar = T>,
+    shape: (usize, usize),
+    weights: Option<&[f64]>,
+) -> Result<Vec<Observed>> {
+    let origin = stored_entries(a)?;
     if let Some(source) = origin.genotypes::<T>() {
         return genotypes::observed(source, shape, weights);
     }

@@ -150,7 +150,7 @@ impl<'a, T: Scalar> Remainder<'a, T> {
             split::assign(basis.slice_mut(s![.., old..new]), block.view());
             block = self.times(found, block.view())?;
             let along = space.inner_products(basis.slice(s![.., ..new]), block.view())?;
-            split::update(projected.slice_mut(s![..new, old..new]), along.view(), |_, value| value.convert());
+            split::convert(projected.slice_mut(s![..new, old..new]), along.view());
             step += 1;
 
             let ritz = leading_eigenpairs(projected.slice(s![..new, ..new]), new)?.agreed(space.all)?;

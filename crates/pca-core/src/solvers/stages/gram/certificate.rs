@@ -10,6 +10,7 @@ use pca_ops::{Result, Scalar};
 
 use super::matrix::GramMatrix;
 use crate::accuracy::{Triplets, fix_signs};
+use crate::dense::falling_order;
 use crate::dense::{agreed, column_norms};
 use crate::solvers::assessment::judge;
 use crate::solvers::cost::RowSide;
@@ -54,8 +55,7 @@ pub fn certify<T: Scalar>(
     }
 
     // Quotients within round-off of each other may have changed places.
-    let mut order: Vec<usize> = (0..squares.len()).collect();
-    order.sort_by(|&i, &j| squares[j].total_cmp(&squares[i]));
+    let order = falling_order(&squares);
     let values: Vec<f64> = order.iter().map(|&j| squares[j].sqrt()).collect();
     let residual = |&j: &usize| if squares[j] > 0.0 { (own[j] + errors[j]) / squares[j].sqrt() } else { 0.0 };
     let residuals: Vec<f64> = order.iter().map(residual).collect();

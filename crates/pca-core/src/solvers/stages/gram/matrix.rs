@@ -68,7 +68,7 @@ fn fill_lower_triangle<D: Scalar>(matrix: &mut Array2<D>) {
     for columns in split::ranges(matrix.ncols(), STRIP) {
         let (upper, lower) =
             matrix.multi_slice_mut((s![..columns.start, columns.clone()], s![columns.clone(), ..columns.start]));
-        split::update(lower, upper.t(), |_, entry| entry.conjugate());
+        split::conjugate(lower, upper.t());
         for j in columns.clone() {
             matrix[[j, j]] = D::real(matrix[[j, j]].widen().re);
             (columns.start..j).for_each(|i| matrix[[j, i]] = matrix[[i, j]].conjugate());
@@ -81,7 +81,7 @@ fn by_products<T: Scalar>(problem: &Problem<'_, T>, side: GramSide) -> Result<Ar
     let mut gram = memory::block(side.length, side.length)?;
     for columns in split::ranges(side.length, IDENTITY_BLOCK) {
         let part = a.normal(identity_columns(side.length, columns.clone())?.view(), None)?;
-        split::update(gram.slice_mut(s![.., columns]), part.view(), |_, value| value.convert());
+        split::convert(gram.slice_mut(s![.., columns]), part.view());
     }
     Ok(gram)
 }

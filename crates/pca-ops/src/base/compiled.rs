@@ -1,19 +1,22 @@
-//! Compiling each solver once, in this crate. Generic code would otherwise be compiled again with
-//! every build of the caller's crate, and at the caller's level of optimization.
+//! Compiling a generic function once, in the crate that defines it. It would otherwise be compiled again in each crate that
+//! calls it, with every build of that one, and at that one's level of optimization.
 
 use std::any::Any;
 
-use pca_ops::{Scalar, ScalarType};
+use super::scalar::Scalar;
+use super::types::ScalarType;
 
 /// Pointers to one function, for each scalar type.
 pub type Instances = [&'static (dyn Any + Sync); 4];
 
 /// The instance of `$function` for the type `T`. `$pointer<T>` is the type of a pointer to it.
+#[doc(hidden)]
+#[macro_export]
 macro_rules! compiled {
     ($function:path, $pointer:ident) => {{
         // Not a static, which would be compiled even into the unit tests, where nothing uses it.
         #[inline(never)]
-        fn instances() -> $crate::solvers::compiled::Instances {
+        fn instances() -> $crate::internal::compiled::Instances {
             [
                 &($function as $pointer<f32>),
                 &($function as $pointer<f64>),
@@ -21,11 +24,11 @@ macro_rules! compiled {
                 &($function as $pointer<num_complex::Complex64>),
             ]
         }
-        $crate::solvers::compiled::instance::<T, $pointer<T>>(instances())
+        $crate::internal::compiled::instance::<T, $pointer<T>>(instances())
     }};
 }
-pub(crate) use compiled;
 
+/// The one for the type `T`, as the pointer `F` that it is.
 pub fn instance<T: Scalar, F: Copy + 'static>([real32, real64, complex32, complex64]: Instances) -> F {
     let found: &dyn Any = match T::TYPE {
         ScalarType::F32 => real32,
