@@ -44,11 +44,11 @@ impl Npz {
         let has = |member: &str| members.iter().any(|name| name == member);
         let named = request.array.as_ref().map(|array| format!("{}.npy", array.strip_suffix(".npy").unwrap_or(array)));
         let sparse = named.is_none() && has("format.npy") && has("shape.npy") && has("data.npy");
-        let values = match &members[..] {
+        let values = match (named.as_ref().filter(|named| has(named)), &members[..]) {
             _ if sparse => "data.npy".into(),
-            _ if let Some(named) = named.as_ref().filter(|named| has(named)) => named.clone(),
-            [only] if only.ends_with(".npy") && named.is_none() => only.clone(),
-            [_, ..] if members.iter().all(|member| member.ends_with(".npy")) => {
+            (Some(named), _) => named.clone(),
+            (_, [only]) if only.ends_with(".npy") && named.is_none() => only.clone(),
+            (_, [_, ..]) if members.iter().all(|member| member.ends_with(".npy")) => {
                 let mut describe = |member: &String| {
                     let opened = open_member(&mut archive, name, member, &Meter::new(None, None));
                     (

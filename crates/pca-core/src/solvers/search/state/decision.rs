@@ -60,9 +60,13 @@ impl<T: Scalar> State<'_, T> {
         let wider = if is_unsettled_cluster { self.wider_start() } else { None };
         let outlook = if wider.is_some() { Outlook::StartsOver } else { Outlook::of(verdict, settled) };
         let can_multiply = |width: usize| self.task.a.passes.can_multiply(2 * width);
+        if !matches!(verdict, Verdict::Converged { .. })
+            && let Some(way) = self.better_way(pairs, outlook)?
+        {
+            return Ok(Decision::GiveWay(way));
+        }
         Ok(match verdict {
             Verdict::Converged { rest } => Decision::Converged { rest },
-            _ if let Some(way) = self.better_way(pairs, outlook)? => Decision::GiveWay(way),
             _ if self.task.is_out_of_passes() => Decision::OutOfPasses,
             Verdict::NeedsProbes { fresh } if !can_multiply(self.space.width() + fresh) => Decision::OutOfPasses,
             Verdict::NeedsProbes { fresh } => Decision::AddProbes { fresh },
