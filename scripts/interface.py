@@ -41,7 +41,8 @@ def items(page: Path) -> Iterator[str]:
     own, _, automatic = text.partition('id="synthetic-implementations"')
     if declaration := re.search(r'<pre class="rust item-decl">(.*?)</pre>', own, re.S):
         head = plain(declaration[1])
-        yield head.split(" {")[0] if page.name.startswith(("trait", "enum")) else head
+        # Members have lines of their own. rustdoc folds a long list of them, and counts it.
+        yield head.split(" {")[0] if page.name.startswith(("trait", "enum")) or "{Show " in head else head
     in_trait_impl = False
     for level, markup in re.findall(r'<h([34]) class="code-header">(.*?)</h[34]>', own, re.S):
         line = plain(markup)
