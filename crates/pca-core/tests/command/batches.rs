@@ -92,8 +92,8 @@ fn an_update_leaves_nothing_of_the_earlier_model() {
     let scree = place.text("model/scree.svg");
     assert_cube(&place.report("$PCA update model tail.csv"));
     assert_ne!(place.text("model/scree.svg"), scree);
-    let expected =
-        "components.npy incremental.bin loadings.csv loadings.svg mean.npy model.json notes.txt scale.npy scree.svg";
+    let expected = "column_norms.npy components.npy contributions.csv correlations.csv correlations.npy incremental.bin loadings.csv \
+         loadings.svg mean.npy model.json notes.txt report.html scale.npy scree.svg squared_cosines.csv";
     assert_eq!(place.list("model").join(" "), expected);
 }
 

@@ -139,7 +139,10 @@ fn a_save_never_deletes_or_replaces_what_it_did_not_write() {
     model::<f64>(0).save_with(path, |stage| extra("stale.csv")(stage).and(extra("edited.csv")(stage))).unwrap();
     fs::write(path.join("edited.csv"), "theirs").unwrap();
     model::<f64>(1).save(path).unwrap();
-    assert_eq!(names(path), ["components.npy", "edited.csv", "mean.npy", "model.json", "notes.txt", "scale.npy"]);
+    assert_eq!(
+        names(path),
+        ["column_norms.npy", "components.npy", "edited.csv", "mean.npy", "model.json", "notes.txt", "scale.npy"]
+    );
     assert!(matches!(model::<f64>(2).save_with(path, extra("notes.txt")), Err(Error::Io { .. })));
     assert_eq!(fs::read(path.join("notes.txt")).unwrap(), b"theirs");
     assert_eq!(PcaModel::load(path).unwrap(), model::<f64>(1));
