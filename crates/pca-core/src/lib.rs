@@ -52,7 +52,7 @@ mod solvers;
 #[cfg(feature = "python")]
 use model::{tasks, workers};
 #[cfg(feature = "python")]
-use pca_ops::internal::{interrupt, split::alone};
+use pca_ops::internal::{interrupt, kept_columns, split::alone};
 
 pub use accuracy::{ErrorBound, Imputation, Report, Warning, estimate_norm};
 pub use dense::PivotedQr;

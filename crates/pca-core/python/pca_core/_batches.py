@@ -24,7 +24,8 @@ class Batches(Elsewhere):
         batches = self._batches()
         first = next(batches, None)
         if first is None:
-            raise ValueError(f"the {type_name(self.source)} gave no rows: an iterator can be read only once")
+            cause = "" if self.can_repeat else ": an iterator can be read only once"
+            raise ValueError(f"the {type_name(self.source)} gave no rows{cause}")
         self.shape, self.dtype = (UNKNOWN_ROWS, first[1].shape[1]), first[1].dtype
         self.unread: Iterator[tuple[int, Any]] | None = chain([first], batches)
         return self

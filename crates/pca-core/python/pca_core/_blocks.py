@@ -1,5 +1,6 @@
 """Some rows of any library's array, as NumPy's or SciPy's."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from math import prod
@@ -54,10 +55,16 @@ def as_block(rows: Any, changes: tuple[Change, ...] = ()) -> Any:
         raise ValueError("Complex data not supported")
     if block.dtype.kind not in "biufO" and not is_bfloat16(block.dtype):
         raise ValueError(f"the entries must be numbers, and these have the type {block.dtype}")
-    block = block.astype(np.float64) if block.dtype.kind == "O" else block
+    block = _as_doubles(block) if block.dtype.kind == "O" else block
     for change in changes:
         block = change(block)
     return block
+
+
+def _as_doubles(objects: Array) -> Array:
+    """A frame of pandas' nullable types has its NA among them."""
+    pandas = sys.modules.get("pandas")
+    return (objects if pandas is None else np.where(pandas.isna(objects), np.nan, objects)).astype(np.float64)
 
 
 def bytes_in(block: Any) -> int:

@@ -152,7 +152,12 @@ def _in_whole_rows(array: Any) -> Any:
     if prod(array.numblocks[1:]) == 1:
         return array
     rows = max(1, prod(array.chunksize) // prod(array.shape[1:]))
-    return array.rechunk((rows, *array.shape[1:]))
+    return array.map_blocks(_sliceable, meta=array._meta).rechunk((rows, *array.shape[1:]))
+
+
+def _sliceable(chunk: Any) -> Any:
+    """Not all of SciPy's formats are."""
+    return chunk.tocsr() if sp.issparse(chunk) and chunk.format != "csc" else chunk
 
 
 def _on_chunk(work: Work, changes: tuple[Change, ...], rows: slice, own: Any, chunk: Any, for_all: Any) -> Any:

@@ -105,7 +105,8 @@ class Fitted:
 
     def _set_columns(self, count: int, names: list[str] | None, alleles: str | None) -> None:
         self.n_features_in_, self._alleles = count, alleles
-        vars(self).pop("feature_names_in_", None)
+        for name in ("feature_names_in_", "_grid"):
+            vars(self).pop(name, None)
         if names is not None:
             self.feature_names_in_: Array = np.array(names, dtype=object)
 

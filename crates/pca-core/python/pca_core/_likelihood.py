@@ -51,9 +51,14 @@ def log_likelihoods(estimator: Any, X: Any) -> Array:
         raise ValueError("a model with normalize_rows or log1p has no likelihood")
     if is_file(X):
         raise TypeError("the likelihood is of rows in memory, and not of a file")
-    source = checked(estimator, X, reset=False, allow_missing=False)
-    of_block = partial(_of_rows, estimator)
-    return source.stacked(of_block) if isinstance(source, Elsewhere) else of_block(source)
+    return _of_source(estimator, checked(estimator, X, reset=False, allow_missing=False))
+
+
+def _of_source(estimator: Any, source: Any) -> Array:
+    """A batch may itself be elsewhere."""
+    if isinstance(source, Elsewhere):
+        return source.stacked(partial(_of_source, estimator))
+    return _of_rows(estimator, source)
 
 
 def _of_rows(estimator: Any, X: Any) -> Array:

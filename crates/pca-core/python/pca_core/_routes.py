@@ -18,6 +18,8 @@ LARGE_SHARE = 1 / 8
 BYTES_OF_SUMS = 48
 USUAL_BUDGET = 4 << 30
 ADAPTIVE_METHODS = ("auto", "exact", "lanczos")
+# How an error says that squares would leave the range of a double. Products have no such limit.
+BEYOND_SUMS = "the limit of an incremental fit"
 
 Fitted = tuple[_native.Model, Array | None, str | None]
 
@@ -67,15 +69,21 @@ def fit(
     if isinstance(matrix, Batches):
         if wants_scores and not matrix.can_repeat:
             raise TypeError("an iterator can be read only once: call fit, and then transform with a new one")
+        if options.get("method") == "lanczos":
+            warn_of(["batches are summed in one pass, which takes the place of Lanczos"], PCANote)
         model, shortfall = _fit_by_sums(matrix, weights, options, job, threads), None
     elif isinstance(matrix, Chunks):
         if (option := _native.beyond_workers(as_json(options))) is not None:
             warn_of([f"with {option}, each pass brings the chunks to this process, one at a time"], PCANote)
             return _native.fit(borrowable(matrix.kept()), weights, native_job, bar, threads)
         summed = None
-        if _has_few_columns(matrix, options):
+        if _suits_sums(weights, options) and _has_few_columns(matrix, options):
             matrix = matrix.kept() if wants_scores else matrix
-            summed = _fit_by_sums(matrix, weights, options, job, threads)
+            try:
+                summed = _fit_by_sums(matrix, weights, options, job, threads)
+            except ValueError as error:
+                if BEYOND_SUMS not in str(error):
+                    raise
         # Sums square the values, and so lose small ones, which products keep.
         if summed is None or summed.is_blurred:
             matrix = matrix.kept()
@@ -87,13 +95,20 @@ def fit(
     return model, figures(model, "transform", matrix, threads) if wants_scores else None, shortfall
 
 
+def _suits_sums(weights: Array | None, options: Options) -> bool:
+    """One pass can neither fill a cell nor know that a column is empty, for whose sake it would drop every row.
+
+    Nor does it see the gaps in a row without weight, for which `drop-columns` leaves a column out too.
+    """
+    sees_all_gaps = options["missing"] == "drop-columns" and (weights is None or bool(weights.all()))
+    return options.get("method", "auto") in ("auto", "exact") and (options["missing"] == "error" or sees_all_gaps)
+
+
 def _has_few_columns(matrix: Chunks, options: Options) -> bool:
     rows, columns = matrix.shape
-    # One pass can neither fill a cell nor know that a column is empty, for whose sake it would drop every row.
-    suits_sums = options.get("method", "auto") in ("auto", "exact") and options["missing"] in ("error", "drop-columns")
     has_room = BYTES_OF_SUMS * columns**2 <= options.get("memory", USUAL_BUDGET)
     pays = columns <= MOST_SUMMED_COLUMNS[matrix.is_sparse] or options.get("rank", 1) >= LARGE_SHARE * columns
-    return suits_sums and has_room and columns <= rows and (pays or options.get("method") == "exact")
+    return has_room and columns <= rows and (pays or options.get("method") == "exact")
 
 
 def _fit_by_sums(

@@ -1,6 +1,7 @@
 """A matrix that can be sliced by rows, such as a dataset of h5py or zarr."""
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from math import ceil, prod
 from numbers import Integral
 from types import SimpleNamespace
@@ -20,6 +21,8 @@ LARGEST_BLOCK = 128 << 20
 BLOCKS_ALIVE = 3
 # The share of a budget that a block may take.
 BLOCKS_IN_A_BUDGET = 12
+# The blocks that are read at a time, to be kept.
+READ_TOGETHER = 2
 # The entries that are read to see what the matrix is like.
 SAMPLE = 1 << 20
 
@@ -32,7 +35,8 @@ class Sliced(Elsewhere):
     ) -> None:
         self.source, self.memory, self.changes = source, memory, changes
         rows, columns = int(source.shape[0]), prod(source.shape[1:])
-        stored = as_block(source[0 : min(rows, SAMPLE // columns + 1)])
+        sample = SAMPLE if memory is None else min(SAMPLE, memory // BLOCKS_IN_A_BUDGET // np.dtype(float).itemsize)
+        stored = as_block(source[0 : min(rows, sample // columns + 1)])
         if stored.ndim != 2 or stored.shape[1] != columns or not stored.shape[0]:
             raise TypeError(f"it has the shape {source.shape}, but its first rows have {stored.shape}")
         self.sample = as_block(stored, changes)
@@ -60,7 +64,10 @@ class Sliced(Elsewhere):
         """The matrix in memory if it takes no more bytes than this, and else itself."""
         if bytes_in(self.sample) * self.samples > room:
             return self
-        blocks = list(self.blocks())
+        # Without a budget, fewer and larger reads: anndata takes some milliseconds for each.
+        step = READ_TOGETHER if self.memory is None else 1
+        edges = [*self.edges[:-1:step], self.edges[-1]]
+        blocks = [as_block(self.source[first:end], self.changes) for first, end in pairwise(edges)]
         return sp.vstack(blocks, format="csr") if self.is_sparse else np.concatenate(blocks)
 
     def streamed(self) -> Any:

@@ -10,7 +10,17 @@ from sklearn.utils.validation import check_array, validate_data
 
 from pca_core._batches import Batches, is_lazy_frame
 from pca_core._blocks import as_block, bytes_in, flattened, from_tensor, type_name, unmasked
+from pca_core._cells import is_anndata, matrix_of
 from pca_core._chunks import Chunks
+from pca_core._fields import (
+    FieldOnDisk,
+    check_grid,
+    grid_of_field,
+    is_data_array,
+    is_on_disk,
+    rows_of,
+    sample_dimension,
+)
 from pca_core._input import Elsewhere, PCANote, is_bfloat16, warn_of, with_single_gaps
 from pca_core._options import bytes_of
 from pca_core._sliced import Sliced
@@ -21,25 +31,11 @@ TAKEN = (
 )
 
 
-def is_anndata(X: object) -> bool:
-    return all(hasattr(type(X), name) for name in ("X", "obs_names", "var_names"))
-
-
-def is_data_array(X: object) -> bool:
-    return all(hasattr(type(X), name) for name in ("dims", "coords", "variable"))
-
-
-def samples_first(field: Any, dim: Hashable = None) -> Any:
-    """As in a file, those of a field of three or more axes are by default its times."""
-    if dim is None and field.ndim > 2 and "time" in field.dims:
-        dim = "time"
-    return field if dim is None else field.transpose(dim, ...)
-
-
-def of_field(field: Any, memory: int | None) -> Any:
-    """The rows of a DataArray whose samples come first. Asking one on disk for its data would load it."""
-    is_on_disk = field.chunks is None and not getattr(field.variable, "_in_memory", True)
-    return _sliced(field, memory) if is_on_disk and field.ndim > 1 else as_source(field.data, memory)
+def of_field(field: Any, samples: list[Hashable], memory: int | None) -> Any:
+    """The rows of a DataArray."""
+    if is_on_disk(field) and field.ndim > 1 and field.size:
+        return _sliced(FieldOnDisk(field, samples), memory)
+    return as_source(rows_of(field.variable, samples), memory)
 
 
 def as_source(X: Any, memory: int | None) -> Any:
@@ -53,21 +49,24 @@ def as_source(X: Any, memory: int | None) -> Any:
     if isinstance(X, Mapping | Set):
         raise _refusal(X, "give one of its arrays")
     if is_anndata(X):
-        if X.X is None:
-            raise ValueError("the AnnData has no X: give one of its layers")
-        return as_source(X.X, memory)
+        return as_source(matrix_of(X), memory)
     if is_data_array(X):
-        return of_field(samples_first(X), memory)
+        return of_field(X, [sample_dimension(X)], memory) if X.ndim else X.values
     if is_lazy_frame(X) or isinstance(X, Iterator):
         return Batches(X)
     if hasattr(type(X), "to_dask_array"):
         X = X.to_dask_array(lengths=True)
     shape = getattr(X, "shape", None)
     has_rows = isinstance(shape, tuple) and len(shape) > 1 and 0 not in shape
-    if hasattr(X, "__dask_graph__") and hasattr(X, "numblocks"):
+    if hasattr(X, "__dask_graph__"):
+        if not hasattr(type(X), "numblocks"):
+            raise _refusal(X, "make a dask array of it")
         return Chunks(X, memory) if has_rows else X
     if any(hasattr(type(X), name) for name in ("iloc", "columns", "column_names")):
+        _check_schema(X)
         return X
+    if hasattr(type(X), "keys") and shape is None:
+        raise _refusal(X, "give one of its arrays")
     if hasattr(X, "to_scipy_sparse") and has_rows:
         return as_block(X)
     if hasattr(X, "__dlpack__"):
@@ -83,6 +82,14 @@ def as_source(X: Any, memory: int | None) -> Any:
 
 def _refusal(X: object, advice: str) -> TypeError:
     return TypeError(f"a {type_name(X)} cannot be taken as a matrix: {advice}")
+
+
+def _check_schema(frame: Any) -> None:
+    """A frame of polars becomes an array of objects, which no longer tells the column at fault."""
+    schema = frame.schema if hasattr(type(frame), "get_column") else {}
+    for name, kind in schema.items():
+        if not kind.is_numeric() and str(kind) not in ("Boolean", "Null"):
+            raise ValueError(f"column {name!r} holds {kind}, and no numbers: drop it")
 
 
 def _is_array_like(X: Any) -> bool:
@@ -123,7 +130,7 @@ def _loaded_columns(X: Any, memory: int | None) -> Any:
 def _column_names(X: Any) -> Any:
     """Those that scikit-learn would not find, if they tell the columns apart."""
     is_dask_frame = hasattr(type(X), "to_dask_array")
-    names = X.var_names if is_anndata(X) else getattr(X, "columns", None) if is_dask_frame else None
+    names = X.var_names if is_anndata(X) else X.columns if is_dask_frame and X.ndim == 2 else None
     return names if names is not None and names.is_unique else None
 
 
@@ -151,8 +158,19 @@ def checked(
         if isinstance(source, Batches):
             each = partial(checked, estimator, allow_missing=allow_missing, least_columns=least_columns)
             return source.open(lambda batch, is_first: each(batch, reset=reset and is_first))
+        _keep_or_check_grid(estimator, X, reset)
         X = _validated(estimator, source, _column_names(X), reset, (least_rows, least_columns))
     return with_single_gaps(X) if allow_missing else X
+
+
+def _keep_or_check_grid(estimator: Any, X: Any, reset: bool) -> None:
+    if reset:
+        vars(estimator).pop("_grid", None)
+    if is_data_array(X) and X.ndim > 1:
+        if reset:
+            estimator._grid = grid_of_field(X)
+        elif "_grid" in vars(estimator):
+            check_grid(grid_of_field(X), estimator._grid)
 
 
 def _validated(estimator: Any, X: Any, names: Any, reset: bool, least: tuple[int, int]) -> Any:

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from pca_core import _native
-from pca_core._sources import is_anndata, is_data_array, samples_first
+from pca_core._cells import is_anndata
+from pca_core._fields import is_data_array, sample_dimension
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Summary:
 def index_of(X: Any) -> Any:
     """The names of the rows, as a pandas index, if they have any."""
     if is_data_array(X):
-        return X.indexes.get(samples_first(X).dims[0])
+        return X.indexes.get(sample_dimension(X))
     return X.obs_names if is_anndata(X) else X.index if hasattr(X, "iat") else None
 
 
@@ -61,7 +62,7 @@ def grid_of(X: Any, matrix: Any) -> list[tuple[str, list[float]]]:
     """The name and the coordinates of each axis of a field, but for that of its samples."""
     if not is_data_array(X):
         return matrix.axes if isinstance(matrix, _native.File) else []
-    axes = [X[dim] for dim in samples_first(X).dims[1:]]
+    axes = [X[dim] for dim in X.dims if dim != sample_dimension(X)]
     return [(str(axis.name), list(axis.values if axis.dtype.kind in "iuf" else range(axis.size))) for axis in axes]
 
 

@@ -1,6 +1,9 @@
 """In place of `scanpy.pp.pca`. It needs neither scanpy nor anndata to be imported."""
 
+import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -8,13 +11,14 @@ import scipy.sparse as sp
 
 from pca_core._batches import Batches
 from pca_core._blocks import as_block, type_name
+from pca_core._cells import is_anndata, is_backed_view
 from pca_core._chunks import Chunks
 from pca_core._input import Array, Elsewhere
 from pca_core._options import bytes_of
 from pca_core._pca import PCA
 from pca_core._preparing import is_sparse, scaled, with_columns
 from pca_core._sliced import Sliced
-from pca_core._sources import as_source, is_anndata
+from pca_core._sources import as_source
 from pca_core._threads import threads_for
 from pca_core._truncated_svd import TruncatedSVD
 
@@ -69,6 +73,8 @@ def pca(
         raise ValueError(f"svd_solver must be one of {SOLVERS}, not {svd_solver!r}")
     if max_value is not None and not (scale and max_value > 0):
         raise ValueError(f"max_value={max_value} must be positive, and needs scale=True")
+    if is_backed_view(data):
+        raise ValueError("a view of a backed AnnData cannot hold a result: call its to_memory, or give it to PCA")
     cells = (data.copy() if copy else data) if is_anndata(data) else None
     if cells is None and layer is not None:
         raise ValueError("only an AnnData has a layer")
@@ -81,19 +87,22 @@ def pca(
         source = with_columns(source, mask, threads_for(n_jobs))
     if isinstance(source, Sliced) and mask is not None:
         source = source.within(KEPT_BYTES if source.memory is None else source.memory // 4)
-    if scale:
-        source = source.kept() if isinstance(source, Chunks) else source
-        source = scaled(source, center=center, max_value=max_value, threads=threads_for(n_jobs))
     if n_comps is None:
         n_comps = min(USUAL_COMPONENTS, min(source.shape) - 1)
     model = (PCA if center else TruncatedSVD)(n_comps, random_state=random_state, tol=tol, memory=memory, n_jobs=n_jobs)
-    scores = np.ascontiguousarray(model.set_output(transform="default").fit_transform(source), dtype)
-
-    loadings = np.zeros((source.shape[1] if mask is None else len(mask), scores.shape[1]), model.components_.dtype)
-    loadings[slice(None) if mask is None else mask] = model.components_.T
+    with _counting_within(mask):
+        if scale:
+            source = source.kept() if isinstance(source, Chunks) else source
+            source = scaled(source, center=center, max_value=max_value, threads=threads_for(n_jobs))
+        scores = np.ascontiguousarray(model.set_output(transform="default").fit_transform(source), dtype)
     if cells is None:
-        info = (scores, loadings.T, model.explained_variance_ratio_, model.explained_variance_)
+        info = (scores, model.components_, model.explained_variance_ratio_, model.explained_variance_)
         return info if return_info else scores
+
+    loadings = model.components_.T
+    if mask is not None:
+        loadings = np.zeros((len(mask), scores.shape[1]))
+        loadings[mask] = model.components_.T
     is_variable = isinstance(mask_var, str) and mask_var == VARIABLE
     parameters = {"zero_center": zero_center, "use_highly_variable": is_variable, "mask_var": mask_var}
     parameters |= {} if layer is None else {"layer": layer}
@@ -107,6 +116,18 @@ def pca(
         "error_bounds": model.error_bounds_,
     }
     return cells if copy else None
+
+
+@contextmanager
+def _counting_within(mask: Array | None) -> Iterator[None]:
+    """An error names a column by its place among the chosen genes, and must name it among all."""
+    try:
+        yield
+    except ValueError as error:
+        if mask is not None and len(error.args) == 1:
+            numbers = np.flatnonzero(mask) + 1
+            error.args = (re.sub(r"\bcolumn (\d+)", lambda found: f"column {numbers[int(found[1]) - 1]}", str(error)),)
+        raise
 
 
 def _source(data: Any, memory: int | None) -> Any:
@@ -136,7 +157,7 @@ def _mask(cells: Any, mask_var: Any, genes: int) -> Array | None:
         return None
     if isinstance(mask_var, str) and (cells is None or mask_var not in cells.var):
         raise ValueError(f"mask_var={mask_var!r} is no column of the AnnData's var")
-    mask: Array = np.asarray(cells.var[mask_var].tolist()) if isinstance(mask_var, str) else mask_var
+    mask: Array = np.asarray(np.asarray(cells.var[mask_var]).tolist()) if isinstance(mask_var, str) else mask_var
     if mask.dtype != bool or mask.shape != (genes,):
         raise ValueError(f"mask_var must be {genes} booleans, and is {mask.shape} of {mask.dtype}")
     if not mask.any():

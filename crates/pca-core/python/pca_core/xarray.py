@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from pca_core._blocks import type_name
+from pca_core._fields import is_data_array
 from pca_core._input import Array, PCAWarning, warn_of
 from pca_core._options import bytes_of
 from pca_core._pca import PCA
-from pca_core._sources import is_data_array, of_field
+from pca_core._sources import of_field
 
 __all__ = ["eofs"]
 
@@ -33,12 +34,12 @@ def eofs(
 
     `coslat` multiplies each point's variance by the cosine of its latitude, and `weights`, a DataArray on some of the
     other dimensions, by those. Other `parameters` are those of `PCA`, such as `scale`, `choose` and `rotate`. Unless
-    `missing` says otherwise, a point that ever lacks a value is left out.
+    `missing` says otherwise, a point that ever lacks a value is left out, and so is one whose weight is NaN.
 
     Returns a Dataset of `components`, which are orthonormal in the weighted field and NaN where a point was left out,
     `scores`, `explained_variance`, `explained_variance_ratio`, its `sampling_error` by North's rule, whether it
     `overlaps` the next, and the `singular_value` with its `error_bound`. `rotate` adds `rotated_loadings`,
-    `rotated_scores` and `rotated_variance`.
+    `rotated_scores` and `rotated_variance`, and `confidence` the outlier limits as attributes.
     """
     if not is_data_array(field):
         raise TypeError(f"field must be a DataArray, such as one variable of a Dataset, and not a {type_name(field)}")
@@ -46,14 +47,14 @@ def eofs(
 
     samples = list(dim) if isinstance(dim, list | tuple) else [dim]
     _check_dimensions(field, samples, parameters)
-    rows = field.stack({MODE: samples}, create_index=False) if len(samples) > 1 else field
-    rows = rows.transpose(MODE if len(samples) > 1 else samples[0], ...)
     grid = field.isel(dict.fromkeys(samples, 0), drop=True)
-    factors = _column_weights(grid, coslat, weights)
+    given = _column_weights(grid, coslat, weights)
+    lacks_a_weight = False if given is None else np.isnan(given)
+    factors = None if given is None else np.where(lacks_a_weight, 0, given)
 
     parameters.setdefault("missing", "drop-columns")
     model = PCA(k, column_weights=factors, **parameters).set_output(transform="default")
-    source = of_field(rows, bytes_of(model.memory))
+    source = of_field(field, samples, bytes_of(model.memory))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", f".*{DROPPED_COLUMNS}", PCAWarning)
         scores = model.fit_transform(source)
@@ -64,7 +65,7 @@ def eofs(
         warn_of(doubts[-1:])
 
     def on_the_grid(table: Array) -> tuple[Any, Array]:
-        return (MODE, *grid.dims), np.where(land | gappy, np.nan, table).reshape(-1, *grid.shape)
+        return (MODE, *grid.dims), np.where(land | gappy | lacks_a_weight, np.nan, table).reshape(-1, *grid.shape)
 
     def by_sample(table: Array) -> tuple[Any, Array]:
         return (*samples, MODE), table.reshape(*(field.sizes[name] for name in samples), -1)
@@ -86,7 +87,11 @@ def eofs(
         variables["rotated_scores"] = by_sample(model._rotated(scores))
         variables["rotated_variance"] = (MODE, rotation.variances)
     attributes = {"method": model.report_.method, "warnings": "\n".join(doubts)}
-    return xr.Dataset(variables, field.coords, attributes).assign_coords({MODE: np.arange(1, model.n_components_ + 1)})
+    limits = model.outlier_limits_ or {}
+    attributes |= {f"outlier_{name}": limit for name, limit in limits.items() if limit is not None}
+    modes = xr.Dataset(variables, field.coords, attributes).assign_coords({MODE: np.arange(1, model.n_components_ + 1)})
+    # NetCDF has no MultiIndex. Its levels stay, as plain coordinates.
+    return modes.reset_index([dim for dim in field.dims if getattr(field.indexes.get(dim), "nlevels", 1) > 1])
 
 
 def _check_dimensions(field: Any, samples: list[Hashable], parameters: dict[str, Any]) -> None:
@@ -97,7 +102,7 @@ def _check_dimensions(field: Any, samples: list[Hashable], parameters: dict[str,
     if 0 in field.shape:
         raise ValueError(f"the field is empty: its sizes are {dict(field.sizes)}")
     if "column_weights" in parameters or "mask" in parameters:
-        raise TypeError("give the points their factors as a DataArray, in weights")
+        raise TypeError("in place of mask and column_weights, give weights: a DataArray with a factor for each point")
 
 
 def _latitude(grid: Any) -> Any:
@@ -117,7 +122,7 @@ def _latitude(grid: Any) -> Any:
 
 
 def _column_weights(grid: Any, coslat: bool, weights: Any) -> Array | None:
-    """One for each point. A point without one has none."""
+    """One for each point, which may be NaN."""
     import xarray as xr
 
     factors = [np.cos(np.radians(_latitude(grid))).clip(min=0)] if coslat else []
@@ -127,7 +132,7 @@ def _column_weights(grid: Any, coslat: bool, weights: Any) -> Array | None:
         factors.append(xr.align(weights, grid, join="exact", copy=False)[0])
     on_all_points = [factor.variable.set_dims(dict(grid.sizes)).values.astype(float).ravel() for factor in factors]
     product: Array = np.prod(on_all_points, axis=0)
-    return np.where(np.isnan(product), 0, product) if factors else None
+    return product if factors else None
 
 
 def _left_out(model: PCA, factors: Array | None) -> tuple[Array, Array]:

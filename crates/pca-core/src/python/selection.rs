@@ -2,11 +2,10 @@
 
 use numpy::Element;
 use numpy::prelude::*;
-use pca_ops::internal::kept_columns;
 use pyo3::prelude::*;
 
 use super::matrix::Matrix;
-use crate::Scalar;
+use crate::{Scalar, kept_columns};
 
 /// The data, the indices and the row starts of the columns that are `kept`.
 #[pyfunction]

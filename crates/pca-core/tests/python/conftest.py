@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -17,3 +18,18 @@ def table():
 @pytest.fixture
 def command():
     return lambda *words: subprocess.run([os.environ["PCA"], *map(str, words)], check=True, capture_output=True)
+
+
+@pytest.fixture
+def peak_of():
+    """The most bytes that Python and NumPy hold during an action."""
+
+    def measure(action):
+        tracemalloc.start()
+        try:
+            action()
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    return measure

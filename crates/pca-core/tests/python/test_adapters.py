@@ -86,6 +86,32 @@ def test_a_bare_matrix_gets_its_results_back(cells):
         pca(cells, mask_var="other")
 
 
+@pytest.mark.parametrize("index_type", [np.int32, np.int64])
+def test_genes_are_chosen_from_long_unsorted_and_empty_rows(index_type):
+    random = np.random.default_rng(1)
+    a = random.poisson(2, (40, 9000)) * random.integers(0, 2, (40, 1)) * random.lognormal(0, 1, 9000)
+    backward = sp.csr_matrix(a[:, ::-1])
+    unsorted = sp.csr_array((backward.data, 8999 - backward.indices, backward.indptr), a.shape)
+    unsorted.indices, unsorted.indptr = unsorted.indices.astype(index_type), unsorted.indptr.astype(index_type)
+    mask = np.r_[np.ones(5000, bool), random.random(4000) < 0.2]
+    _, components, _, variances = pca(unsorted, 3, mask_var=mask, return_info=True, tol=1e-10)
+    _, values, vectors = np.linalg.svd((a - a.mean(axis=0))[:, mask], full_matrices=False)
+    assert_allclose(variances, values[:3] ** 2 / 39)
+    assert_allclose(np.abs(components), np.abs(vectors[:3]), atol=1e-8)
+
+
+def test_lazy_cells_and_a_fault_among_the_chosen_genes(cells, tmp_path):
+    cells.write_zarr(tmp_path / "cells.zarr")
+    lazy = anndata.experimental.read_lazy(tmp_path / "cells.zarr")
+    pca(lazy, 6)
+    scanpy.pp.pca(cells, 6)
+    assert_same_fields(lazy, cells)
+    cells.X = cells.X.toarray()
+    cells.X[5, 31] = np.nan
+    with pytest.raises(ValueError, match="row 6, column 32"):
+        pca(cells, 6, scale=True)
+
+
 @pytest.fixture
 def field():
     random = np.random.default_rng(0)
@@ -127,3 +153,20 @@ def test_a_point_with_a_gap_is_left_out_with_a_warning(field):
     with pytest.warns(PCAWarning, match="1 points lack"):
         assert eofs(field, 2).components[:, 1, 1].isnull().all()
     assert eofs(field, 2, missing="mean").components.isnull().sum() == 2 * 6
+
+
+def test_stacked_points_can_be_written_and_a_point_without_weight_is_nan(field, tmp_path):
+    weights = xarray.ones_like(field.isel(time=0, drop=True)).where(field.lon > 0).stack(point=["lat", "lon"])
+    modes = eofs(field.stack(point=["lat", "lon"]), 2, weights=weights, confidence=0.9)
+    modes.to_netcdf(tmp_path / "modes.nc")
+    written = xarray.load_dataset(tmp_path / "modes.nc")
+    assert written.outlier_t_squared > 0
+    assert (written.components.isnull() == ((written.lon == 0) | ((written.lat > 70) & (written.lon < 3)))).all()
+
+
+def test_several_sample_dimensions_on_disk(field, tmp_path):
+    members = xarray.concat([field + j for j in range(40)], "member").transpose("lat", "member", "lon", "time")
+    members.rename("f").to_netcdf(tmp_path / "members.nc")
+    with xarray.open_dataarray(tmp_path / "members.nc") as lazy:
+        found = eofs(lazy, 2, ["member", "time"], memory="1M", tol=1e-10)
+    assert_allclose(found.scores, eofs(members, 2, ["member", "time"], tol=1e-10).scores, atol=1e-6)

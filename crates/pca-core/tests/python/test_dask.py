@@ -2,10 +2,12 @@
 
 import os
 import signal
-import tracemalloc
 
+import dask
 import dask.array as da
+import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 from dask.distributed import Client
@@ -115,14 +117,11 @@ def cluster():
 
 
 @pytest.mark.parametrize("shape", [(60_000, 100), (800, 8000)])
-def test_the_rows_stay_on_the_workers(cluster, shape):
+def test_the_rows_stay_on_the_workers(cluster, shape, peak_of):
     noise = da.random.default_rng(0).standard_normal(shape, chunks=(shape[0] // 4, -1))
     a = noise * (1 + 200 * 0.5 ** np.arange(shape[1]))
-    tracemalloc.start()
-    model = PCA(3).fit(a)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < a.nbytes / 3
+    model = PCA(3)
+    assert peak_of(lambda: model.fit(a)) < a.nbytes / 3
     assert_within_the_bounds(model, a.compute())
 
 
@@ -147,3 +146,30 @@ def test_a_worker_that_dies_in_a_pass_loses_no_row(cluster, shape, form, tmp_pat
     monkeypatch.setattr(Chunks, "_run", run_with_a_death)
     assert_within_the_bounds(PCA(4).fit(chunked(counts(shape), form)), counts(shape))
     assert (tmp_path / "died").exists()
+
+
+def test_a_gap_in_a_row_without_weight_drops_its_column_as_in_memory():
+    a, weights = counts(TALL), np.r_[0, np.ones(TALL[0] - 1)]
+    a[0, 3] = np.nan
+    found, known = (PCA(3, missing="drop-columns").fit(rows, sample_weight=weights) for rows in (chunked(a), a))
+    assert_allclose(found.singular_values_, known.singular_values_, 1e-7)
+    assert not found.components_[:, 3].any()
+
+
+@pytest.mark.parametrize("unit", [1e-170, 1e140])
+def test_entries_whose_squares_leave_the_range_go_by_products(unit):
+    found, known = PCA(3).fit(chunked(counts(TALL) * unit)), PCA(3).fit(counts(TALL))
+    assert_allclose(found.singular_values_ / unit, known.singular_values_, 1e-7)
+
+
+def test_tiles_of_a_format_that_cannot_be_sliced():
+    tiles = chunked(counts(TALL), "tiles").map_blocks(sp.coo_matrix, meta=sp.coo_matrix((0, 0)))
+    assert_within_the_bounds(PCA(3).fit(tiles), counts(TALL))
+
+
+def test_the_na_of_a_frame_is_a_missing_cell():
+    frame = pd.DataFrame({"a": [1, 2, None, 4, 7], "b": [2, 1, 5, 3, 9]}, dtype="Int64")
+    model = PCA(1, missing="drop-rows").fit(dd.from_pandas(frame, 2))
+    assert_allclose(model.singular_values_, PCA(1).fit(frame.dropna()).singular_values_)
+    with pytest.raises(TypeError, match="Delayed"):
+        PCA(1).fit(dask.delayed(frame))

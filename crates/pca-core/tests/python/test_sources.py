@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-import tracemalloc
 from itertools import pairwise
 
 import anndata
@@ -76,14 +75,53 @@ def test_svds_and_the_likelihood_take_a_store_too(stores):
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
-def test_a_dataset_is_never_loaded(estimator, tmp_path):
+def test_a_dataset_is_never_loaded(estimator, tmp_path, peak_of):
     with h5py.File(tmp_path / "data.h5", "w") as file:
         file["a"] = np.tile(COUNTS, (25, 4))
-        tracemalloc.start()
-        estimator(2).fit(file["a"])
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        assert peak < file["a"].nbytes / 2
+        assert peak_of(lambda: estimator(2).fit(file["a"])) < file["a"].nbytes / 2
+
+
+def test_a_field_on_disk_is_streamed_whatever_axis_its_time_is(tmp_path, peak_of):
+    rows = np.tile(COUNTS, (5, 2))
+    xarray.DataArray(rows.T.reshape(6, 8, -1), dims=("y", "x", "time"), name="f").to_netcdf(tmp_path / "field.nc")
+    model = PCA(2, memory="8M")
+    with xarray.open_dataarray(tmp_path / "field.nc") as field:
+        assert peak_of(lambda: model.fit(field)) < rows.nbytes / 2
+    assert_allclose(model.singular_values_, PCA(2).fit(rows).singular_values_, 1e-7)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_matrix])
+@pytest.mark.parametrize(
+    "chosen",
+    [np.s_[10:-10], np.s_[::-2, 3:40], (np.arange(45_000) % 3 > 0, np.arange(48) % 5 > 0), np.s_[[7, 3, 3, 9, 1]]],
+    ids=["run", "backward", "masks", "repeats"],
+)
+def test_a_view_of_backed_cells_is_streamed(form, chosen, tmp_path):
+    cells = anndata.AnnData(form(np.tile(COUNTS, (5, 2))))
+    cells.write_h5ad(tmp_path / "cells.h5ad")
+    view = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")[chosen]
+    known = PCA(2, tol=1e-10).fit_transform(cells[chosen].X)
+    assert_allclose(PCA(2, tol=1e-10, memory="8M").fit_transform(view), known, atol=1e-6)
+
+
+def test_a_field_must_be_on_the_grid_that_was_fitted():
+    axes = {"lat": np.linspace(-80, 80, 4), "lon": np.arange(4) * 30.1, "valid": pd.date_range("2001", periods=50)}
+    field = xarray.DataArray(COUNTS[:50, :16].T.reshape(4, 4, 50), axes)
+    model = PCA(2).fit(field)
+    alike = field.transpose("valid", ...).assign_coords(lon=field.lon.astype("f4")).rename(lat="latitude")
+    assert_allclose(model.transform(alike), PCA(2).fit_transform(COUNTS[:50, :16]), atol=1e-9)
+    with pytest.raises(ValueError, match="in that order"):
+        model.transform(field.transpose("lon", "lat", "valid"))
+    with pytest.raises(ValueError, match="coordinate 'lat'"):
+        model.transform(field.sortby("lat", ascending=False))
+    assert model.fit(COUNTS[:50, :16]).transform(field.sortby("lat", ascending=False)).shape == (50, 2)
+
+
+def test_a_refusal_names_the_type_or_the_column():
+    with pytest.raises(TypeError, match="Group"):
+        PCA().fit(zarr.group())
+    with pytest.raises(ValueError, match="column 'name' holds String"):
+        PCA().fit(polars.LazyFrame({"x": [1.0, 2.0], "name": ["a", "b"]}))
 
 
 def test_an_interrupted_read_leaves_the_estimator_as_it_was():

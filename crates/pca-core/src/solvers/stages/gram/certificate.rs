@@ -10,8 +10,7 @@ use pca_ops::{Result, Scalar};
 
 use super::matrix::GramMatrix;
 use crate::accuracy::{Triplets, fix_signs};
-use crate::dense::falling_order;
-use crate::dense::{agreed, column_norms};
+use crate::dense::{agreed, column_norms, falling_order};
 use crate::solvers::assessment::judge;
 use crate::solvers::cost::RowSide;
 use crate::solvers::estimate::{Assessed, Rest};
