@@ -6,8 +6,9 @@ fn main() {
     #[cfg(feature = "capi")]
     write_header().expect("the C header can be generated");
     #[cfg(all(feature = "python", target_os = "linux"))]
-    if let Err(cause) = link_openblas_statically() {
-        println!("cargo::warning=the Python module will share the system's OpenBLAS: {cause}");
+    match link_own_openblas() {
+        Ok(()) => println!("cargo::rustc-cfg=own_blas"),
+        Err(cause) => println!("cargo::warning=the Python module will share the system's OpenBLAS: {cause}"),
     }
 }
 
@@ -18,6 +19,19 @@ fn write_header() -> Result<(), Box<dyn std::error::Error>> {
     let config = cbindgen::Config::from_file("capi/cbindgen.toml")?;
     let header = cbindgen::Builder::new().with_config(config).with_src("src/capi/mod.rs").generate()?;
     header.write_to_file(std::path::Path::new(&std::env::var("OUT_DIR")?).join("pca.h"));
+    Ok(())
+}
+
+/// That which `scripts/wheel` has prepared, with its jumps from the usual names, or else the system's.
+#[cfg(all(feature = "python", target_os = "linux"))]
+fn link_own_openblas() -> Result<(), Box<dyn std::error::Error>> {
+    println!("cargo::rerun-if-env-changed=PKG_CONFIG_PATH");
+    let jumps = pkg_config::get_variable("openblas", "jumps")?;
+    if jumps.is_empty() {
+        return link_openblas_statically();
+    }
+    println!("cargo::rustc-link-arg={jumps}");
+    println!("cargo::rustc-link-arg=-lopenblas");
     Ok(())
 }
 
@@ -35,6 +49,5 @@ fn link_openblas_statically() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rustc-link-search=native={}", folder.display());
     // LAPACK's Fortran needs this, and the name without a version comes only with the compiler.
     println!("cargo::rustc-link-arg=-l:libgfortran.so.5");
-    println!("cargo::rustc-cfg=own_blas");
     Ok(())
 }
