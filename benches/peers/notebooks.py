@@ -127,15 +127,20 @@ def on_workers(shape: tuple[int, int], rank: int) -> None:
             values, dask_ml.decomposition.PCA(rank, svd_solver="randomized", iterated_power=iterations, random_state=0)
         )
 
-    # The fewest iterations that give six digits, which is fewer than we give.
+    def ours(tolerance: float) -> Fit:
+        return partial(values, pca_core.PCA(rank, tol=tolerance))
+
+    # Each side gets its cheapest setting that gives six digits.
+    tolerance = next(each for each in (1e-1, 1e-2, 1e-3, 1e-4) if error_of(ours(each)(), exact) <= 1e-6)
     iterations = next((count for count in range(30) if error_of(randomized(count)(), exact) <= 1e-6), 30)
     peers: dict[str, Fit] = {
+        "ours_default": ours(0.0),
         "dask_ml_default": partial(values, dask_ml.decomposition.PCA(rank)),
         f"dask_ml_{iterations}_iterations": randomized(iterations),
     }
     if shape[0] > shape[1]:
         peers["dask_ml_full"] = partial(values, dask_ml.decomposition.PCA(rank, svd_solver="full"))
-    race(f"dask {shape[0]}x{shape[1]} k={rank}", exact, partial(values, pca_core.PCA(rank)), **peers)
+    race(f"dask {shape[0]}x{shape[1]} k={rank}", exact, ours(tolerance), **peers)
 
 
 def dask() -> None:

@@ -23,6 +23,8 @@ from pca_core._sliced import Sliced
 
 # The results that one task merges.
 FAN_IN = 8
+# So many come to the caller as they are, which is quicker than another round of tasks.
+MERGED_HERE = 2
 # The share of the workers' memory that an array may take, to be kept there between passes.
 KEPT_SHARE = 0.5
 
@@ -101,6 +103,7 @@ class Chunks(Elsewhere):
         self, work: Work, for_all: Any, by_row: Array | None, merge: Callable[[list[Any]], Any], spans: dict[int, slice]
     ) -> tuple[Any, list[Any]]:
         """The chunks' parts, merged, and each chunk's figures in the order of the rows."""
+        from dask.base import compute
         from dask.delayed import delayed
 
         shared = delayed(for_all, name=f"given-{uuid4().hex}", traverse=False)
@@ -111,16 +114,17 @@ class Chunks(Elsewhere):
             task = delayed(partial(_on_chunk, work, self.changes, spans[number], own), name=f"pca-{uuid4().hex}")
             return task(self.delayed[number], shared)
 
-        def in_a_tree(level: list[Any]) -> Any:
-            while len(level) > 1:
+        def in_a_tree(level: list[Any], most: int) -> list[Any]:
+            while len(level) > most:
                 level = [merged(*level[first : first + FAN_IN]) for first in range(0, len(level), FAN_IN)]
-            return level[0]
+            return level
 
-        total = in_a_tree([in_a_tree(list(map(on_chunk, numbers))) for numbers in self._by_worker(list(spans))])
+        of_workers = [in_a_tree(list(map(on_chunk, numbers)), 1)[0] for numbers in self._by_worker(list(spans))]
         with warnings.catch_warnings():
             # The vectors are in the graph, and not scattered, so that they outlive a worker.
             warnings.filterwarnings("ignore", "Sending large graph")
-            part, figures = total.compute(optimize_graph=False)
+            last = compute(*in_a_tree(of_workers, MERGED_HERE), optimize_graph=False)
+        part, figures = _merged(merge, *last) if len(last) > 1 else last[0]
         return part, [figures[rows.start] for rows in spans.values()]
 
     def _by_worker(self, numbers: list[int]) -> list[list[int]]:

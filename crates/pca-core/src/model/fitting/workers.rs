@@ -148,6 +148,8 @@ impl Pca {
         if !is_sparse && share >= ENTRIES_BEYOND_WAITING {
             let width = self.options.least_rank().div_ceil(2).next_multiple_of(NARROW_BLOCK);
             plain.pca.steering.block_width = Some(width.min(WIDE_BLOCK));
+            // The search then keeps its products here, to spare the measuring pass. Those of a wide matrix are small.
+            plain.pca.steering.is_paid_by_the_vector = rows <= columns;
         }
         plain.pca.centred = Some(if is_sparse { Centring::AfterProducts } else { Centring::AsRead });
 
