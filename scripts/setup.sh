@@ -60,6 +60,19 @@ need_build_tools() {
     fi
 }
 
+# A Rust that builds for these targets, first on the PATH. Where rustup cannot fetch them, it is conda-forge's, which
+# may be a release behind ours. So give cargo --ignore-rust-version.
+need_rust_targets() {
+    (cd "$root" && rustup target add "$@" >/dev/null 2>&1) && return
+    has micromamba || fail "rustup cannot add the targets $*, and there is no micromamba to install them from conda-forge"
+    local prefix="$target/cross-rust" verb=install
+    [[ -d "$prefix/conda-meta" ]] || verb=create
+    micromamba "$verb" --quiet --yes --prefix "$prefix" --channel conda-forge rust=1.94 "${@/#/rust-std-}" >&2
+    mkdir -p "$prefix/tools"
+    ln -sf "$prefix"/bin/{cargo,rustc} "$prefix/tools"
+    PATH="$prefix/tools:$PATH"
+}
+
 need_mpi() { need_packages openmpi-bin libopenmpi-dev libclang-dev; }
 
 # A virtual environment under target/ with the named Python packages, first on the PATH.

@@ -111,7 +111,10 @@ fn integer_kernels_are_exact_up_to_their_limits() {
     for ((name, arch), packing) in
         available().into_iter().flat_map(|set| [(set, Packing::Pairs), (set, Packing::Quads)])
     {
-        let Some(kernel) = IntegerKernel::new(arch, packing) else { continue };
+        let Some(kernel) = IntegerKernel::new(arch, packing) else {
+            assert!(name == "portable" || packing == Packing::Quads, "{name} has no integer kernel");
+            continue;
+        };
         let (terms, greatest) = if packing == Packing::Pairs { (2, -1448) } else { (4, kernel.greatest) };
         for (side, steps) in [(1, 1), (7, 2), (33, 5), (70, 512)] {
             let entry = |(i, k): (usize, usize)| if i % 3 == 0 { greatest } else { ((i * 31 + k * k) % 8) as i32 };
