@@ -173,3 +173,15 @@ def test_the_na_of_a_frame_is_a_missing_cell():
     assert_allclose(model.singular_values_, PCA(1).fit(frame.dropna()).singular_values_)
     with pytest.raises(TypeError, match="Delayed"):
         PCA(1).fit(dask.delayed(frame))
+
+
+def test_large_chunks_in_the_workers_memory_keep_the_bounds(cluster):
+    """They get narrow blocks, and no measuring pass."""
+    random = np.random.default_rng(0)
+    levels = (random.integers(0, 2, (8, 300_000)) * 2 ** np.arange(8)[:, None] // 2).astype(np.uint8)
+    kinds = random.integers(0, 2, (240, 8), np.uint8)
+    cluster.wait_for_workers(2)
+    model = PCA(4).fit(da.from_array(kinds, (60, -1)).map_blocks(np.dot, levels, chunks=(60, 300_000), dtype="u1"))
+    exact = np.linalg.svd((kinds - kinds.mean(axis=0)) @ np.linalg.qr(levels.T.astype(float))[1].T, compute_uv=False)
+    assert (np.abs(model.singular_values_ - exact[:4]) <= model.error_bounds_ + 1e-13 * exact[0]).all()
+    assert dict(model.report_.stages)["measure"] == 0

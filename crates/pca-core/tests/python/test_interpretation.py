@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
+from numpy.testing import assert_allclose
 from pca_core import PCA, IncrementalPCA, TruncatedSVD
 from sklearn.base import clone
 from sklearn.datasets import load_iris
@@ -215,3 +216,24 @@ def test_the_page_of_a_million_rows_is_small():
 def test_refusals(survey, action, words):
     with pytest.raises(ValueError, match=words):
         action(PCA(3).fit(survey), survey)
+
+
+@pytest.mark.parametrize(("dtype", "order"), [("f8", "C"), ("f8", "F"), ("f4", "C")])
+def test_the_fitted_rows_distances_keep_their_digits_near_the_model(dtype, order, command, tmp_path):
+    """Most follow from the rows' norms, which would cancel for the last few."""
+    random = np.random.default_rng(0)
+    noise = random.standard_normal((300, 1100))
+    noise[-3:] *= 1e-3
+    a = (random.standard_normal((300, 2)) @ random.standard_normal((2, 1100)) + noise).astype(dtype, order=order)
+    np.save(tmp_path / "a.npy", a)
+    command("fit", tmp_path / "a.npy", "-k2", "--no-center", "--out", tmp_path / "model")
+    components = np.linalg.qr(np.load(tmp_path / "model/components.npy").astype(float).T)[0]
+    squares = ((a - a @ components @ components.T) ** 2).sum(axis=1)
+    assert_allclose(np.load(tmp_path / "model/outliers.npy")[:, 1], squares, 1e-11 if dtype == "f8" else 1e-5)
+
+
+@pytest.mark.parametrize("count", [3, 12, 70])
+def test_equal_factors_beyond_a_narrow_block_are_all_found(count):
+    random = np.random.default_rng(count)
+    left, right = (np.linalg.qr(random.standard_normal((side, count)))[0] for side in (1500, 1100))
+    assert PCA(choose="noise").fit(300 * left @ right.T + random.standard_normal((1500, 1100))).n_components_ == count
