@@ -6,7 +6,8 @@ Each task is a pure function of a chunk, so dask can run it again when a worker 
 import sys
 import warnings
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property, partial, reduce
 from itertools import accumulate, pairwise
 from math import prod
@@ -18,7 +19,7 @@ import scipy.sparse as sp
 
 from pca_core import _native
 from pca_core._blocks import Change, as_block, bytes_in, counting_from
-from pca_core._input import Array, Elsewhere, borrowable
+from pca_core._input import Array, Elsewhere, borrowable, borrowable_array
 from pca_core._sliced import Sliced
 
 # The results that one task merges.
@@ -92,9 +93,9 @@ class Chunks(Elsewhere):
         """What the native module runs its tasks through."""
 
         def run(task: str, of_columns: Array, of_rows: Array) -> list[Array]:
-            work, merge = partial(_run_task, task), partial(reduce, partial(_native.merge_tasks, task))
+            work, merge = partial(_run_task, task), partial(reduce, partial(_merge_tasks, task))
             total, figures = self._run(work, of_columns, of_rows, merge, self.spans)
-            return [total, np.concatenate(figures)]
+            return [borrowable_array(total), np.concatenate(figures)]
 
         threads = None if self.holder is None else min(len(self.spans), sum(self.holder.nthreads().values()))
         return self.shape, threads, run
@@ -164,8 +165,19 @@ def _sliceable(chunk: Any) -> Any:
     return chunk.tocsr() if sp.issparse(chunk) and chunk.format != "csc" else chunk
 
 
+@contextmanager
+def _panics_as_errors() -> Iterator[None]:
+    """A panic of the native module is no `Exception`, and dask would wait for its task for ever."""
+    try:
+        yield
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":
+            raise
+        raise RuntimeError(f"a fault in pca_core: {error}") from None
+
+
 def _on_chunk(work: Work, changes: tuple[Change, ...], rows: slice, own: Any, chunk: Any, for_all: Any) -> Any:
-    with counting_from(rows.start, "chunk"):
+    with _panics_as_errors(), counting_from(rows.start, "chunk"):
         block = as_block(chunk, changes)
         if block.shape[0] != rows.stop - rows.start:
             raise ValueError(
@@ -177,7 +189,8 @@ def _on_chunk(work: Work, changes: tuple[Change, ...], rows: slice, own: Any, ch
 
 def _merged(merge: Callable[[list[Any]], Any], *results: tuple[Any, dict[int, Any]]) -> tuple[Any, dict[int, Any]]:
     by_first_row = {first: each for _, figures in results for first, each in figures.items()}
-    return merge([part for part, _ in results]), by_first_row
+    with _panics_as_errors():
+        return merge([part for part, _ in results]), by_first_row
 
 
 def _nothing(_: list[Any]) -> None:
@@ -193,13 +206,17 @@ def _figures(block: Any, figures_of: Callable[[Any], Array], _: None) -> tuple[N
 
 
 def _run_task(task: str, block: Any, of_columns: Array, of_rows: Array) -> tuple[Array, Array]:
-    part, figures = _native.run_task(task, borrowable(block), [of_columns, of_rows])
+    part, figures = _native.run_task(task, borrowable(block), list(map(borrowable_array, (of_columns, of_rows))))
     return part, figures
+
+
+def _merge_tasks(task: str, left: Array, right: Array) -> Array:
+    return _native.merge_tasks(task, borrowable_array(left), borrowable_array(right))
 
 
 def _sum(block: Any, empty: _native.Incremental, weights: Array | None) -> tuple[_native.Incremental, None]:
     sums = empty.cleared()
-    sums.add(borrowable(block), weights, 1)
+    sums.add(borrowable(block), None if weights is None else borrowable_array(weights), 1)
     return _merge_sums([sums]), None
 
 

@@ -62,7 +62,9 @@ def is_bfloat16(dtype: np.dtype[Any]) -> bool:
 
 def borrowable_array(a: Array) -> Array:
     """The array or a view of it, unless its bytes cannot be read in place."""
-    if not a.dtype.isnative or not a.flags.aligned or any(stride % a.itemsize for stride in a.strides):
+    # NumPy calls an empty array aligned wherever it lies, and one that came over a network may lie anywhere.
+    is_aligned = a.size and a.flags.aligned and not any(stride % a.itemsize for stride in a.strides)
+    if not (is_aligned and a.dtype.isnative):
         a = a.astype(a.dtype.newbyteorder("="))
     if a.dtype.kind == "b":
         # Any byte but zero is true, and Pillow writes 255.

@@ -81,6 +81,15 @@ impl Borrowed<'_> {
     }
 }
 
+/// The object itself, or a copy if it is an array whose entries are not aligned, as those of a pickle that was sent over a
+/// network may be.
+pub fn aligned<'py>(object: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    match object.cast::<PyUntypedArray>() {
+        Ok(array) if !array.is_aligned() => object.call_method0("copy"),
+        _ => Ok(object.clone()),
+    }
+}
+
 fn layout<S: Stored>(shape: (usize, usize), entries: Option<usize>) -> PyResult<Layout> {
     Ok(entries.map_or(Layout::dense::<S>(shape), Layout::sparse::<S>))
 }

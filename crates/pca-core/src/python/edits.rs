@@ -4,10 +4,12 @@ use ndarray::{ArrayView1, ArrayView2, Axis};
 use numpy::{Element, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
+use super::borrowed::aligned;
 use crate::{ModelParts, PcaModel, Scalar};
 
 /// Whether an `attribute` holds these figures, in double precision or rounded to single.
 pub fn holds(attribute: &Bound<'_, PyAny>, figures: ArrayView1<'_, f64>) -> bool {
+    let Ok(attribute) = aligned(attribute) else { return false };
     if let Ok(doubles) = attribute.extract::<PyReadonlyArray1<'_, f64>>() {
         return doubles.as_array() == figures;
     }
@@ -28,6 +30,7 @@ pub fn holds_components<T: Scalar + Element>(
     own: ArrayView2<'_, T>,
     columns: Option<&[usize]>,
 ) -> bool {
+    let Ok(attribute) = aligned(attribute) else { return false };
     let Ok(given) = attribute.extract::<PyReadonlyArray2<'_, T>>() else { return false };
     let given = given.as_array();
     match (columns, given.as_slice(), own.as_slice()) {

@@ -10,6 +10,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict, PyTuple};
 
+use super::borrowed::aligned;
 use super::edits::{Edits, holds, holds_components, holds_first};
 use super::errors::raised;
 use super::matrix::Matrix;
@@ -61,7 +62,8 @@ fn unpickled<T: Scalar + Element>(
     let Some(components) = components else {
         return serde_json::from_slice(json).map_err(|cause| PyValueError::new_err(cause.to_string()));
     };
-    let components = components.extract::<PyReadonlyArray2<'_, T>>()?.as_array().as_standard_layout().into_owned();
+    let components =
+        aligned(&components)?.extract::<PyReadonlyArray2<'_, T>>()?.as_array().as_standard_layout().into_owned();
     threads::run(py, 1, |_| PcaModel::from_shell(json, components))
 }
 

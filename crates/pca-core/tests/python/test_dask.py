@@ -1,6 +1,7 @@
 """dask arrays, on threads and on a cluster of processes, judged by LAPACK and by the same fit in memory."""
 
 import os
+import pickle
 import signal
 
 import dask
@@ -185,3 +186,33 @@ def test_large_chunks_in_the_workers_memory_keep_the_bounds(cluster):
     exact = np.linalg.svd((kinds - kinds.mean(axis=0)) @ np.linalg.qr(levels.T.astype(float))[1].T, compute_uv=False)
     assert (np.abs(model.singular_values_ - exact[:4]) <= model.error_bounds_ + 1e-13 * exact[0]).all()
     assert dict(model.report_.stages)["measure"] == 0
+
+
+def test_arrays_may_arrive_at_any_address(monkeypatch):
+    """They are views of the bytes that were received."""
+
+    def moved(a):
+        if not isinstance(a, np.ndarray):
+            return a
+        return np.ndarray(a.shape, a.dtype, bytearray(b"?" + a.tobytes()), offset=1)
+
+    def run_with_moved_arrays(self, work, *arguments):
+        return run(self, lambda *given: tuple(map(moved, work(*map(moved, given)))), *arguments)
+
+    run = Chunks._run
+    monkeypatch.setattr(Chunks, "_run", run_with_moved_arrays)
+    for shape in (TALL, WIDE):
+        with dask.config.set(scheduler="sync"):
+            model = PCA(3).fit(chunked(counts(shape)), sample_weight=np.ones(shape[0]))
+        assert_within_the_bounds(model, counts(shape))
+
+
+def test_a_pickle_may_arrive_at_any_address():
+    buffers = []
+    model = PCA(3).fit(counts(WIDE))
+    for sent in (model, model._model):
+        buffers.clear()
+        text = pickle.dumps(sent, 5, buffer_callback=buffers.append)
+        received = pickle.loads(text, buffers=[memoryview(b"?" + bytes(each.raw()))[1:] for each in buffers])
+        scores = received.transform(counts(WIDE), *([] if sent is model else [1]))
+        assert_allclose(scores, model.transform(counts(WIDE)))
