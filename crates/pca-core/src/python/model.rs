@@ -63,7 +63,7 @@ fn unpickled<T: Scalar + Element>(
         return serde_json::from_slice(json).map_err(|cause| PyValueError::new_err(cause.to_string()));
     };
     let components =
-        aligned(&components)?.extract::<PyReadonlyArray2<'_, T>>()?.as_array().as_standard_layout().into_owned();
+        aligned(components)?.extract::<PyReadonlyArray2<'_, T>>()?.as_array().as_standard_layout().into_owned();
     threads::run(py, 1, |_| PcaModel::from_shell(json, components))
 }
 
