@@ -285,11 +285,11 @@ impl Reader {
     }
 
     fn plan(&self) -> Plan {
-        let limits = [self.memory.map(|budget| budget / 2), available_memory().map(|bytes| bytes / 4 * 3)];
+        let available = available_memory();
+        let limits = [self.memory.map(|budget| budget / 2), available.map(|bytes| bytes / 4 * 3)];
         let in_memory = if self.stream { 0 } else { limits.into_iter().flatten().min().unwrap_or(usize::MAX) };
         // The blocks decide the order of the sums, so they must not follow the memory free at the moment.
-        let budget =
-            self.memory.or_else(|| available_memory().map(|bytes| 1 << bytes.max(1).ilog2())).unwrap_or(usize::MAX);
+        let budget = self.memory.or(available.map(|bytes| 1 << bytes.max(1).ilog2())).unwrap_or(usize::MAX);
         let block = (budget / BLOCKS_PER_BUDGET).clamp(LEAST_BLOCK, LARGEST_BLOCK);
         let share = self.share.map_or(Share::WHOLE, |(part, parts)| Share::part(part, parts));
         Plan { transpose: self.transpose, share, in_memory, block, once: false, labels: true }

@@ -25,14 +25,14 @@ pub fn run(options: &Transform) -> Result<()> {
     with_scalar!(saved_scalar_type(&options.model)?, transform(options))
 }
 
-fn is_printed(path: &Path) -> bool {
+fn is_standard_stream(path: &Path) -> bool {
     path == Path::new("-")
 }
 
 fn is_csv(path: &Path, flag: &str) -> Result<bool> {
     match path.extension().map(std::ffi::OsStr::to_ascii_lowercase) {
         Some(extension) if extension == "npy" || extension == "csv" => Ok(extension == "csv"),
-        _ if is_printed(path) => Ok(true),
+        _ if is_standard_stream(path) => Ok(true),
         _ => Err(Error::Parameter(format!("{flag} must end in .npy or .csv, or be -, not {}", path.display()))),
     }
 }
@@ -55,7 +55,7 @@ fn check_nothing_is_lost(path: &Path, name: &str, options: &Transform) -> Result
     let Ok(target) = path.canonicalize() else { return Ok(()) };
     let is_target = |file: &PathBuf| file.canonicalize().is_ok_and(|file| file == target);
     let refusal = |what: &str| Error::Parameter(format!("{name} is {what}, which would be lost: choose another name"));
-    let input = if options.file == Path::new("-") { &PathBuf::from("/dev/stdin") } else { &options.file };
+    let input = if is_standard_stream(&options.file) { &PathBuf::from("/dev/stdin") } else { &options.file };
     if is_target(input) {
         return Err(refusal("the input file"));
     }
@@ -71,7 +71,8 @@ fn transform<T: Scalar>(options: &Transform) -> Result<()> {
     let numbers_rows = model.missing() == Missing::DropRows && !as_csv;
     let row_numbers = numbers_rows.then(|| options.out.with_extension("rows.npy"));
     for (path, flag) in [(Some(&options.out), "--out"), (options.outliers.as_ref(), "--outliers")] {
-        path.filter(|path| !is_printed(path)).map_or(Ok(()), |path| check_nothing_is_lost(path, flag, options))?;
+        path.filter(|path| !is_standard_stream(path))
+            .map_or(Ok(()), |path| check_nothing_is_lost(path, flag, options))?;
     }
     if let Some(path) = &row_numbers {
         check_nothing_is_lost(path, &format!("{}, for the row numbers of --out,", path.display()), options)?;
@@ -117,7 +118,11 @@ fn transform<T: Scalar>(options: &Transform) -> Result<()> {
 }
 
 fn deliver(path: &Path, contents: impl FnOnce(Put<'_>) -> Result<()>) -> Result<()> {
-    if is_printed(path) { contents(&mut terminal::print) } else { interrupt::writing(|| replace(path, contents)) }
+    if is_standard_stream(path) {
+        contents(&mut terminal::print)
+    } else {
+        interrupt::writing(|| replace(path, contents))
+    }
 }
 
 /// Where a chain of links leads, whether or not a file is there yet.

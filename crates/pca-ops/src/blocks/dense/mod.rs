@@ -14,5 +14,5 @@ pub use entries::Dense;
 pub use fused::{fuses, normal};
 pub use lattice::Lattice;
 pub use product::{add_product, adjoint_product, inner_products, product, shifted_product, transform_in_place};
-pub use row_pairs::{JOINED_ROWS, RowPairs};
+pub use row_pairs::RowPairs;
 pub use shifted::Shifted;

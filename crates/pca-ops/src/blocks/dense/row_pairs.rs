@@ -1,5 +1,6 @@
 //! The rows of a matrix beside those that they are written to.
 
+use std::borrow::Cow;
 use std::marker::PhantomData;
 
 use ndarray::{ArrayView2, ArrayViewMut2};
@@ -9,7 +10,7 @@ use crate::kernels::prefetch_later_line;
 /// Contiguous rows up to this long are written so many at a time, as one line. The end of a vectorized
 /// loop would otherwise cost more than its body.
 pub const SHORT_ROW: usize = 64;
-pub const JOINED_ROWS: usize = 16;
+const JOINED_ROWS: usize = 16;
 
 /// The rows of two arrays of one shape. ndarray's own iterators cost more for each row than a short row does.
 pub struct RowPairs<'a, S, T> {
@@ -18,6 +19,7 @@ pub struct RowPairs<'a, S, T> {
     /// From one line to the next, in each array.
     steps: [isize; 2],
     length: usize,
+    are_joined: bool,
     /// In all lines, of which only the last may be shorter.
     entries: usize,
     borrows: PhantomData<(&'a [S], &'a mut [T])>,
@@ -32,6 +34,7 @@ impl<'a, S, T> RowPairs<'a, S, T> {
             to: to.as_mut_ptr(),
             steps: [from.strides()[0], to.strides()[0]],
             length: from.ncols(),
+            are_joined: false,
             entries: from.len(),
             borrows: PhantomData,
         })
@@ -39,12 +42,17 @@ impl<'a, S, T> RowPairs<'a, S, T> {
 
     /// Makes one line of every [`JOINED_ROWS`], if they are short and follow each other. Says whether it has.
     pub fn join_short_rows(&mut self) -> bool {
-        let are_joined = self.length <= SHORT_ROW && self.steps == [self.length as isize; 2];
-        if are_joined {
+        self.are_joined = self.length <= SHORT_ROW && self.steps == [self.length as isize; 2];
+        if self.are_joined {
             self.length *= JOINED_ROWS;
             self.steps = [self.length as isize; 2];
         }
-        are_joined
+        self.are_joined
+    }
+
+    /// A number for each entry of a line, from one for each column.
+    pub fn along_a_line<'n, N: Copy>(&self, numbers: &'n [N]) -> Cow<'n, [N]> {
+        if self.are_joined { numbers.repeat(JOINED_ROWS).into() } else { numbers.into() }
     }
 
     /// Gives `write` each line's number, and that line of both arrays. It must be `#[inline(always)]`.

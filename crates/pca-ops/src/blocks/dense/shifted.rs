@@ -5,7 +5,7 @@ use std::ops::Range;
 use ndarray::{ArrayView2, ArrayViewMut2, Axis, Zip};
 
 use super::entries::Dense;
-use super::row_pairs::{JOINED_ROWS, RowPairs};
+use super::row_pairs::RowPairs;
 use crate::base::Scalar;
 use crate::base::stored::{Sealed, Word, with_stored};
 use crate::compiled;
@@ -57,8 +57,11 @@ impl<'a, T: Scalar> Shifted<'a, T> {
         if const { S::STORED.is_complex() == (T::PARTS == 2) }
             && let Some(mut pairs) = RowPairs::new(entries, &mut out)
         {
-            let repeated = along.filter(|_| pairs.join_short_rows()).map(|numbers| numbers.repeat(JOINED_ROWS));
-            let along = repeated.as_deref().or(along);
+            if along.is_some() {
+                pairs.join_short_rows();
+            }
+            let along = along.map(|numbers| pairs.along_a_line(numbers));
+            let along = along.as_deref();
             return vectorized(
                 #[inline(always)]
                 move || {

@@ -60,7 +60,41 @@ fn copy<A: Copy, B>(from: &[A], to: &mut [B], convert: impl Fn(A) -> B) {
 }
 
 fn widen<T: Scalar>(lines: &Lines<'_>, first: usize, span: Range<usize>, places: &mut [u32], values: &mut [T]) {
-    lines.widen_compiled(first, span, places, values);
+    match lines.pattern.indices {
+        Indices::Short(indices) => copy(&indices[span.clone()], places, u32::from),
+        Indices::Narrow(indices) => copy(&indices[span.clone()], places, |index| index),
+        Indices::Wide(indices) => copy(&indices[span.clone()], places, |index| index as u32),
+    }
+    match lines.scaling.filter(|_| T::PARTS == 1) {
+        Some((scaling, true)) => lines.write_scaled_rows(scaling, first, span.clone(), values),
+        Some((scaling, false)) => {
+            lines.write_stored(span.clone(), values);
+            scaling.apply_across(
+                span.clone().map(|position| lines.pattern.indices.at(position)),
+                &mut values[..span.len()],
+            );
+        }
+        None => lines.write_stored(span.clone(), values),
+    }
+    let Some(fill) = lines.fill else { return };
+    const GROUP: usize = 256;
+    let count = span.len().min(values.len());
+    for (first, values) in span.step_by(GROUP).zip(values[..count].chunks_mut(GROUP)) {
+        // Marks that are searched a word at a time spare a branch on each entry.
+        let mut marks = [0; GROUP];
+        copy(values, &mut marks, |value| u8::from(value.is_missing()));
+        for (start, word) in (0..).step_by(16).zip(marks.as_chunks().0) {
+            let mut missing = u128::from_le_bytes(*word);
+            while missing != 0 {
+                let at = start + missing.trailing_zeros() as usize / 8;
+                values[at] = T::narrow(match fill {
+                    Fill::PerLine(fill) => fill[lines.line_of(first + at)],
+                    Fill::PerPlace(fill) => fill[lines.pattern.indices.at(first + at)],
+                });
+                missing &= missing - 1;
+            }
+        }
+    }
 }
 
 impl<'a> Lines<'a> {
@@ -82,44 +116,6 @@ impl<'a> Lines<'a> {
     pub fn widen<T: Scalar>(&self, first: usize, span: Range<usize>, places: &mut [u32], values: &mut [T]) {
         type Widen<T> = fn(&Lines<'_>, usize, Range<usize>, &mut [u32], &mut [T]);
         compiled!(widen, Widen)(self, first, span, places, values);
-    }
-
-    fn widen_compiled<T: Scalar>(&self, first: usize, span: Range<usize>, places: &mut [u32], values: &mut [T]) {
-        match self.pattern.indices {
-            Indices::Short(indices) => copy(&indices[span.clone()], places, u32::from),
-            Indices::Narrow(indices) => copy(&indices[span.clone()], places, |index| index),
-            Indices::Wide(indices) => copy(&indices[span.clone()], places, |index| index as u32),
-        }
-        match self.scaling.filter(|_| T::PARTS == 1) {
-            Some((scaling, true)) => self.write_scaled_rows(scaling, first, span.clone(), values),
-            Some((scaling, false)) => {
-                self.write_stored(span.clone(), values);
-                scaling.apply_across(
-                    span.clone().map(|position| self.pattern.indices.at(position)),
-                    &mut values[..span.len()],
-                );
-            }
-            None => self.write_stored(span.clone(), values),
-        }
-        let Some(fill) = self.fill else { return };
-        const GROUP: usize = 256;
-        let count = span.len().min(values.len());
-        for (first, values) in span.step_by(GROUP).zip(values[..count].chunks_mut(GROUP)) {
-            // Marks that are searched a word at a time spare a branch on each entry.
-            let mut marks = [0; GROUP];
-            copy(values, &mut marks, |value| u8::from(value.is_missing()));
-            for (start, word) in (0..).step_by(16).zip(marks.as_chunks().0) {
-                let mut missing = u128::from_le_bytes(*word);
-                while missing != 0 {
-                    let at = start + missing.trailing_zeros() as usize / 8;
-                    values[at] = T::narrow(match fill {
-                        Fill::PerLine(fill) => fill[self.line_of(first + at)],
-                        Fill::PerPlace(fill) => fill[self.pattern.indices.at(first + at)],
-                    });
-                    missing &= missing - 1;
-                }
-            }
-        }
     }
 
     fn write_stored<T: Scalar>(&self, span: Range<usize>, values: &mut [T]) {
