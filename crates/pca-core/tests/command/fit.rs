@@ -44,6 +44,16 @@ fn streaming_weights_and_precision_leave_the_answer_alone() {
 }
 
 #[test]
+fn a_fit_that_runs_out_of_memory_halfway_still_has_the_leading_value() {
+    let place = Place::new();
+    place.save("a.npy", &ndarray::Array2::from_shape_fn((4099, 65), |(_, j)| j as f64));
+    let known = (4099.0 * (0..65).map(|j| f64::from(j * j)).sum::<f64>()).sqrt();
+    let output = place.run("$PCA fit a.npy -k 17 --no-center --method lanczos --memory 1M --json");
+    assert!(String::from_utf8_lossy(&output.stderr).contains("going on takes a memory budget"));
+    assert_near(&figures(&serde_json::from_slice(&output.stdout).unwrap(), "singular_values")[..1], &[known], 1e-10);
+}
+
+#[test]
 fn the_exit_status_tells_bad_data_from_bad_usage() {
     let (place, mut a) = (Place::new(), decaying::<f64>(300, 100));
     place.save("a.npy", &a);

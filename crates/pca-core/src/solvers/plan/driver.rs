@@ -283,11 +283,32 @@ impl<T: Scalar> Fit<'_, '_, T> {
         let rank = problem.goal.count().unwrap_or(so_far.values.len().max(1));
         let (vectors, rest) = match so_far.vectors {
             Some(vectors) if vectors.ncols() == rank => (vectors, so_far.rest),
-            _ => (problem.matrix().domain().random(random, Variates::Gaussian, rank)?, Rest::Unknown),
+            _ => (rough_vectors(problem, rank, obstacle, random)?, Rest::Unknown),
         };
         let assessed = assess(problem, Estimate::new(vectors, vec![0.0; rank], rest.below(ceiling)))?;
         Ok(Run { assessed, method, obstacle })
     }
+}
+
+/// For a fit whose stages have left no vectors. If only memory stood in the way, a few power steps, which need no more of
+/// it than measuring does, turn random vectors towards the leading ones.
+fn rough_vectors<T: Scalar>(
+    problem: &Problem<'_, T>,
+    rank: usize,
+    obstacle: Obstacle,
+    random: &mut Random,
+) -> Result<Array2<T>> {
+    const POWER_STEPS: usize = 4;
+    const MEASURING_PASSES: usize = 2;
+    let (a, passes) = (problem.matrix(), problem.facts.passes);
+    let mut vectors = a.domain().random(random, Variates::Gaussian, rank)?;
+    if matches!(obstacle, Obstacle::Memory(_)) {
+        for _ in (0..POWER_STEPS).take_while(|_| passes.left() > MEASURING_PASSES) {
+            let basis = a.domain().qr(vectors)?.0;
+            vectors = a.normal(basis.view(), None)?;
+        }
+    }
+    Ok(vectors)
 }
 
 #[cfg(test)]
