@@ -108,3 +108,14 @@ fn transform_writes_over_no_file_of_its_model() {
     place.fails("$PCA transform m t.csv --out input.npy", 2, "input file");
     place.succeeds("$PCA transform m t.csv --out m/new.npy && $PCA transform m t.csv --out m/new.npy");
 }
+
+#[test]
+fn transform_tells_of_row_numbers_that_are_stale_and_of_a_folder_that_is_missing() {
+    let place = Place::new();
+    place.write("t.csv", cube_table());
+    place.succeeds("$PCA fit t.csv --missing drop-rows --out dropping && $PCA fit t.csv --out whole");
+    place.fails("$PCA transform dropping t.csv --out nowhere/s.npy", 1, "nowhere/s.npy");
+    let warns =
+        |model: &str| place.succeeds(&format!("$PCA transform {model} t.csv --out s.npy 2>&1")).contains("is older");
+    assert_eq!(["whole", "dropping", "dropping", "whole"].map(warns), [false, false, false, true]);
+}

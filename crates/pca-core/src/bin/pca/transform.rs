@@ -69,12 +69,14 @@ fn transform<T: Scalar>(options: &Transform) -> Result<()> {
     let model = PcaModel::<T>::load(&options.model)?;
     let as_csv = is_csv(&options.out, "--out")?;
     let numbers_rows = model.missing() == Missing::DropRows && !as_csv;
-    let row_numbers = numbers_rows.then(|| options.out.with_extension("rows.npy"));
+    let beside = options.out.with_extension("rows.npy");
+    let row_numbers = numbers_rows.then_some(&beside);
     for (path, flag) in [(Some(&options.out), "--out"), (options.outliers.as_ref(), "--outliers")] {
-        path.filter(|path| !is_standard_stream(path))
-            .map_or(Ok(()), |path| check_nothing_is_lost(path, flag, options))?;
+        let Some(path) = path.filter(|path| !is_standard_stream(path)) else { continue };
+        folder_of(path).metadata().map_err(faults::in_access(path))?;
+        check_nothing_is_lost(path, flag, options)?;
     }
-    if let Some(path) = &row_numbers {
+    if let Some(path) = row_numbers {
         check_nothing_is_lost(path, &format!("{}, for the row numbers of --out,", path.display()), options)?;
     }
 
@@ -106,11 +108,14 @@ fn transform<T: Scalar>(options: &Transform) -> Result<()> {
         Alarms::of(&model, &data, as_csv).map(|alarms| (path, as_csv, alarms))
     });
     let checked = checked.transpose()?;
-    if let Some(beside) = &row_numbers {
+    if let Some(beside) = row_numbers {
         deliver(beside, |put| kept.write_npy(put))?;
         terminal::say("note", &format!("{} numbers the rows that have scores", beside.display()));
     }
     deliver(&options.out, write)?;
+    if !numbers_rows && !as_csv && beside.exists() {
+        terminal::say("warning", &format!("{} is older, and does not number these scores", beside.display()));
+    }
     checked.map_or(Ok(()), |(path, as_csv, alarms)| {
         deliver(path, |put| alarms.write(&kept, as_csv, put))?;
         alarms.say()
