@@ -4,6 +4,7 @@ import os
 
 import numpy as np
 import pytest
+import scipy.sparse
 from samples import WRITERS
 
 
@@ -23,3 +24,9 @@ def test_damage_is_never_a_crash(pca, name):
         status, _, message = pca.call(f"fit {name} -k1 --threads 1")
         assert status in (0, 1, 3) and "panicked" not in message and "out of memory" not in message, (trial, message)
         assert status != 1 or name in message or "overflows" in message or "single row" in message, (trial, message)
+
+
+@pytest.mark.parametrize("shape", [(24,), (2, 3, 4)])
+def test_a_sparse_array_that_is_no_matrix_is_refused(pca, shape):
+    scipy.sparse.save_npz("a.npz", scipy.sparse.coo_array(np.ones(shape)))
+    pca.refuses("a.npz", f"is {len(shape)}-dimensional")

@@ -50,8 +50,8 @@ pub enum Error {
     TooLarge(String),
     /// The memory budget cannot hold the vectors.
     #[error(
-        "a memory budget of {} MiB is too small: the least that would do is {}M",
-        *budget as f64 / 1048576.0,
+        "a memory budget of {} is too small: the least that would do is {}M",
+        in_words(*budget),
         needed.div_ceil(1 << 20)
     )]
     Memory {
@@ -216,4 +216,9 @@ impl Error {
             other => other,
         }
     }
+}
+
+/// A size in bytes, or in whole mebibytes if it is so many.
+fn in_words(bytes: usize) -> String {
+    if bytes.is_multiple_of(1 << 20) { format!("{} MiB", bytes >> 20) } else { format!("{bytes} bytes") }
 }

@@ -65,7 +65,7 @@ impl Header {
 
     fn parse(text: &str, length: u64) -> Result<Self, String> {
         let damaged = || "its .npy header is damaged".to_string();
-        if text.contains('[') {
+        if value_of("descr", text).is_some_and(|types| types.starts_with('[')) {
             return Err("it holds records with named fields: save a plain array of numbers".into());
         }
         let (Some(name), Some(by_columns), Some(sides)) = (
@@ -179,6 +179,9 @@ mod tests {
             ("(3, 4)", "(3.5, 4)", "damaged"),
             ("(3, 4)", "(3, 4), 'shape': (4, 3)", "damaged"),
             ("'descr'", "'dëscr'", "damaged"),
+            ("(3, 4)", "[3, 4]", "damaged"),
+            ("'<f8'", "[('a', '<f8'), ('shape', '<i4')]", "named fields"),
+            ("<f8", "<M8[ns]", "the type \"<M8[ns]\""),
             ("(3, 4)", "(-3, 4)", "negative"),
             ("(3, 4)", "(99999999999999999999, 4)", "overflows"),
         ] {

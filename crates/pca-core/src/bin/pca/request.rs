@@ -79,7 +79,7 @@ impl Fit {
 
     /// For data that has at `most` so many components.
     pub fn note_default_rank_of(&self, most: usize) {
-        if self.rank.is_none() && !self.has_open_rank() {
+        if self.rank.is_none() && !self.has_open_rank() && most > 0 {
             let rank = self.rank_of(most);
             let which = if rank < most { "the first" } else { "all" };
             terminal::say("note", &format!("taking {which} {rank} components: choose with -k, --variance or --choose"));

@@ -131,7 +131,10 @@ impl Npz {
             .collect::<String>();
         let sides = {
             let mut member = open_member(&mut first, &self.name, "shape.npy", meter)?;
-            member.expect(2)?;
+            if member.left != 2 {
+                let cause = format!("the sparse array is {}-dimensional: reshape it to rows × columns", member.left);
+                return Err(Error::format(&self.name, cause));
+            }
             member.next_indices(2, usize::MAX)?
         };
         let shape = (sides[0] as usize, sides[1] as usize);
