@@ -124,8 +124,8 @@ impl<R: Real> Sweep<'_, R> {
     }
 }
 
-/// The most entries in the running sums of a line. A longer line adds up its parts in double precision.
-const LONGEST_SUM: usize = 2048;
+/// The most terms in a running sum: longer ones drift. A line that has more adds up its parts in double precision.
+pub const LONGEST_SUM: usize = 512;
 /// Entries ahead at which a row of the block is prefetched: enough to hide the third-level cache.
 const ROWS_AHEAD: usize = 48;
 /// Entries ahead at which the matrix is prefetched. The processor alone leaves a tenth of the time idle.
@@ -216,15 +216,16 @@ impl<R: Real, I: Copy + Into<u64>, V: Real, const W: usize, const P: usize> With
         let Self(mut job, entries) = self;
         let x = job.x.map(|x| x.as_chunks::<W>().0);
         let mut z = job.z.map(|z| z.as_chunks_mut::<W>().0);
+        let longest = LONGEST_SUM * Gather::<R, W>::SUMS / P;
         for (line, y) in job.lines.zip(job.y.as_chunks_mut::<W>().0) {
             let span = job.pattern.span(line..line + 1);
             if let Some(x) = x {
-                *y = if span.len() <= LONGEST_SUM {
+                *y = if span.len() <= longest {
                     entries.gather::<S, R, W>(span.clone(), x)
                 } else {
                     let mut sums = [0.0; W];
-                    for start in span.clone().step_by(LONGEST_SUM) {
-                        let part = entries.gather::<S, R, W>(start..span.end.min(start + LONGEST_SUM), x);
+                    for start in span.clone().step_by(longest) {
+                        let part = entries.gather::<S, R, W>(start..span.end.min(start + longest), x);
                         for lane in 0..W {
                             sums[lane] += part[lane].convert::<f64>();
                         }

@@ -12,13 +12,15 @@ use crate::base::stored::Sealed;
 use crate::base::{Result, Scalar, memory, split};
 use crate::blocks::row_map::{Partial, RowMap};
 use crate::kernels::arch;
-use crate::kernels::sparse::{Between, Indices, Pattern, Sweep, Values, WIDTHS, sweep};
+use crate::kernels::sparse::{Between, Indices, LONGEST_SUM, Pattern, Sweep, Values, WIDTHS, sweep};
 
 /// The entries that are widened at a time, if the kernel cannot read them as stored: they stay in cache.
 const WIDENED: usize = 1 << 12;
 
-/// In single precision a piece that scatters has at most this many lines, where that leaves it
-/// [`LEAST_ENTRIES_PER_SUM`]. Longer running sums drift.
+/// A piece that scatters has at most [`LONGEST_SUM`] lines, where that leaves it [`ENTRIES_PER_SUM`], and so many
+/// entries to pay for setting it up.
+const SUMMED_ENTRIES: usize = 1 << 13;
+/// In single precision it has at most this many, even where that leaves it only [`LEAST_ENTRIES_PER_SUM`].
 const SINGLE_LINES: usize = 2048;
 
 /// A piece that scatters has its own sum, and so many entries for each row of it. Clearing and adding the sum then takes 2%
@@ -140,8 +142,10 @@ fn scatter_piece<T: Scalar>(a: Lines<'_>) -> usize {
     let fewest = with_so_many(LEAST_ENTRIES_PER_SUM).min(FEW_SUMS).max(cached.min(FEW_SUMS / 2));
     let pieces = with_so_many(ENTRIES_PER_SUM).max(fewest).clamp(1, split::PIECES);
     let lines = (a.count >> pieces.ilog2()) + if a.count >= 64 { 32 } else { 1 };
-    let affordable = (LEAST_ENTRIES_PER_SUM * a.length).div_ceil((a.entries() / a.count.max(1)).max(1));
-    if T::TYPE.is_single() { lines.min(SINGLE_LINES.max(affordable)) } else { lines }
+    let lines_with = |entries: usize| entries.div_ceil((a.entries() / a.count.max(1)).max(1));
+    // Pieces are halved, so one may have only half of its limit.
+    let lines = lines.min(LONGEST_SUM.max(lines_with(SUMMED_ENTRIES.max(2 * ENTRIES_PER_SUM * a.length))));
+    if T::TYPE.is_single() { lines.min(SINGLE_LINES.max(lines_with(LEAST_ENTRIES_PER_SUM * a.length))) } else { lines }
 }
 
 impl Sparse<'_> {
