@@ -10,6 +10,8 @@ use pca_ops::{Result, Scalar};
 
 /// The most reflections in a block.
 pub const BLOCK: usize = lines::STRIP;
+/// The terms that a factorization adds up at a time. Equal ones all round the same way, and a reflection doubles their error.
+const SHORT_SUM: usize = 48;
 
 pub struct Reflectors<R> {
     /// The first row that they change.
@@ -45,19 +47,23 @@ impl<R: Scalar> Reflectors<R> {
 
     /// Multiplies a strip by `H₁ H₂ …`.
     pub fn apply(&self, strip: ArrayViewMut2<'_, R>) -> Result<()> {
-        self.apply_with(self.triangle.view(), strip)
+        self.apply_with(self.triangle.view(), strip, self.vectors.nrows().max(1))
     }
 
-    /// Multiplies a strip by `… H₂ H₁`.
+    /// Multiplies a strip by `… H₂ H₁`, as a factorization does.
     pub fn apply_transposed(&self, strip: ArrayViewMut2<'_, R>) -> Result<()> {
-        self.apply_with(self.triangle.t(), strip)
+        self.apply_with(self.triangle.t(), strip, SHORT_SUM)
     }
 
-    fn apply_with(&self, triangle: ArrayView2<'_, R>, strip: ArrayViewMut2<'_, R>) -> Result<()> {
+    fn apply_with(&self, triangle: ArrayView2<'_, R>, strip: ArrayViewMut2<'_, R>, terms: usize) -> Result<()> {
         let changed = strip.slice_move(s![self.top.., ..]);
         let mut both = memory::row_major::<R>(2 * BLOCK, changed.ncols())?;
         let (mut along, mut steps) = both.view_mut().split_at(Axis(0), BLOCK);
-        lines::add_product(self.vectors.t(), changed.view(), along.view_mut());
+        for (vectors, rows) in
+            self.vectors.axis_chunks_iter(Axis(0), terms).zip(changed.axis_chunks_iter(Axis(0), terms))
+        {
+            lines::add_product(vectors.t(), rows, along.view_mut());
+        }
         lines::add_product(triangle, along.view(), steps.view_mut());
         lines::add_product(self.vectors.view(), steps.view(), changed);
         Ok(())

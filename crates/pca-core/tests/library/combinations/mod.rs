@@ -29,9 +29,9 @@ const QUICK_SEEDS: u64 = 150;
 /// columns in the underflow of single precision, far sparse doubles in single, null components in masked columns,
 /// scales of rare categories, a fraction from products that cancel, reflections of equal rows, a cluster that
 /// is wider than any block, a constant left vector of a null component, columns whose squares underflow,
-/// a caller's products that cancel in single precision, and long sums of equal terms in a sparse product.
-const HARD_SEEDS: [u64; 15] =
-    [1309, 2253, 1580, 1725, 5668, 6480, 7598, 8774, 12298, 3521, 6701, 16043, 16269, 18137, 4097];
+/// a caller's products that cancel in single precision, and long sums of equal terms in a sparse product and in a reflection.
+const HARD_SEEDS: [u64; 16] =
+    [1309, 2253, 1580, 1725, 5668, 6480, 7598, 8774, 12298, 3521, 6701, 16043, 16269, 18137, 4097, 9894];
 
 #[derive(Default)]
 struct Findings {
